@@ -1,0 +1,75 @@
+"""Ragged arrays: row `i` of `values` is `values[offsets[i]:offsets[i + 1]]`."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def offsets_from(lengths: ArrayLike) -> Array:
+    """[2, 0, 3] -> [0, 2, 2, 5]"""
+    lengths = np.asarray(lengths, np.int64)
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def row_numbers(offsets: Array) -> Array:
+    """The row of every value: [0, 2, 2, 5] -> [0, 0, 2, 2, 2]"""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def ranges(starts: ArrayLike, lengths: ArrayLike) -> Array:
+    """Ranges laid end to end: starts [7, 2], lengths [2, 3] -> [7, 8, 2, 3, 4]"""
+    lengths = np.asarray(lengths, np.int64)
+    offsets = offsets_from(lengths)
+    indices: Array = np.repeat(np.asarray(starts, np.int64) - offsets[:-1], lengths)
+    indices += np.arange(offsets[-1])
+    return indices
+
+
+def positions(offsets: Array) -> Array:
+    """The place of every value in its row: [0, 2, 2, 5] -> [0, 1, 0, 1, 2]"""
+    return ranges(np.zeros(len(offsets) - 1, np.int64), np.diff(offsets))
+
+
+def take_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
+    """The value indices and the new offsets of a selection of rows (numbers or a mask)."""
+    starts = offsets[:-1][rows]
+    lengths = offsets[1:][rows] - starts
+    return ranges(starts, lengths), offsets_from(lengths)
+
+
+def row_sums(values: Array, offsets: Array) -> Array:
+    """Sums along the first axis, row by row; an empty row gives 0."""
+    dtype = np.int64 if values.dtype.kind in "biu" else values.dtype
+    sums = np.zeros((len(offsets) - 1, *values.shape[1:]), dtype)
+    filled = offsets[1:] > offsets[:-1]
+    if filled.any():
+        sums[filled] = np.add.reduceat(values, offsets[:-1][filled], axis=0, dtype=dtype)
+    return sums
+
+
+def row_cumsums(values: Array, offsets: Array) -> Array:
+    """Running sums that restart with every row.
+
+    They are taken column by column, so that rounding in a row does not depend on its neighbours.
+    """
+    sums = values.copy()
+    at, ends = offsets[:-1] + 1, offsets[1:]
+    while (going := at < ends).any():
+        at, ends = at[going], ends[going]
+        sums[at] += sums[at - 1]
+        at = at + 1
+    return sums
+
+
+def ranks_in_groups(groups: Array, scores: Array) -> Array:
+    """0 for the highest score of each group, 1 for the next; the earlier of a tie comes first."""
+    order = np.lexsort((-scores, groups))
+    ordered = groups[order]
+    ranks = np.empty(len(groups), np.int64)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(ordered, ordered)
+    return ranks

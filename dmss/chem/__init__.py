@@ -1,0 +1,1 @@
+"""Masses, modifications, peptides, fragments, digestion and tolerances."""

@@ -1,0 +1,110 @@
+"""A modification, and the common ones by name and mass."""
+
+from dataclasses import dataclass
+
+from dmss.chem.masses import Composition, combine, composition_mass, parse_formula
+
+
+@dataclass(frozen=True)
+class Modification:
+    """A mass shift, with as much of its identity as is known."""
+
+    mass: float
+    name: str = ""
+    unimod: int | None = None
+    composition: Composition | None = None
+    parts: tuple["Modification", ...] = ()  # set where several share one site
+
+    def proforma(self) -> str:
+        """With its brackets: `[UNIMOD:35]`, `[Formula:C2]` or `[+15.9949]`."""
+        if self.parts:
+            return "".join(part.proforma() for part in self.parts)
+        if self.unimod is not None:
+            return f"[UNIMOD:{self.unimod}]"
+        if self.composition:
+            atoms = (f"[{e}{n}]" if e[0].isdigit() else f"{e}{n}" for e, n in self.composition)
+            return f"[Formula:{''.join(atoms)}]"
+        return f"[{f'{self.mass:+.6f}'.rstrip('0').rstrip('.')}]"
+
+
+def stack(first: Modification | None, second: Modification) -> Modification:
+    """The one modification that a site has when it gets `second` on top of `first`."""
+    if first is None:
+        return second
+    composition = None
+    if first.composition is not None and second.composition is not None:
+        composition = combine(first.composition + second.composition)
+    parts = (first.parts or (first,)) + (second.parts or (second,))
+    name = "+".join(part.name for part in parts) if all(part.name for part in parts) else ""
+    return Modification(first.mass + second.mass, name, None, composition, parts)
+
+
+N_TERM, C_TERM = "n", "c"  # the termini, where sites are listed beside residue letters
+
+# Unimod accession, name, formula, usual sites, other spellings. Of two that fit a mass, the
+# earlier wins.
+_COMMON = (
+    (4, "Carbamidomethyl", "C2H3NO", "CKHn", "cam carbamidomethylation carbamidomethyl_c iaa"),
+    (35, "Oxidation", "O", "MWPHCYFK", "ox o oxidized oxidised hydroxylation"),
+    (1, "Acetyl", "C2H2O", "nK", "ac acetylation"),
+    (7, "Deamidated", "H-1N-1O", "NQR", "de deam deamidation citrullination"),
+    (21, "Phospho", "HO3P", "STYH", "ph p phos phosphorylation"),
+    (28, "Gln->pyro-Glu", "H-3N-1", "Q", "gl pyroq pyro-gln"),
+    (27, "Glu->pyro-Glu", "H-2O-1", "E", "pyroe pyro-glu"),
+    (385, "Ammonia-loss", "H-3N-1", "nCN", ""),
+    (23, "Dehydrated", "H-2O-1", "nDST", "dehydration"),
+    (5, "Carbamyl", "CHNO", "nKRCM", "carbamylation"),
+    (26, "Pyro-carbamidomethyl", "C2O", "C", ""),
+    (34, "Methyl", "CH2", "KRDEHnc", "me methylation"),
+    (36, "Dimethyl", "C2H4", "KRn", "dimethylation"),
+    (37, "Trimethyl", "C3H6", "KR", "trimethylation"),
+    (122, "Formyl", "CO", "nKST", "formylation"),
+    (121, "GG", "C4H6N2O2", "K", "glygly"),
+    (425, "Dioxidation", "O2", "MWCYF", ""),
+    (345, "Trioxidation", "O3", "C", ""),
+    (351, "Trp->Kynurenin", "C-1O", "W", ""),
+    (2, "Amidated", "HNO-1", "c", "amidation"),
+    (6, "Carboxymethyl", "C2H2O2", "C", ""),
+    (24, "Propionamide", "C3H5NO", "C", ""),
+    (39, "Methylthio", "CH2S", "C", "mmts"),
+    (108, "Nethylmaleimide", "C6H7NO2", "C", "nem"),
+    (312, "Cysteinyl", "C3H5NO2S", "C", ""),
+    (30, "Cation:Na", "H-1Na", "DEc", "sodium"),
+    (530, "Cation:K", "H-1K", "DEc", ""),
+    (40, "Sulfo", "O3S", "Y", ""),
+    (354, "Nitro", "H-1NO2", "YW", ""),
+    (43, "HexNAc", "C8H13NO5", "STN", ""),
+    (41, "Hex", "C6H10O5", "KN", ""),
+    (58, "Propionyl", "C3H4O", "Kn", ""),
+    (64, "Succinyl", "C4H4O3", "Kn", ""),
+    (747, "Malonyl", "C3H2O3", "K", ""),
+    (1363, "Crotonyl", "C4H4O", "K", ""),
+    (3, "Biotin", "C10H14N2O2S", "Kn", ""),
+    (737, "TMT6plex", "C8[13C4]H20N[15N]O2", "KnST", "tmt tmt10plex tmt11plex"),
+    (2016, "TMTpro", "C8[13C7]H25N[15N2]O3", "KnST", "tmt16plex tmt18plex"),
+    (214, "iTRAQ4plex", "C4[13C3]H12N[15N]O", "KnY", ""),
+    (730, "iTRAQ8plex", "C7[13C7]H24N3[15N]O3", "KnY", ""),
+    (259, "Label:13C(6)15N(2)", "C-6[13C6]N-2[15N2]", "K", "lys8"),
+    (267, "Label:13C(6)15N(4)", "C-6[13C6]N-4[15N4]", "R", "arg10"),
+    (188, "Label:13C(6)", "C-6[13C6]", "KRL", "arg6 lys6"),
+)
+
+USUAL_SITES: dict[Modification, str] = {}
+BY_NAME: dict[str, Modification] = {}  # lower-case names, spellings and `unimod:N`
+for _unimod, _name, _formula, _sites, _spellings in _COMMON:
+    _atoms = parse_formula(_formula)
+    _modification = Modification(composition_mass(_atoms), _name, _unimod, _atoms)
+    USUAL_SITES[_modification] = _sites
+    for _key in (_name.lower(), f"unimod:{_unimod}", *_spellings.split()):
+        BY_NAME[_key] = _modification
+
+CARBAMIDOMETHYL = BY_NAME["carbamidomethyl"]
+OXIDATION = BY_NAME["oxidation"]
+
+
+def common_with_mass(mass: float, within: float, sites: str) -> Modification | None:
+    """The first common modification of this mass that is usual on one of `sites`."""
+    for modification, usual in USUAL_SITES.items():
+        if abs(modification.mass - mass) <= within and not set(usual).isdisjoint(sites):
+            return modification
+    return None

@@ -1,0 +1,176 @@
+"""One parser for the ways in which tools write peptides and modifications."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+
+from dmss.chem.masses import (
+    ELEMENT_MASS,
+    GAP,
+    RESIDUE_MASS,
+    WATER,
+    composition_mass,
+    parse_formula,
+)
+from dmss.chem.modifications import (
+    BY_NAME,
+    C_TERM,
+    N_TERM,
+    USUAL_SITES,
+    Modification,
+    common_with_mass,
+    stack,
+)
+from dmss.chem.peptide import Peptide
+from dmss.chem.unimod import unimod_by_name
+from dmss.errors import InputError
+
+MAX_SHIFT = 100_000.0  # Da
+
+_NUMBER = r"\d+(?:\.\d*)?|\.\d+"
+_SHIFT = re.compile(rf"[+-](?:{_NUMBER})")
+_FLANKED = re.compile(r"[A-Z_*-]?\.(?!\d)(.+)\.[A-Z_*-]?")
+_GLOBAL_RULE = re.compile(r"<\[(.+?)\]@([A-Z,]+)>")
+_CLOSING = {"[": "]", "(": ")"}
+# What an unsigned mass includes when it is the mass of the whole site, as in `M[147]` or `n[43]`.
+_SITE_MASS = RESIDUE_MASS | {N_TERM: ELEMENT_MASS["H"], C_TERM: WATER - ELEMENT_MASS["H"]}
+
+
+def parse_precursor(text: str) -> tuple[Peptide, int | None]:
+    """A peptide and the charge that may follow it, as in `PEPTIDE/2`."""
+    body, slash, charge = text.strip().rpartition("/")
+    if slash and re.fullmatch(r"\+?[0-9]{1,3}", charge):
+        return _parse(body), int(charge)
+    return _parse(text.strip()), None
+
+
+def parse_peptide(text: str) -> Peptide:
+    """Read ProForma, or the dialect of another tool. No modification is implied.
+
+    `_AM(ox)K_`, `R.AM[147]K.L` and `AM+15.995K` are all `AM[UNIMOD:35]K`.
+    """
+    return parse_precursor(text)[0]
+
+
+@lru_cache(maxsize=4096)
+def parse_modification(text: str, sites: str) -> Modification:
+    """Read a name, accession, formula or mass. `sites` are what it may sit on, likeliest first."""
+    text = text.split("|")[0].strip()
+    if re.fullmatch(rf"[+-]?(?:{_NUMBER})", text):
+        return _from_mass(text, sites)
+    if text.lower().startswith("formula:"):
+        atoms = parse_formula(text[len("formula:") :])
+        return Modification(composition_mass(atoms), composition=atoms)
+    name = re.sub(r"^(u|obs):", "", text.lower())
+    if _SHIFT.fullmatch(name):
+        return _from_mass(name, sites)
+    without_site = re.sub(r"\s+(\(.*\)|o[fn] .*)$|@.*$", "", name)  # "Oxidation (M)"
+    if without_site in ("gl", "pyro-glu") and sites[:1] in "QE":
+        return BY_NAME["pyroq" if sites[0] == "Q" else "pyroe"]  # one word for both
+    found = BY_NAME.get(name) or BY_NAME.get(without_site)
+    found = found or unimod_by_name().get(name) or unimod_by_name().get(without_site)
+    if found is None:
+        raise InputError(f"unknown modification {text!r}: give its Unimod name or its mass shift")
+    return BY_NAME.get(f"unimod:{found.unimod}", found)
+
+
+def _from_mass(text: str, sites: str) -> Modification:
+    mass = float(text)
+    if abs(mass) > MAX_SHIFT:
+        raise InputError(f"a mass shift of {text[:20]} is over the limit of {MAX_SHIFT:g} Da")
+    if sites.startswith(GAP):
+        return Modification(mass)
+    # Tools round or truncate, and their mass tables differ in the fourth decimal.
+    within = max(10.0 ** -len(text.partition(".")[2]), 2e-4) * 0.999
+    whole_site = mass - _SITE_MASS.get(sites[:1], 0.0)
+    readings = [mass] if text[0] in "+-" else [mass, whole_site]
+    for reading in readings:
+        if found := common_with_mass(reading, min(within, 0.6), sites):
+            return found
+    is_whole_site = len(readings) == 2 and "." not in text and whole_site > -20
+    return Modification(round(whole_site, 6) if is_whole_site else mass)
+
+
+def _tokens(text: str) -> Iterator[tuple[str, str]]:
+    """Yield ("letter" | "mod" | "dash", text)."""
+    at = 0
+    while at < len(text):
+        char, end = text[at], at + 1
+        if char in _CLOSING:
+            depth = 1
+            while depth and end < len(text):
+                depth += (text[end] == char) - (text[end] == _CLOSING[char])
+                end += 1
+            if depth:
+                raise InputError(f"the {char!r} at character {at + 1} is never closed")
+            yield "mod", text[at + 1 : end - 1]
+        elif shift := _SHIFT.match(text, at):
+            end = shift.end()
+            yield "mod", shift[0]
+        elif char in "-.":
+            yield "dash", char
+        elif char.isascii() and char.isalpha():
+            yield "letter", char
+        elif not char.isspace():
+            raise InputError(f"unexpected {char!r} at character {at + 1}")
+        at = end
+
+
+def _sites(text: str) -> tuple[list[str], list[list[str]]]:
+    """The letters, and the modification texts of the N terminus, each letter and the C terminus."""
+    tokens = list(_tokens(text))
+    if not any(kind == "letter" and word.isupper() for kind, word in tokens):
+        tokens = [(kind, word.upper() if kind == "letter" else word) for kind, word in tokens]
+    letters: list[str] = []
+    mods: list[list[str]] = [[]]
+    ended = False
+    for kind, word in tokens:
+        if kind == "mod":
+            mods[-1].append(word)
+        elif not letters and (kind == "dash" or word == N_TERM):
+            continue
+        elif not ended and letters and (kind == "dash" or word == C_TERM):
+            ended = True
+            mods.append([])
+        elif ended or not word.isupper():
+            raise InputError(f"unexpected {word!r} after residue {len(letters)}")
+        else:
+            letters.append(word)
+            mods.append([])
+    if not letters:
+        raise InputError("it has no residues")
+    return letters, mods if ended else [*mods, []]
+
+
+def _parse(text: str) -> Peptide:
+    if text.isascii() and text.isalpha() and text.isupper():
+        return Peptide(text, (None,) * len(text))
+    body = _GLOBAL_RULE.sub("", text).strip("_")
+    flanked = _FLANKED.fullmatch(body)
+    try:
+        letters, written = _sites(flanked[1] if flanked else body)
+        for word, targets in _GLOBAL_RULE.findall(text):
+            for letter, words in zip(letters, written[1:], strict=False):
+                words.extend([word] if letter in targets else [])
+        return _place(letters, written)
+    except InputError as error:
+        raise InputError(f"cannot read the peptide {text[:200]!r}: {error.cause}") from None
+
+
+def _place(letters: list[str], written: list[list[str]]) -> Peptide:
+    """Resolve the modifications. Some tools write a terminal one on the terminal residue."""
+    last = len(letters)
+    sites = [N_TERM + letters[0], *letters, C_TERM]
+    sites[1] += N_TERM
+    sites[last] += C_TERM
+    mods: list[Modification | None] = [None] * (last + 2)
+    for slot, words in enumerate(written):
+        for word in words:
+            modification = parse_modification(word, sites[slot])
+            if modification.mass == 0:
+                continue
+            usual = USUAL_SITES.get(modification, "")
+            home = next((site for site in sites[slot] if site in usual), "")
+            target = {N_TERM: 0, C_TERM: last + 1}.get(home, slot)
+            mods[target] = stack(mods[target], modification)
+    return Peptide("".join(letters), tuple(mods[1:-1]), mods[0], mods[-1])

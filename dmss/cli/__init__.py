@@ -1,0 +1,1 @@
+"""The `dmss` command line."""

@@ -1,0 +1,1 @@
+"""De novo sequencing, error-tolerant tag search, compression and database search."""
