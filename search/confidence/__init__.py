@@ -1,0 +1,1 @@
+"""False discovery rates for PSMs, peptides and protein groups."""

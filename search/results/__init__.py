@@ -1,0 +1,1 @@
+"""The table of identified spectra, and the files written from it."""

@@ -1,0 +1,146 @@
+"""What a search or a rescoring hands to the writers."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from dmss.arrays import Array, offsets_from, take_rows
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.rules import ModRules
+from dmss.chem.tolerance import Tolerance
+
+if TYPE_CHECKING:
+    from dmss.io.spectra import SpectrumBatch
+
+Table = TypeVar("Table")
+
+# From ascending rows of `Psms` to their spectra and their predicted (R, 6) ion array.
+Evidence: TypeAlias = Callable[[Array], "tuple[SpectrumBatch, Array]"]
+
+
+@dataclass(frozen=True, eq=False)
+class ProteinLists:
+    """Row i names the proteins `names[numbers[offsets[i]:offsets[i + 1]]]`."""
+
+    names: Sequence[str]
+    numbers: Array
+    offsets: Array
+
+    @classmethod
+    def from_names(cls, rows: Iterable[Iterable[str]]) -> "ProteinLists":
+        known: dict[str, int] = {}
+        lists = [[known.setdefault(name, len(known)) for name in row] for row in rows]
+        numbers = np.array([number for row in lists for number in row], np.int64)
+        return cls(list(known), numbers, offsets_from([len(row) for row in lists]))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def take(self, rows: Array) -> "ProteinLists":
+        at, offsets = take_rows(self.offsets, rows)
+        return ProteinLists(self.names, self.numbers[at], offsets)
+
+    def lists(self) -> list[list[str]]:
+        """The names of each row, each once."""
+        names = [self.names[number] for number in self.numbers.tolist()]
+        return [list(dict.fromkeys(names[a:b])) for a, b in pairwise(self.offsets.tolist())]
+
+
+@dataclass(frozen=True, eq=False)
+class DenovoAnswers:
+    """The best de novo peptide for each PSM's spectrum; an empty one where there is none."""
+
+    peptides: PeptideBatch
+    residue_confidence: Array  # (R,), 0 to 1
+
+    def take(self, rows: Array) -> "DenovoAnswers":
+        at, _ = take_rows(self.peptides.offsets, rows)
+        return DenovoAnswers(self.peptides.take(rows), self.residue_confidence[at])
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """How each PSM's peptide differs from the database. Object arrays of str; "" for nothing."""
+
+    database_peptide: Array  # bare letters, as they stand in the protein
+    substitutions: Array  # such as "A123V;S130T"
+    flag: Array  # what explains the change equally well
+    alignment: Array  # lines joined by newlines; a database PSM may have one too
+
+    def take(self, rows: Array) -> "Variants":
+        return take_columns(self, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Psms:
+    """The winning peptide of each spectrum, target or decoy. Unknown numbers are NaN."""
+
+    file: Array  # number into `Provenance.spectra_files`
+    index: Array
+    title: Array  # object array of str
+    native_id: Array  # object array of str; "" where the format has none
+    precursor_mz: Array
+    retention_time: Array  # s
+    peptides: PeptideBatch
+    charge: Array
+    is_variant: Array
+    is_decoy: Array
+    proteins: ProteinLists
+    score: Array
+    q_value: Array  # within its kind
+    score_without_dmss: Array
+    # From a competition of its own, whose winner may be another peptide: see the next column.
+    q_value_without_dmss: Array
+    is_decoy_without_dmss: Array
+    spectral_angle: Array
+    precursor_error_ppm: Array  # observed - calculated, after the isotope error
+    isotope_error: Array
+    predicted_retention_time: Array  # s, on the scale of the run
+    features: Mapping[str, Array]  # for the PIN
+    denovo: DenovoAnswers | None = None
+    variants: Variants | None = None
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def take(self, rows: Array) -> "Psms":
+        return take_columns(self, rows)
+
+    def kinds(self) -> Array:
+        return np.where(self.is_variant, "variant", "database")
+
+    def accepted(self, fdr: float) -> Array:
+        mask: Array = (self.q_value <= fdr) & ~self.is_decoy
+        return mask
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What the results were made from."""
+
+    command: str  # "search" or "rescore"
+    spectra_files: Sequence[Path]
+    fasta_files: Sequence[Path]
+    spectra_read: int
+    mod_rules: ModRules
+    fragment_tolerance: Tolerance
+    config: str  # the text of config.yaml
+    notes: Sequence[str] = ()  # sentences for the report: how the model adapted, any fall-back
+
+
+def take_columns(table: Table, rows: Array) -> Table:
+    """Select rows, by number or by mask, from a dataclass whose fields are all columns."""
+
+    def take(column: Any) -> Any:
+        if isinstance(column, Mapping):
+            return {name: values[rows] for name, values in column.items()}
+        if isinstance(column, np.ndarray):
+            return column[rows]
+        return None if column is None else column.take(rows)
+
+    names = [field.name for field in fields(table)]  # type: ignore[arg-type]
+    return type(table)(**{name: take(getattr(table, name)) for name in names})
