@@ -1,0 +1,1 @@
+"""Kernels that exercise the portability header."""
