@@ -103,8 +103,9 @@ OXIDATION = BY_NAME["oxidation"]
 
 
 def common_with_mass(mass: float, within: float, sites: str) -> Modification | None:
-    """The first common modification of this mass that is usual on one of `sites`."""
-    for modification, usual in USUAL_SITES.items():
-        if abs(modification.mass - mass) <= within and not set(usual).isdisjoint(sites):
-            return modification
+    """The first common modification of this mass that is usual on the earliest of `sites`."""
+    for site in sites:
+        for modification, usual in USUAL_SITES.items():
+            if site in usual and abs(modification.mass - mass) <= within:
+                return modification
     return None

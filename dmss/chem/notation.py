@@ -82,13 +82,15 @@ def _from_mass(text: str, sites: str) -> Modification:
         return Modification(mass)
     # Tools round or truncate, and their mass tables differ in the fourth decimal.
     within = max(10.0 ** -len(text.partition(".")[2]), 2e-4) * 0.999
-    whole_site = mass - _SITE_MASS.get(sites[:1], 0.0)
+    whole_site = round(mass - _SITE_MASS.get(sites[:1], 0.0), 6)
+    # A signed number is a shift. Comet writes shifts unsigned, the TPP whole sites as integers.
     readings = [mass] if text[0] in "+-" else [mass, whole_site]
+    if text.isdigit() and whole_site > -20:
+        readings.reverse()
     for reading in readings:
         if found := common_with_mass(reading, min(within, 0.6), sites):
             return found
-    is_whole_site = len(readings) == 2 and "." not in text and whole_site > -20
-    return Modification(round(whole_site, 6) if is_whole_site else mass)
+    return Modification(readings[0])
 
 
 def _tokens(text: str) -> Iterator[tuple[str, str]]:
@@ -158,7 +160,7 @@ def _parse(text: str) -> Peptide:
 
 
 def _place(letters: list[str], written: list[list[str]]) -> Peptide:
-    """Resolve the modifications. Some tools write a terminal one on the terminal residue."""
+    """Resolve the modifications. Outside ProForma, a terminal one may stand on the end residue."""
     last = len(letters)
     sites = [N_TERM + letters[0], *letters, C_TERM]
     sites[1] += N_TERM
@@ -171,6 +173,6 @@ def _place(letters: list[str], written: list[list[str]]) -> Peptide:
                 continue
             usual = USUAL_SITES.get(modification, "")
             home = next((site for site in sites[slot] if site in usual), "")
-            target = {N_TERM: 0, C_TERM: last + 1}.get(home, slot)
+            target = slot if "UNIMOD:" in word else {N_TERM: 0, C_TERM: last + 1}.get(home, slot)
             mods[target] = stack(mods[target], modification)
     return Peptide("".join(letters), tuple(mods[1:-1]), mods[0], mods[-1])

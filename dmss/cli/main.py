@@ -1,0 +1,63 @@
+"""The entry point. Exit status: 0 done, 2 bad input or settings, 1 anything else."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from dmss import __version__
+from dmss.catalogue import documented_settings
+from dmss.cli.arguments import translate
+from dmss.cli.help import command_help, overview
+from dmss.cli.table import COMMANDS
+from dmss.errors import InputError
+
+_BAD_PATH = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
+
+
+def main(command: str | None = None) -> int:
+    """Run the process's command line. The root scripts name their command."""
+    # A kill unwinds like Ctrl-C, so that unfinished outputs are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    return run([command, *sys.argv[1:]] if command else sys.argv[1:])
+
+
+def run(words: Sequence[str]) -> int:
+    try:
+        _dispatch(words)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return _fail(message, 2 if isinstance(error, _BAD_PATH) else 1)
+    except MemoryError:
+        return _fail("out of memory", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 1)
+    return 0
+
+
+def _dispatch(words: Sequence[str]) -> None:
+    name = words[0] if words else "--help"
+    if name in ("-h", "--help", "help", "--version"):
+        print(f"dmss {__version__}" if name == "--version" else overview())
+        return
+    if name not in COMMANDS:
+        close = get_close_matches(name, COMMANDS, 1)
+        hint = f"did you mean {close[0]}?" if close else "dmss --help lists them"
+        raise InputError(f"there is no command {name!r}; {hint}")
+    command = COMMANDS[name]
+    if "-h" in words or "--help" in words:
+        print(command_help(command))
+        return
+    keys = [setting.key for setting in documented_settings(command.config_name)]
+    arguments = translate(words[1:], keys)
+
+    from dmss.cli.launch import launch  # here, so that help does not wait for Hydra
+
+    launch(command, arguments)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"dmss: error: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,159 @@
+"""From the Hydra tree in conf/ to the typed settings that science code takes."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from dmss import __version__
+from dmss.catalogue import documented_settings
+from dmss.errors import InputError
+from dmss.resources import CONF_DIR
+
+Settings = TypeVar("Settings")
+
+_EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def load_config(command: str, overrides: Iterable[str] = ()) -> DictConfig:
+    """The settings of a command, with `key=value` overrides."""
+    name = command.replace("-", "_")
+    # The caller may be a Hydra application itself.
+    theirs = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with explained_errors(name), initialize_config_dir(str(CONF_DIR), version_base="1.3"):
+            return compose(name, list(overrides))
+    finally:
+        GlobalHydra.instance().hydra = theirs
+
+
+@contextmanager
+def explained_errors(config_name: str) -> Iterator[None]:
+    """Turn Hydra's and OmegaConf's complaints about settings into one-line messages."""
+    try:
+        yield
+    except OverrideParseException as error:
+        cause = f"cannot read the setting {error.override!r}; put special characters in quotes"
+        raise InputError(cause) from None
+    except MissingConfigException as error:
+        group, _, option = (error.missing_cfg_file or "").rpartition("/")
+        if not error.options:
+            raise InputError(str(error).splitlines()[0]) from None
+        raise InputError(f"{group}={option}: {_choices(option, error.options)}") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        unknown = re.match(r"Could not override '(.+?)'", str(error))
+        if not unknown:
+            raise InputError(" ".join(str(error).split("\n")[:2]).strip()) from None
+        raise InputError(_unknown_setting(unknown[1], config_name)) from None
+
+
+def _unknown_setting(key: str, config_name: str) -> str:
+    known = [setting.key for setting in documented_settings(config_name)]
+    nested = [name for name in known if name.endswith(f".{key}")]
+    close = nested or get_close_matches(key, known, 1)
+    hint = f"did you mean {close[0]}?" if close else "--help lists them all"
+    return f"there is no setting {key!r}; {hint}"
+
+
+def _choices(given: str, options: Iterable[object]) -> str:
+    names = [str(option) for option in options]
+    close = get_close_matches(given.lower(), names, 1)
+    return f"choose from {', '.join(names)}" + (f"; did you mean {close[0]}?" if close else "")
+
+
+def read_settings(kind: type[Settings], node: Mapping[Any, Any], prefix: str = "") -> Settings:
+    """Build a dataclass from the keys of `node` that its fields name, checking their types.
+
+    A field that is itself a dataclass reads the section of its name or, without one, `node` too.
+    """
+    if isinstance(node, DictConfig):
+        node = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)  # type: ignore[assignment]
+    hints = get_type_hints(kind)
+    values = {}
+    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+        name, hint = field.name, hints[field.name]
+        if name in node:
+            values[name] = _convert(hint, node[name], prefix + name)
+        elif _is_section(hint):
+            values[name] = read_settings(hint, node, prefix)
+        else:
+            raise InputError(f"the setting {prefix}{name} is missing")
+    return kind(**values)
+
+
+def _is_section(hint: Any) -> bool:
+    return dataclasses.is_dataclass(hint) and not hasattr(hint, "parse")
+
+
+def _convert(hint: Any, value: Any, key: str) -> Any:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        return _first_fit(arguments, value, key)
+    if origin is Literal:
+        if value not in arguments:
+            raise InputError(f"{key}={value}: {_choices(str(value), arguments)}")
+        return value
+    if origin in (tuple, list):
+        items = value if isinstance(value, list) else [] if value is None else [value]
+        hints = [arguments[0]] * len(items) if origin is list or ... in arguments else arguments
+        require(len(items) == len(hints), key, f"a list of {len(hints)} values")
+        return origin(_convert(kind, item, key) for kind, item in zip(hints, items, strict=True))
+    if origin in (dict, Mapping) or _is_section(hint):
+        require(isinstance(value, dict), key, "a section of settings")
+        if origin is None:
+            return read_settings(hint, value, f"{key}.")
+        return {name: _convert(arguments[1], item, f"{key}.{name}") for name, item in value.items()}
+    return value if hint is Any else _scalar(hint, value, key)
+
+
+def _first_fit(hints: tuple[Any, ...], value: Any, key: str) -> Any:
+    if value is None and NoneType in hints:
+        return None
+    failures = []
+    for hint in (hint for hint in hints if hint is not NoneType):
+        try:
+            return _convert(hint, value, key)
+        except InputError as error:
+            failures.append(error.cause)
+    raise InputError(", or ".join(failures))
+
+
+def _scalar(hint: Any, value: Any, key: str) -> Any:
+    if value is None:
+        raise InputError(f"{key} needs a value")
+    if hasattr(hint, "parse"):
+        try:
+            return hint.parse(str(value))
+        except InputError as error:
+            raise InputError(f"{key}: {error.cause}") from None
+    if hint in (str, Path):
+        fits = not isinstance(value, list | dict)
+    else:
+        fits = type(value) is hint or (hint is float and type(value) is int)
+        fits = fits and not (hint is float and math.isnan(value))
+    if not fits:
+        raise InputError(f"{key}={value}: expected {_EXPECTED.get(hint, 'a path')}")
+    return Path(str(value)) if hint is Path else hint(value)
+
+
+def require(ok: object, key: str, rule: str) -> None:
+    """`require(k >= 1, "k", "at least 1")` refuses with "k must be at least 1"."""
+    if not ok:
+        raise InputError(f"{key} {rule}" if rule.startswith("must") else f"{key} must be {rule}")
+
+
+def config_text(config: DictConfig) -> str:
+    """The content of config.yaml: the version and the resolved settings."""
+    return f"version: {__version__}\n{OmegaConf.to_yaml(config, resolve=True)}"
