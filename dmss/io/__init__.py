@@ -1,0 +1,1 @@
+"""Reading and writing files: spectra, proteins, tables, and outputs that appear whole."""

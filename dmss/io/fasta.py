@@ -1,0 +1,142 @@
+"""Reading and writing FASTA."""
+
+import logging
+import re
+import string
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from dmss.errors import InputError
+from dmss.io import limits
+from dmss.io.proteins import SEPARATOR, Proteins, is_decoy_name
+from dmss.io.text import excerpt, line_error, read_blocks
+
+__all__ = ["SEPARATOR", "Proteins", "read_fasta", "write_fasta"]
+
+logger = logging.getLogger(__name__)
+
+_LAYOUT = (string.whitespace + string.digits + "-.").encode()  # with numbering and alignment gaps
+_RESIDUES = string.ascii_letters + "*"
+_TO_UPPER = bytes(ord(chr(byte).upper()) if chr(byte) in _RESIDUES else 0 for byte in range(256))
+_COMMENT = re.compile(r"^[;#].*", re.MULTILINE)
+_INVISIBLE = re.compile(r"[^\S\n]|\u200b")
+_STRAY = re.compile(r"[^A-Za-z*0-9\s.\u200b-]|[\x1c-\x1f]")
+_SEQUENCE_LINE = re.compile(r"^[A-Z*]{10,}[ \t]*$", re.MULTILINE)
+
+
+def read_fasta(paths: Iterable[Path]) -> Proteins:
+    """Read files into one database, without empty entries and exact repeats."""
+    database = _Database()
+    for path in map(Path, paths):
+        start = len(database.text)
+        for header, sequence in _read_entries(path):
+            database.add(header, sequence)
+            if len(database.text) > limits.MAX_RESIDUES:
+                raise InputError(f"{path}: over the limit of {limits.MAX_RESIDUES:,} residues")
+        sample = database.text[start : start + 100_000]
+        if len(sample) > 200 and len(sample.translate(None, b"ACGTUN*")) < 0.01 * len(sample):
+            logger.warning("%s seems to hold nucleotides; translate it to proteins first", path)
+    return database.finish()
+
+
+def write_fasta(path: Path, proteins: Proteins, line_width: int = 60) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        for row, name in enumerate(proteins.names):
+            sequence = proteins.sequence(row)
+            lines = (sequence[i : i + line_width] for i in range(0, len(sequence), line_width))
+            header = f">{name} {proteins.descriptions[row]}".rstrip()
+            file.write("\n".join([header, *lines, ""]))
+
+
+class _Database:
+    """The growing text, which becomes the array without a copy."""
+
+    def __init__(self) -> None:
+        self.text = bytearray()
+        self._offsets = [0]
+        self._names: list[str] = []
+        self._descriptions: list[str] = []
+        self._first_with_name: dict[str, int] = {}
+        self._oddities: dict[str, list[str]] = {}
+
+    def add(self, header: str, sequence: bytes) -> None:
+        name, *description = header.split(maxsplit=1) or [f"unnamed_{len(self._names) + 1}"]
+        if not sequence:
+            self._note("have no sequence and are left out", name)
+            return
+        first = self._first_with_name.setdefault(name, len(self._names))
+        if first < len(self._names):
+            if self.text[self._offsets[first] : self._offsets[first + 1] - 1] == sequence:
+                self._note("repeat an earlier entry and are left out", name)
+                return
+            self._note("share their name with a different sequence; all are kept", name)
+        self.text += sequence
+        self.text.append(SEPARATOR)
+        self._offsets.append(len(self.text))
+        self._names.append(name)
+        self._descriptions.append("".join(description).rstrip())
+
+    def finish(self) -> Proteins:
+        if not self._names:
+            raise InputError("No FASTA file was given")
+        for oddity, names in self._oddities.items():
+            logger.warning("%d FASTA entries %s (first: %s)", len(names), oddity, names[0])
+        return Proteins(
+            text=np.frombuffer(self.text, np.uint8),
+            offsets=np.array(self._offsets, np.int64),
+            names=self._names,
+            descriptions=self._descriptions,
+            is_decoy=np.array([is_decoy_name(name) for name in self._names], bool),
+        )
+
+    def _note(self, oddity: str, name: str) -> None:
+        self._oddities.setdefault(oddity, []).append(name)
+
+
+def _read_entries(path: Path) -> Iterator[tuple[str, bytes]]:
+    """Each header with its cleaned sequence. Python sees entries, never lines or residues."""
+    header, parts, found_residues = None, list[bytes](), False
+    for line, block in read_blocks(path):
+        if block[0] in ";#" or "\n;" in block or "\n#" in block:
+            block = _COMMENT.sub("", block)
+        position = 0
+        while position < len(block):
+            # A ">" opens a header even in mid-line, where joining two files may have put it.
+            mark = _find(block, ">", position)
+            if header is not None:
+                parts.append(_clean(path, line, block, position, mark))
+                found_residues = found_residues or bool(parts[-1].strip(b"*"))
+            elif stray := _SEQUENCE_LINE.search(block, position, mark):
+                cause = f"{excerpt(stray[0])} has no header; put a line like >name above it"
+                raise line_error(path, line + block.count("\n", 0, stray.start()), cause)
+            if mark == len(block):
+                break
+            if header is not None:
+                yield header, b"".join(parts).rstrip(b"*")
+            position = _find(block, "\n", mark)
+            header, parts = block[mark + 1 : position], []
+            last_header = (line, block, mark)
+    if header is None or not found_residues:
+        raise InputError(f"{path} holds no proteins; FASTA has a >name line, then the sequence")
+    if not any(parts):
+        line, block, mark = last_header
+        cause = "the last header has no sequence; the file is cut off"
+        raise line_error(path, line + block.count("\n", 0, mark), cause)
+    yield header, b"".join(parts).rstrip(b"*")
+
+
+def _find(block: str, character: str, start: int) -> int:
+    found = block.find(character, start)
+    return len(block) if found < 0 else found
+
+
+def _clean(path: Path, line: int, block: str, start: int, end: int) -> bytes:
+    text = block[start:end]
+    residues = (text if text.isascii() else _INVISIBLE.sub("", text)).encode()
+    residues = residues.translate(_TO_UPPER, _LAYOUT)
+    if 0 in residues and (stray := _STRAY.search(block, start, end)):
+        cause = f"{stray[0]!r} is not an amino acid"
+        raise line_error(path, line + block.count("\n", 0, stray.start()), cause)
+    return residues

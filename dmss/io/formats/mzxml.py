@@ -1,0 +1,73 @@
+"""mzXML, with scans side by side or nested inside the scan of their precursor."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmss.io import limits
+from dmss.io.formats.xml_stream import as_doubles, decode_binary, read_elements
+from dmss.io.numbers import parse_charges, parse_number
+from dmss.io.scan import Scan, energy_in_filter, scan_number_in
+from dmss.io.text import excerpt, line_error
+
+_DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.,eE+-]+)S)?")
+
+
+def read_mzxml(path: Path) -> Iterator[Scan]:
+    for line, outermost in read_elements(path, ("scan",)):
+        for element in outermost.iter("scan"):
+            try:
+                if parse_number(element.get("msLevel", "")) == 2:
+                    yield _read_scan(element)
+            except ValueError as error:
+                name = excerpt(element.get("num", ""))
+                raise line_error(path, line, f"scan {name}: {error}") from error
+
+
+def _read_scan(element: Element) -> Scan:
+    native_id = f"scan={element.get('num', '')}"
+    scan = Scan(
+        retention_time=_parse_seconds(element.get("retentionTime", "")),
+        nce=energy_in_filter(element.get("filterLine", "")),
+        number=scan_number_in(native_id),
+        title=native_id,
+        native_id=native_id,
+        # Old converters wrote centroided="0" whatever the data, so only a yes is believed.
+        is_profile=False if element.get("centroided") in ("1", "true") else None,
+        is_negative=element.get("polarity") == "-",
+    )
+    if math.isnan(scan.nce):
+        scan.nce = parse_number(element.get("collisionEnergy") or "nan", decimal_comma=True)
+    if (precursor := element.find("precursorMz")) is not None:
+        scan.precursor_mz = parse_number(precursor.text or "nan", decimal_comma=True)
+        stated = parse_charges(precursor.get("precursorCharge", ""))
+        scan.charges = stated or parse_charges(precursor.get("possibleCharges", ""))
+    if (peaks := element.find("peaks")) is not None and element.get("peaksCount") != "0":
+        scan.mz, scan.intensity = _decode_pairs(peaks).T
+    return scan
+
+
+def _parse_seconds(text: str) -> float:
+    """Read an XML duration, like `PT1M4.2S`, or a bare number of seconds."""
+    if not (match := _DURATION.fullmatch(text)):
+        return parse_number(text or "nan")
+    hours, minutes, seconds = (parse_number(part, True) for part in match.groups("0"))
+    return 3600 * hours + 60 * minutes + seconds
+
+
+def _decode_pairs(peaks: Element) -> NDArray[np.float64]:
+    content = peaks.get("contentType") or peaks.get("pairOrder", "m/z-int")
+    if content != "m/z-int":
+        raise ValueError(f"peaks stored as {excerpt(content)} are not supported; convert to mzML")
+    data = decode_binary(peaks.text, is_compressed=peaks.get("compressionType") == "zlib")
+    values = as_doubles(data, ">f8" if peaks.get("precision") == "64" else ">f4")
+    if len(values) % 2:
+        raise ValueError("its last peak has no intensity")
+    if len(values) > 2 * limits.MAX_PEAKS:
+        raise ValueError(f"it is over the limit of {limits.MAX_PEAKS:,} peaks")
+    return values.reshape(-1, 2)

@@ -1,0 +1,105 @@
+"""Formats that are little more than columns of numbers: PKL, DTA and plain peak lists."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from dmss.chem.masses import PROTON
+from dmss.io.formats.mgf import apply_header
+from dmss.io.formats.peak_text import COMMENT_MARKS, PeakLines, read_pieces, split_fields
+from dmss.io.numbers import parse_charges, parse_number
+from dmss.io.scan import Scan, scan_number_in
+from dmss.io.text import excerpt, line_error, read_lines
+
+_DTA_CHARGE = re.compile(r"\+?\d\+?|[1-5]\d")
+_NAMED_VALUE = re.compile(r"\W*([A-Za-z][A-Za-z_/ ]*?)[\s=:,;]+([+-]?\d.*)")
+_MGF_KEYS = {
+    **dict.fromkeys(("pepmass", "precursor", "precursormz", "parent", "parentmz"), "PEPMASS"),
+    **dict.fromkeys(("charge", "precursorcharge", "z"), "CHARGE"),
+    "rtinseconds": "RTINSECONDS",
+    "nce": "NCE",
+}
+
+
+def read_pkl(path: Path) -> Iterator[Scan]:
+    """A line of `m/z intensity charge` opens each spectrum."""
+    scan, peaks = None, PeakLines(path)
+    for number, line in _numeric_lines(path):
+        fields = split_fields(line)
+        if len(fields) == 3:
+            if scan:
+                yield peaks.move_into(scan)
+            scan = _open_scan(path, number, fields[0], fields[2])
+        elif scan:
+            peaks.add(number, [line])
+        else:
+            raise line_error(path, number, "a PKL file starts with m/z, intensity and charge")
+    if scan:
+        yield peaks.move_into(scan)
+
+
+def read_dta(path: Path) -> Iterator[Scan]:
+    """A line of `MH+ charge` opens each spectrum; in joined files, a blank line comes before it."""
+    scan, peaks = None, PeakLines(path)
+    previous, line_spacing = 0, 0
+    for number, line in _numeric_lines(path):
+        fields = split_fields(line)
+        # Some files have a blank line after every line, so only a wider gap parts spectra.
+        after_gap = 0 < line_spacing < number - previous
+        if scan:
+            line_spacing = min(line_spacing or number, number - previous)
+        previous = number
+        if scan and not (after_gap and _DTA_CHARGE.fullmatch(fields[-1])):
+            peaks.add(number, [line])
+            continue
+        if len(fields) != 2:
+            raise line_error(path, number, "a DTA spectrum starts with MH+ and charge")
+        if scan:
+            yield peaks.move_into(scan)
+        scan = _open_scan(path, number, *fields)
+        charge = abs(scan.charges[0]) if scan.charges else 1
+        scan.precursor_mz = (scan.precursor_mz + (charge - 1) * PROTON) / charge
+    if scan:
+        yield peaks.move_into(scan)
+
+
+def read_plain(path: Path) -> Iterator[Scan]:
+    """One spectrum in two columns, under lines like `precursor: 500.27` and `charge: 2`."""
+    scan, peaks = Scan(title=path.name, number=scan_number_in(path.name)), PeakLines(path)
+    for number, line in read_lines(path):
+        if line.lstrip(' \t"')[:1].isdecimal():
+            break
+        if match := _NAMED_VALUE.match(line[:200]):
+            key = _MGF_KEYS.get(re.sub(r"[^a-z]", "", match[1].lower()), "")
+            apply_header(path, number, key, match[2], scan)
+    found_peaks = False
+    for piece in read_pieces(path):
+        if piece.is_numeric:
+            peaks.add(piece.line, piece.text.split("\n"))
+            found_peaks = True
+        elif found_peaks and split_fields(piece.text):
+            raise line_error(path, piece.line, f"{excerpt(piece.text)} is not a peak")
+    if found_peaks:
+        yield peaks.move_into(scan)
+
+
+def _numeric_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """The lines that hold numbers. A title may stand above the first."""
+    started = False
+    for number, line in read_lines(path):
+        text = line.strip()
+        started = started or text[:1].isdecimal()
+        if started and text and not text.startswith(COMMENT_MARKS) and split_fields(text):
+            yield number, text
+
+
+def _open_scan(path: Path, line: int, precursor: str, charge: str) -> Scan:
+    try:
+        return Scan(
+            precursor_mz=parse_number(precursor, decimal_comma=True),
+            charges=parse_charges(charge),
+            title=path.name,
+            number=scan_number_in(path.name),
+        )
+    except ValueError as error:
+        raise line_error(path, line, str(error)) from error

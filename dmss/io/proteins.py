@@ -1,0 +1,73 @@
+"""A protein database as one flat text."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dmss.arrays import offsets_from
+
+SEPARATOR = ord("*")
+
+_DECOY_NAME = re.compile(
+    r"^(?:(?:rev|reversed?|decoy|xxx|random|shuffled?)[_:|-]|##)|[_-](?:reversed|decoy)$"
+    r"|^(?:sp|tr)\|(?:rev|decoy)_",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Proteins:
+    """N proteins. Two of them, MK and ACD, have the text `MK*ACD*` and the offsets 0, 3, 7.
+
+    The text holds A-Z and `*`, which ends every protein and also marks a stop inside one.
+    """
+
+    text: NDArray[np.uint8]
+    offsets: NDArray[np.int64]  # (N + 1,)
+    names: list[str]  # the first word of each header
+    descriptions: list[str]  # the rest of it
+    is_decoy: NDArray[np.bool_]  # (N,)
+
+    @classmethod
+    def from_sequences(
+        cls, names: Sequence[str], sequences: Sequence[str], descriptions: Sequence[str] = ()
+    ) -> Self:
+        text = bytearray("".join(f"{sequence}*" for sequence in sequences), "ascii")
+        return cls(
+            text=np.frombuffer(text, np.uint8),
+            offsets=offsets_from([len(sequence) + 1 for sequence in sequences]),
+            names=list(names),
+            descriptions=list(descriptions) or [""] * len(names),
+            is_decoy=np.array([is_decoy_name(name) for name in names], bool),
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def sequence(self, protein: int) -> str:
+        return self.text[self.offsets[protein] : self.offsets[protein + 1] - 1].tobytes().decode()
+
+    def protein_at(self, positions: ArrayLike) -> NDArray[np.int64]:
+        """The protein to which each position in the text belongs."""
+        return np.searchsorted(self.offsets, np.atleast_1d(positions), side="right") - 1
+
+    def select(self, keep: NDArray[np.bool_]) -> Self:
+        """The proteins for which `keep` is true."""
+        sizes = np.diff(self.offsets)
+        rows = np.flatnonzero(keep).tolist()
+        return type(self)(
+            text=self.text[np.repeat(keep, sizes)],
+            offsets=offsets_from(sizes[keep]),
+            names=[self.names[row] for row in rows],
+            descriptions=[self.descriptions[row] for row in rows],
+            is_decoy=self.is_decoy[keep],
+        )
+
+
+def is_decoy_name(name: str) -> bool:
+    """Whether this is how the usual tools name decoys, like `rev_sp|P02769|ALBU_BOVIN`."""
+    return _DECOY_NAME.search(name) is not None

@@ -1,0 +1,160 @@
+"""MS2 spectra as flat arrays, streamed in batches from files of any supported format."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dmss.arrays import Array, offsets_from, take_rows
+from dmss.errors import InputError
+from dmss.io.limits import MAX_CHARGE
+from dmss.io.scan import Scan
+from dmss.io.skipped import Skipped
+from dmss.io.spectrum_files import choose_reader, spectrum_files
+
+logger = logging.getLogger(__name__)
+
+_PEAKS_PER_BATCH = 8_000_000  # ends a batch early, so that dense spectra cannot fill memory
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumBatch:
+    """N spectra. Each has at least one peak, centroided, of positive intensity, in m/z order."""
+
+    mz: NDArray[np.float64]  # (P,)
+    intensity: NDArray[np.float32]  # (P,)
+    offsets: NDArray[np.int64]  # (N + 1,): spectrum i has the peaks offsets[i]:offsets[i + 1]
+    precursor_mz: NDArray[np.float64]  # (N,), like all that follow
+    charges: NDArray[np.int64]  # bit z is set if the file states charge z; 0 if it states none
+    retention_time: NDArray[np.float64]  # seconds; NaN if unknown
+    nce: NDArray[np.float32]  # the collision energy as stated; NaN if unknown
+    file: NDArray[np.int32]  # position in `spectrum_files(paths)`
+    index: NDArray[np.int64]  # position among the file's MS2 spectra, skipped ones included
+    scans: NDArray[np.int64]  # scan number; -1 if unknown
+    titles: NDArray[np.object_]  # str; "" if absent, like the next two
+    native_ids: NDArray[np.object_]
+    labels: NDArray[np.object_]  # the peptide of an MGF's SEQ line, as written
+
+    @classmethod
+    def from_scans(
+        cls, scans: Sequence[Scan], file: ArrayLike = 0, index: ArrayLike | None = None
+    ) -> Self:
+        """Pack scans whose peaks are clean. By default they are the spectra of one file."""
+        return cls(
+            mz=np.concatenate([np.empty(0), *(scan.mz for scan in scans)]),
+            intensity=np.concatenate([[], *(scan.intensity for scan in scans)], dtype=np.float32),
+            offsets=offsets_from([len(scan.mz) for scan in scans]),
+            precursor_mz=np.array([scan.precursor_mz for scan in scans], np.float64),
+            charges=np.array([charge_mask(scan.charges) for scan in scans], np.int64),
+            retention_time=np.array([_plausible(scan.retention_time) for scan in scans]),
+            nce=np.array([_plausible(scan.nce) or np.nan for scan in scans], np.float32),
+            file=np.full(len(scans), file, np.int32),
+            index=np.array(range(len(scans)) if index is None else index, np.int64),
+            scans=np.array([scan.number for scan in scans], np.int64),
+            titles=np.array([scan.title for scan in scans], object),
+            native_ids=np.array([scan.native_id for scan in scans], object),
+            labels=np.array([scan.label for scan in scans], object),
+        )
+
+    @classmethod
+    def concatenate(cls, batches: Sequence[Self]) -> Self:
+        batches = batches or [cls.from_scans([])]
+        arrays = {
+            field.name: np.concatenate([getattr(batch, field.name) for batch in batches])
+            for field in fields(cls)
+        }
+        counts = np.concatenate([np.diff(batch.offsets) for batch in batches])
+        return cls(**arrays | {"offsets": offsets_from(counts)})
+
+    def __len__(self) -> int:
+        return len(self.precursor_mz)
+
+    def take(self, rows: Array | list[int] | slice) -> Self:
+        """The spectra chosen by row numbers (which may repeat), a mask or a slice."""
+        chosen = np.arange(len(self))[rows]
+        peaks, offsets = take_rows(self.offsets, chosen)
+        arrays = {"mz": self.mz[peaks], "intensity": self.intensity[peaks], "offsets": offsets}
+        others = (field.name for field in fields(self) if field.name not in arrays)
+        return type(self)(**arrays, **{name: getattr(self, name)[chosen] for name in others})
+
+    def peaks(self, row: int) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+        """The m/z values and intensities of one spectrum."""
+        span = slice(self.offsets[row], self.offsets[row + 1])
+        return self.mz[span], self.intensity[span]
+
+    def charge_states(self, defaults: Iterable[int]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The (row, charge) pairs to try: each spectrum's stated charges, or else `defaults`."""
+        masks = np.where(self.charges == 0, charge_mask(defaults), self.charges)
+        rows, charges = np.nonzero(masks[:, None] >> np.arange(MAX_CHARGE + 1) & 1)
+        return rows, charges
+
+    def skip(self, row: int, reason: str) -> Skipped:
+        """The entry for skipped.tsv of a spectrum that a later stage cannot use."""
+        return Skipped(int(self.file[row]), int(self.index[row]), self.titles[row], reason)
+
+
+def charge_mask(charges: Iterable[int]) -> int:
+    """Charges as bits: 2+ and 3+ make 0b1100."""
+    return sum(1 << charge for charge in set(charges))
+
+
+def read_spectra(
+    paths: Iterable[Path], batch_size: int = 1024
+) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
+    """Stream the MS2 spectra of files and folders, each batch with those left out along the way.
+
+    Missing files and unknown formats are refused at once. A batch may span files, and is empty
+    only if all that it covers was skipped.
+    """
+    return _read_batches(spectrum_files(paths), batch_size)
+
+
+def read_all_spectra(paths: Iterable[Path]) -> tuple[SpectrumBatch, list[Skipped]]:
+    batches, skipped = zip(*read_spectra(paths), strict=True)
+    return SpectrumBatch.concatenate(batches), [entry for part in skipped for entry in part]
+
+
+def _read_batches(
+    files: Sequence[Path], batch_size: int
+) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
+    kept: list[tuple[int, int, Scan]] = []
+    skipped: list[Skipped] = []
+    peak_count = 0
+    for file, index, scan in _numbered_scans(files):
+        if fault := scan.fault():
+            skipped.append(Skipped(file, index, scan.title, fault))
+            continue
+        if len(kept) == batch_size or peak_count > _PEAKS_PER_BATCH:
+            yield _pack(kept), skipped
+            kept, skipped, peak_count = [], [], 0
+        scan.clean_peaks()
+        kept.append((file, index, scan))
+        peak_count += len(scan.mz)
+    yield _pack(kept), skipped
+
+
+def _numbered_scans(files: Sequence[Path]) -> Iterator[tuple[int, int, Scan]]:
+    found_any = False
+    for file, path in enumerate(files):
+        index = -1
+        for index, scan in enumerate(choose_reader(path)(path)):
+            yield file, index, scan
+        found_any |= index >= 0
+        if index < 0 and len(files) > 1:
+            logger.warning("%s holds no MS2 spectra", path)
+    if not found_any:
+        raise InputError(f"There are no MS2 spectra in {', '.join(map(str, files[:5]))}")
+
+
+def _pack(numbered: list[tuple[int, int, Scan]]) -> SpectrumBatch:
+    files, indices, scans = zip(*numbered, strict=True) if numbered else ((), (), ())
+    return SpectrumBatch.from_scans(scans, files, indices)
+
+
+def _plausible(value: float) -> float:
+    """A time or an energy, or NaN where a file holds a placeholder like -1."""
+    return value if 0 <= value < 1e9 else np.nan

@@ -1,0 +1,196 @@
+"""The one way from a file to text. Compression, encodings and line ends are settled here."""
+
+import bz2
+import codecs
+import gzip
+import logging
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from io import BufferedIOBase
+from pathlib import Path
+
+from dmss.errors import InputError
+from dmss.io import limits
+
+logger = logging.getLogger(__name__)
+
+CHUNK_SIZE = 2**20
+
+_DECOMPRESSORS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.GzipFile,
+    b"BZh": bz2.BZ2File,
+    b"\xfd7zXZ\x00": lzma.LZMAFile,
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
+    b"\x89HDF": "an HDF5 file, not text",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or use gzip",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+_BYTE_ORDER_MARKS = {  # UTF-32 first, as its mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Bytes that are not UTF-8 are first decoded to lone surrogates, which this table then replaces.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
+
+
+def line_error(path: Path, line: int, cause: str) -> InputError:
+    return InputError(cause, path, f"line {line}")
+
+
+def excerpt(text: str) -> str:
+    """Text from a file, quoted and short enough for a message."""
+    text = text.strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def format_suffix(path: Path) -> str:
+    """The suffix that names the format: `.mgf` for `run.MGF.gz`."""
+    compressed = path.suffix.lower() in (".gz", ".bz2", ".xz")
+    return (Path(path.stem) if compressed else path).suffix.lower()
+
+
+def require_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, but a file is needed")
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    if not path.is_file():
+        raise InputError(f"{path} is a pipe or a device; save its content to a file first")
+
+
+def read_start(path: Path) -> str:
+    """About the first megabyte, for telling formats apart."""
+    return next(read_chunks(path), "")
+
+
+def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Each line, without its line end, after its number (from 1)."""
+    for first, block in read_blocks(path):
+        yield from enumerate(block.removesuffix("\n").split("\n"), first)
+
+
+def read_blocks(path: Path) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines, each after the number of its first line."""
+    line, unfinished = 1, ""
+    for chunk in read_chunks(path):
+        first_end = chunk.find("\n")
+        if len(unfinished) + (len(chunk) if first_end < 0 else first_end) > limits.MAX_LINE_LENGTH:
+            cause = f"the line is over the limit of {limits.MAX_LINE_LENGTH:,} characters"
+            raise line_error(path, line, cause)
+        if first_end < 0:
+            unfinished += chunk
+            continue
+        end = chunk.rfind("\n") + 1
+        yield line, unfinished + chunk[:end]
+        line += chunk.count("\n")
+        unfinished = chunk[end:]
+    if unfinished:
+        yield line, unfinished
+
+
+def read_chunks(path: Path) -> Iterator[str]:
+    """The file's text in pieces that may end anywhere. Every line end becomes a line feed."""
+    ended_in_return = False
+    for chunk in _decode(path):
+        if "\0" in chunk:
+            raise InputError(f"{path} holds binary data, not text")
+        if ended_in_return:
+            chunk = chunk.removeprefix("\n")
+        ended_in_return = chunk.endswith("\r")
+        if "\r" in chunk:
+            chunk = chunk.replace("\r\n", "\n").replace("\r", "\n")
+        # Joined files have byte-order marks in the middle, and DOS programs end with Ctrl-Z.
+        if chunk := chunk.replace("\ufeff", "").replace("\x1a", ""):
+            yield chunk
+
+
+def _decode(path: Path) -> Iterator[str]:
+    decoder = None
+    try:
+        for data in _decompress(path):
+            decoder = decoder or _choose_decoder(path, data)
+            yield _mend(path, decoder.decode(data))
+        if decoder:
+            yield _mend(path, decoder.decode(b"", final=True))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is cut off or is not valid {error.encoding} text") from error
+
+
+def _choose_decoder(path: Path, start: bytes) -> codecs.IncrementalDecoder:
+    for signature, kind in _NOT_TEXT.items():
+        if start.startswith(signature):
+            raise InputError(f"{path} is {kind}")
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return codecs.getincrementaldecoder(encoding)()
+    # In UTF-16 without a mark, every other byte of Latin text is zero.
+    for encoding, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[0:200:2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return codecs.getincrementaldecoder(encoding)()
+    return codecs.getincrementaldecoder("utf-8")("surrogateescape")
+
+
+def _mend(path: Path, text: str) -> str:
+    if text.isascii() or "\0" in text:
+        return text
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        _warn_of_code_page(path)
+        return text.translate(_WINDOWS_1252)
+    return text
+
+
+@cache
+def _warn_of_code_page(path: Path) -> None:
+    logger.warning("%s is not UTF-8; reading it as Windows-1252", path)
+
+
+def _decompress(path: Path) -> Iterator[bytes]:
+    require_file(path)
+    allowed = max(limits.ALWAYS_ALLOWED_SIZE, limits.MAX_EXPANSION * path.stat().st_size)
+    size = 0
+    try:
+        with _open(path) as stream:
+            while data := stream.read(CHUNK_SIZE):
+                size += len(data)
+                if size > allowed:
+                    raise InputError(
+                        f"{path} expands to over {limits.MAX_EXPANSION} times its size, which is "
+                        "the limit; if it is sound, unpack it first"
+                    )
+                yield data
+    except EOFError as error:
+        raise line_error(path, _count_lines(path), "the compressed file is cut off") from error
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
+        raise InputError(f"{path} cannot be read: {cause}") from error
+
+
+def _count_lines(path: Path) -> int:
+    """The line at which a truncated compressed file breaks off."""
+    line = 1
+    with _open(path) as stream, suppress(EOFError):
+        while data := stream.read1(CHUNK_SIZE):
+            line += data.count(b"\n")
+    return line
+
+
+def _open(path: Path) -> BufferedIOBase:
+    """Compression is told by content, as browsers unpack downloads without renaming them."""
+    with path.open("rb") as file:
+        start = file.read(8)
+    for signature, decompressor in _DECOMPRESSORS.items():
+        if start.startswith(signature):
+            return decompressor(path)
+    return path.open("rb")
