@@ -8,9 +8,7 @@ from hypothesis import settings
 
 from dmss.cli.main import run
 
-pytest_plugins = (
-    ["support.devices"] if (Path(__file__).parent / "support/devices.py").exists() else []
-)
+pytest_plugins = ["support.devices"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

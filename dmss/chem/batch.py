@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -121,7 +122,7 @@ class PeptideBatch:
     def sequences(self) -> list[str]:
         """Bare letters."""
         text, bounds = self.letters.tobytes().decode("ascii"), self.offsets.tolist()
-        return [text[start:end] for start, end in zip(bounds, bounds[1:], strict=False)]
+        return [text[start:end] for start, end in pairwise(bounds)]
 
     def proforma(self) -> list[str]:
         return self.spell(Modification.proforma, "-")

@@ -24,7 +24,12 @@ class Modification:
         if self.composition:
             atoms = (f"[{e}{n}]" if e[0].isdigit() else f"{e}{n}" for e, n in self.composition)
             return f"[Formula:{''.join(atoms)}]"
-        return f"[{f'{self.mass:+.6f}'.rstrip('0').rstrip('.')}]"
+        digits = f"{self.mass:+.6f}".rstrip("0")
+        # A mass is read at the precision given, so "+15.9" would come back as an oxidation.
+        decimals = len(digits.partition(".")[2])
+        if any(abs(common.mass - self.mass) < 10.0**-decimals for common in USUAL_SITES):
+            digits += "0" * (4 - decimals)
+        return f"[{digits.rstrip('.')}]"
 
 
 def stack(first: Modification | None, second: Modification) -> Modification:

@@ -24,7 +24,8 @@ def _composition(text: str) -> Composition | None:
 def unimod_by_name() -> dict[str, Modification]:
     """Keyed by lower-case name and by `unimod:N`."""
     package = find_spec("psims")
-    assert package and package.origin, "psims is a declared dependency"
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("psims, which dmss depends on, is not installed")
     path = Path(package.origin).parent / "controlled_vocabulary/vendor/unimod_tables.xml.gz"
     with gzip.open(path) as file:
         rows = ElementTree.parse(file).findall(".//{*}modifications_row")

@@ -1,0 +1,99 @@
+import pytest
+from pyteomics import mass
+
+from dmss.chem.masses import RESIDUE_MASS
+from dmss.chem.modifications import USUAL_SITES
+from dmss.chem.notation import parse_peptide, parse_precursor
+from dmss.chem.tolerance import Tolerance
+from dmss.chem.unimod import unimod_by_name
+from dmss.errors import InputError
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "AM(ox)K",
+        "_AM(Oxidation (M))K_",
+        "AM+15.995K",
+        "AM(+15.99)K",
+        "AM[147]K",
+        "AM[147.035]K",
+        "AM[15.9949]K",
+        "AM[UNIMOD:35]K",
+        "AM(UniMod:35)K",
+        "AM[U:Oxidation]K",
+        "R.AM[+16]K.-",
+        "am[oxidation]k",
+        "<[Oxidation]@M>AMK",
+        " AM(O)K/2 ",
+    ],
+)
+def test_every_dialect_gives_the_same_peptide(text):
+    assert str(parse_peptide(text)) == "AM[UNIMOD:35]K"
+
+
+@pytest.mark.parametrize(
+    ("text", "proforma"),
+    [
+        ("K.PEPTIDE.R", "PEPTIDE"),
+        ("n[43]AC[160]K", "[UNIMOD:1]-AC[UNIMOD:4]K"),
+        ("_(ac)SK_", "[UNIMOD:1]-SK"),
+        ("S(+42.01)K", "[UNIMOD:1]-SK"),
+        ("K(+42.01)K", "K[UNIMOD:1]K"),
+        (".(Acetyl)SK.(Amidated)", "[UNIMOD:1]-SK-[UNIMOD:2]"),
+        ("+43.006-17.027QK", "[UNIMOD:5][UNIMOD:385]-QK"),
+        ("Q(-17.03)K", "Q[UNIMOD:28]K"),
+        ("AK[+42.047]", "AK[UNIMOD:37]"),
+        ("AK[+42.011]", "AK[UNIMOD:1]"),
+        ("AM[+15.900]K", "AM[+15.9000]K"),
+        ("X[+57.02]K", "X[+57.02]K"),
+        ("AK[Butyryl]", "AK[UNIMOD:1289]"),
+        ("AK[Formula:C-1[13C]]", "AK[Formula:[13C1]C-1]"),
+    ],
+)
+def test_written_as_proforma_and_read_back(text, proforma):
+    assert str(parse_peptide(text)) == proforma
+    assert parse_peptide(proforma) == parse_peptide(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("AM[Rust]K", "unknown modification 'Rust'"),
+        ("AM[+16K", "never closed"),
+        ("A1K", "unexpected '1' at character 2"),
+        ("AmK", "unexpected 'm' after residue 1"),
+        ("AK-AK", "unexpected 'A'"),
+        ("AK[+1e999]", "unknown modification"),
+        ("AK[+9999999]", "over the limit"),
+        ("", "no residues"),
+    ],
+)
+def test_unreadable_peptides_name_the_cause(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_peptide(text)
+
+
+def test_a_charge_may_follow():
+    assert parse_precursor("PEPTIDE/3")[1] == 3
+    assert parse_precursor("PEPTIDE")[1] is None
+
+
+def test_residue_masses_agree_with_pyteomics():
+    for letter, value in RESIDUE_MASS.items():
+        assert value == pytest.approx(mass.std_aa_mass[letter], abs=1e-5)
+
+
+def test_common_modifications_agree_with_unimod():
+    for modification in USUAL_SITES:
+        listed = unimod_by_name()[f"unimod:{modification.unimod}"]
+        assert modification.name == listed.name
+        assert modification.mass == pytest.approx(listed.mass, abs=1e-5)
+
+
+def test_tolerances_know_their_unit():
+    assert Tolerance.parse("20 PPM").width(500.0) == pytest.approx(0.01)
+    assert Tolerance.parse("0.5Da").width(500.0) == 0.5
+    for text in ("20", "-1ppm", "0Da", "nanppm"):
+        with pytest.raises(InputError, match="20ppm"):
+            Tolerance.parse(text)
