@@ -46,7 +46,7 @@ def test_every_dialect_gives_the_same_peptide(text):
         ("AK[+42.047]", "AK[UNIMOD:37]"),
         ("AK[+42.011]", "AK[UNIMOD:1]"),
         ("AM[+15.900]K", "AM[+15.9000]K"),
-        ("X[+57.02]K", "X[+57.02]K"),
+        ("X[+367.05]K", "X[+367.05]K"),
         ("AK[Butyryl]", "AK[UNIMOD:1289]"),
         ("AK[Formula:C-1[13C]]", "AK[Formula:[13C1]C-1]"),
     ],
