@@ -152,7 +152,7 @@ class CheckedCall:
         shortest, longest = self.size(parameter.shortest), self.size(parameter.longest)
         self._require(
             all(shortest <= length <= longest for length in lengths),
-            f"the rows of `{name}` to hold {shortest} to {longest} items; they range over {lengths}",
+            f"the rows of `{name}` to hold {shortest} to {longest} items, not {lengths}",
             "needs",
         )
 

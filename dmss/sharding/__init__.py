@@ -1,0 +1,1 @@
+"""Runs work in numbered shards, over several processes, and resumes it after a kill."""

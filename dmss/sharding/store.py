@@ -1,0 +1,77 @@
+"""The finished shards of a job, in a hidden folder beside its output.
+
+A shard is an .npz file: `header` is UTF-8 JSON with the format version and the encoded result, and
+`arr_0`, `arr_1`, ... are the result's arrays.
+"""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Generic, TypeVar
+from zipfile import BadZipFile
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.errors import InputError
+from dmss.sharding.codec import classes_in, decode, encode
+
+FORMAT_VERSION = 1
+
+Result = TypeVar("Result")
+
+
+class ShardStore(Generic[Result]):
+    def __init__(self, output: Path, fingerprint: str, result_type: type[Result]) -> None:
+        output = output.resolve()
+        self.folder = output.with_name(f".{output.name}.shards")
+        self._fingerprint = fingerprint
+        self._classes = classes_in(result_type)
+
+    def path(self, number: int) -> Path:
+        return self.folder / f"{self._fingerprint}-{number}.npz"
+
+    def has(self, number: int) -> bool:
+        return self.path(number).exists()
+
+    def save(self, number: int, result: Result) -> None:
+        """Store a shard whole or not at all, even if the machine loses power."""
+        arrays: list[Array] = []
+        header = json.dumps({"version": FORMAT_VERSION, "result": encode(result, arrays)})
+        self.folder.mkdir(parents=True, exist_ok=True)
+        partial = self.path(number).with_suffix(".partial")
+        try:
+            with partial.open("wb") as file:
+                np.savez(file, *arrays, header=np.frombuffer(header.encode(), np.uint8))
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(self.path(number))
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def load(self, number: int) -> Result:
+        path = self.path(number)
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                header = json.loads(stored["header"].tobytes())
+                if header["version"] > FORMAT_VERSION:
+                    raise InputError("this shard was written by a newer dmss", path)
+                arrays = [stored[f"arr_{i}"] for i in range(len(stored.files) - 1)]
+            result: Result = decode(header["result"], arrays, self._classes)
+        except FileNotFoundError:
+            raise InputError("missing; all ranks must share the output's folder", path) from None
+        except InputError:
+            raise
+        except (BadZipFile, EOFError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"this shard is damaged ({error}); run again", path) from None
+        return result
+
+    def remove_stale(self) -> None:
+        """Delete what a job with other inputs or settings left."""
+        for path in self.folder.glob("*"):
+            if not path.name.startswith(self._fingerprint):
+                path.unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)

@@ -1,0 +1,96 @@
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from dmss.errors import InputError
+from dmss.sharding.run import run_sharded
+from support.ranks import loopback_environment, run_ranks, slurm_variables
+
+JOB = ["-m", "support.squares_job"]
+SQUARES = "[0, 1, 4, 9, 16, 25, 36]"
+
+
+def worked(folder):
+    """The (shard, rank) pairs that were computed."""
+    return sorted(
+        tuple(map(int, line.split())) for line in (folder / "log").read_text().splitlines()
+    )
+
+
+def run_alone(*arguments):
+    command = [sys.executable, *JOB, *arguments]
+    return subprocess.run(command, env=loopback_environment(), capture_output=True, text=True)
+
+
+def run(folder, work, merge=list, fingerprint="aa"):
+    return run_sharded(
+        range(4), work, merge, result_type=int, output=folder / "out", fingerprint=fingerprint
+    )
+
+
+def interrupted_at_two(shard):
+    if shard == 2:
+        raise KeyboardInterrupt
+    return shard
+
+
+def test_a_killed_run_resumes_from_its_finished_shards_without_torch(tmp_path):
+    assert run_alone(tmp_path, "kill", "4").returncode == -signal.SIGKILL
+    assert not (tmp_path / "squares").exists()
+    assert run_alone(tmp_path).stdout.strip() == "False"
+    assert (tmp_path / "squares").read_text() == SQUARES
+    assert worked(tmp_path) == [(shard, 0) for shard in range(7)]
+    assert {path.name for path in tmp_path.iterdir()} == {"log", "squares"}
+
+
+def test_slurm_ranks_share_the_shards_and_rank_0_merges_in_order(tmp_path):
+    outcomes = run_ranks([*JOB, tmp_path], variables=slurm_variables)
+    assert [status for status, _ in outcomes] == [0, 0], outcomes
+    assert (tmp_path / "squares").read_text() == SQUARES
+    assert worked(tmp_path) == [(shard, shard % 2) for shard in range(7)]
+
+
+@pytest.mark.parametrize(
+    ("fault", "shard", "message"),
+    [("kill", 3, "another rank died"), ("kill", 4, "another rank died"), ("raise", 3, "rank 1")],
+)
+def test_a_dead_rank_ends_the_job_and_one_process_can_finish_it(tmp_path, fault, shard, message):
+    outcomes = run_ranks([*JOB, tmp_path, fault, shard])
+    survivor_status, survivor_messages = outcomes[1 - shard % 2]
+    assert survivor_status == 1
+    assert message in survivor_messages
+    assert not (tmp_path / "squares").exists()
+    assert run_alone(tmp_path).returncode == 0
+    assert (tmp_path / "squares").read_text() == SQUARES
+    assert [shard for shard, _ in worked(tmp_path)] == list(range(7))
+
+
+@pytest.mark.parametrize(("fingerprint", "expected"), [("aa", [0, 1, 9, 9]), ("bb", [9] * 4)])
+def test_only_shards_of_the_same_job_are_taken_up(tmp_path, fingerprint, expected):
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, interrupted_at_two)
+    assert run(tmp_path, lambda shard: 9, fingerprint=fingerprint) == expected
+
+
+def test_merge_starts_first_and_gets_one_result_at_a_time(tmp_path):
+    events = []
+
+    def merge(results):
+        events.append("open")
+        for _ in results:
+            events.append("write")
+
+    run(tmp_path, lambda shard: events.append("work"), merge)
+    assert events == ["open", *["work", "write"] * 4]
+
+
+def test_bad_input_leaves_nothing_behind(tmp_path):
+    def work(shard):
+        if shard == 2:
+            raise InputError("a broken spectrum")
+
+    with pytest.raises(InputError):
+        run(tmp_path, work)
+    assert not list(tmp_path.iterdir())
