@@ -1,0 +1,117 @@
+"""Declarations of the tag kernels, with the constants that they share with Python."""
+
+import numpy as np
+
+from search.kernels.kernel import Kernel
+from search.kernels.parameters import In, Offsets, Out, Scalar, Scratch, Size
+
+# words.h
+CODES = 24
+MARGIN = 128
+MAX_ROWS = 100
+NEVER = 16_000
+SITE_BIT, MASS_SHIFT, MAX_NOMINAL_MASS = 32, 6, 1023
+# extend.cu
+LANES = 64
+# align.cu
+TILE = 32
+BAND = 9
+GOOD_BLOCK = 3
+LONG_BLOCK = 15
+ROW_SHIFT, KIND_SHIFT = 4, 11
+
+MAX_TEXT = 2**31 - 1024  # positions are 32-bit
+MAX_RESIDUE_MASS = 10_000_000  # mDa; a window of them still adds up within 32 bits
+MAX_TAG_MASS = 30_000_000  # mDa
+
+_COLUMNS, _CELLS = MAX_ROWS + BAND, (MAX_ROWS + 1) * BAND
+_TABLE_SIZE = TILE * (2 * _CELLS + 3 * BAND + (4 + GOOD_BLOCK) * _COLUMNS)
+_CUTS = Offsets("tags", into="cuts", shortest=2, longest=MAX_ROWS + 1)
+_COST = Scalar(np.int32, at_least=0, at_most=NEVER)
+
+BUILD_INDEX = Kernel(
+    "tags/index.cu",
+    "build_index",
+    blocks=1,
+    text=In(np.uint8, "length"),
+    word_of_pair=In(np.uint16, 256, 256),
+    seed_code=In(np.uint8, CODES, below=CODES),
+    length=Size(),
+    words=Out(np.uint16, lambda call: call.length + 2 * MARGIN),
+    positions=Out(np.int32, "length", fill=MARGIN),
+    ends=Out(np.int32, CODES**3),
+)
+
+EXTEND_SEEDS = Kernel(
+    "tags/extend.cu",
+    "extend_seeds",
+    blocks="tags",
+    lanes=LANES,
+    words=In(np.uint16, "text"),
+    positions=In(np.int32, "indexed", at_least=MARGIN, below=lambda call: call.text - MARGIN),
+    cut_offsets=_CUTS,
+    cut_masses=In(np.int32, "cuts", below=MAX_TAG_MASS),
+    has_gap=In(np.bool_, "tags"),
+    seed_offsets=Offsets("tags", into="seeds"),
+    seed_first=In(np.int32, "seeds", below=MAX_TEXT),
+    seed_end=In(np.int32, "seeds", below=lambda call: call.indexed + 1),
+    seed_row=In(np.int32, "seeds", below=MAX_ROWS),
+    seed_length=In(np.int32, "seeds", below=4),
+    seed_score=In(np.int32, "seeds", below=1024),
+    depth=Scalar(np.int32, at_least=1, at_most=1024),
+    all_keys=Scratch(np.int32, lambda call: call.depth * LANES),
+    all_origins=Out(np.int32, "tags", lambda call: call.depth * LANES),
+)
+
+ALIGN_WINDOWS = Kernel(
+    "tags/align.cu",
+    "align_windows",
+    blocks=lambda call: call.tags * call.tiles,
+    lanes=TILE,
+    words=In(np.uint16, "text"),
+    origins=In(np.int32, "tags", "tiles", TILE, below=lambda call: call.text - MARGIN),
+    cut_offsets=_CUTS,
+    cut_masses=In(np.int32, "cuts", below=MAX_TAG_MASS),
+    letters=In(np.int32, "cuts", below=CODES),
+    keep_costs=In(np.int32, "cuts", below=NEVER + 1),
+    bad_costs=In(np.int32, "cuts", below=NEVER + 1),
+    block_costs=In(np.int32, "cuts", LONG_BLOCK, below=NEVER + 1),
+    s4_rows=In(np.int32, "cuts", GOOD_BLOCK, below="masses"),
+    s4=In(np.int32, "masses", "segments", below=NEVER + 1),
+    s4_column=In(np.int32, CODES + CODES**2 + CODES**3, below="segments"),
+    letter_costs=In(np.int32, CODES, CODES, below=NEVER + 1),
+    residue_mass=In(np.int32, CODES, below=MAX_RESIDUE_MASS + 1),
+    tolerance=Scalar(np.int32, at_least=0, at_most=MAX_RESIDUE_MASS),
+    unchanged=Scalar(np.int32, at_least=0, at_most=NEVER // LONG_BLOCK),
+    indel=_COST,
+    bad_indel=_COST,
+    bad_open=_COST,
+    inner_bad_close=_COST,
+    off_site=_COST,
+    path_room=Scalar(np.int32, at_least=0),
+    tiles=Size(),
+    segments=Size(),
+    tables=Scratch(np.int32, _TABLE_SIZE),
+    cost=Out(np.int32, "tags", lambda call: call.tiles * TILE, fill=NEVER),
+    end=Out(np.int32, "tags", lambda call: call.tiles * TILE),
+    paths=Out(np.int16, "tags", lambda call: call.tiles * TILE, "path_room", fill=-1),
+)
+
+FILL_ALPHA = Kernel(
+    "tags/alpha.cu",
+    "fill_alpha",
+    blocks="starts",
+    lanes=256,
+    empty=In(np.int16, "bins", below=NEVER + 1),
+    choice_masses=In(np.int32, "choices", below=MAX_RESIDUE_MASS + 1),
+    choice_costs=In(np.int16, "choices", CODES, below=NEVER + 1),
+    codes=In(np.int32, "residues", below=CODES),
+    wanted=In(np.int32, "reported", below="bins"),
+    starts=Scalar(np.int32, at_least=1),
+    bins=Size(np.int32),
+    choices=Size(np.int32),
+    residues=Size(np.int32),
+    reported=Size(np.int32),
+    tables=Scratch(np.int16, lambda call: 2 * call.bins),
+    alpha=Out(np.int16, "starts", lambda call: call.residues + 1, "reported", fill=NEVER),
+)

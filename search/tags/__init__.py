@@ -1,0 +1,1 @@
+"""SPIDER: finds the protein behind a partly wrong de novo sequence."""
