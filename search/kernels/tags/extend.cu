@@ -82,10 +82,11 @@ DEVICE void insert(i32* keys, i32* origins, i32 depth, i32 key, i32 origin) {
 }
 
 // One block takes one tag. `origins` are where the tag's first letter would lie; 0 is no hit.
+// `seed_repeats` has a bit for each residue that, just before a hit, makes it an earlier seed's too.
 KERNEL(extend_seeds, In<u16> words, In<i32> positions, In<i64> cut_offsets, In<i32> cut_masses,
        In<bool> has_gap, In<i64> seed_offsets, In<i32> seed_first, In<i32> seed_end,
-       In<i32> seed_row, In<i32> seed_length, In<i32> seed_score, i32 depth, Scratch<i32> all_keys,
-       Out<i32> all_origins) {
+       In<i32> seed_row, In<i32> seed_length, In<i32> seed_score, In<i32> seed_repeats, i32 depth,
+       Scratch<i32> all_keys, Out<i32> all_origins) {
     SHARED(i32, position, LANES);
     SHARED(u16, word, LANES);
     SHARED(i16, mass, LANES);
@@ -117,9 +118,9 @@ KERNEL(extend_seeds, In<u16> words, In<i32> positions, In<i64> cut_offsets, In<i
             }
             FOR_LANES(lane, min_of(end - first, LANES)) {
                 const i32 key = ranking_key(score[lane], position[lane] - row);
-                if (key > keys[(depth - 1) * LANES + lane]) {
-                    insert(keys + lane, origins + lane, depth, key, position[lane] - row);
-                }
+                if (key <= keys[(depth - 1) * LANES + lane]) continue;
+                if (seed_repeats[seed] >> code_of(words[position[lane] - 1]) & 1) continue;
+                insert(keys + lane, origins + lane, depth, key, position[lane] - row);
             }
         }
     }

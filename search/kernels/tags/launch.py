@@ -58,6 +58,7 @@ EXTEND_SEEDS = Kernel(
     seed_row=In(np.int32, "seeds", below=MAX_ROWS),
     seed_length=In(np.int32, "seeds", below=4),
     seed_score=In(np.int32, "seeds", below=1024),
+    seed_repeats=In(np.int32, "seeds"),
     depth=Scalar(np.int32, at_least=1, at_most=1024),
     all_keys=Scratch(np.int32, lambda call: call.depth * LANES),
     all_origins=Out(np.int32, "tags", lambda call: call.depth * LANES),

@@ -1,0 +1,110 @@
+"""The fast alignment (section 5) of a batch of tags with places in the database."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmss.arrays import Array
+from search.kernels.device import Array as DeviceArray
+from search.kernels.device import Device
+from search.kernels.tags.launch import (
+    ALIGN_WINDOWS,
+    BAND,
+    CODES,
+    GOOD_BLOCK,
+    MAX_RESIDUE_MASS,
+    NEVER,
+    TILE,
+)
+from search.tags.alphabet import UNKNOWN
+from search.tags.costs import CostModel
+from search.tags.index import SeedIndex
+from search.tags.insertions import Insertions
+from search.tags.rows import TagRows
+from search.tags.s4 import S4Matrix, segment_columns
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Alignments with the way back through the band, as `align.cu` writes it."""
+
+    tags: Array  # (M,) in the batch
+    origins: Array  # (M,)
+    costs: Array  # (M,)
+    ends: Array  # (M,) in the index's words
+    paths: Array  # (M, room) moves from the last block to the first, then -1
+
+
+class Aligner:
+    """Holds a batch's costs and its S4 matrix on the device."""
+
+    def __init__(
+        self,
+        rows: TagRows,
+        index: SeedIndex,
+        model: CostModel,
+        insertions: Insertions,
+        device: Device,
+    ) -> None:
+        self._device = device
+        self._path_room = 2 * int(np.diff(rows.offsets).max()) + BAND
+        usable = rows.block_costs[:, :GOOD_BLOCK] < NEVER
+        block_masses = rows.block_masses(GOOD_BLOCK) * usable
+        masses, s4_rows = np.unique(block_masses, return_inverse=True)
+        self.s4 = S4Matrix(masses, model, insertions)
+        residue_mass = np.full(CODES, MAX_RESIDUE_MASS)
+        residue_mass[:UNKNOWN] = model.alphabet.masses[:UNKNOWN]
+        tables = {
+            "cut_masses": rows.masses,
+            "letters": rows.letters,
+            "keep_costs": rows.keep_costs,
+            "bad_costs": rows.bad_costs,
+            "block_costs": rows.block_costs,
+            "s4_rows": s4_rows.reshape(usable.shape),
+            "s4": self.s4.table(),
+            "s4_column": segment_columns(),
+            "letter_costs": model.letter_costs,
+            "residue_mass": residue_mass,
+        }
+        self._arguments = {
+            **{name: device.keep(table, np.int32) for name, table in tables.items()},
+            "words": index.words,
+            "cut_offsets": device.keep(rows.offsets),
+            "tolerance": model.tolerance,
+            "unchanged": model.unchanged,
+            "indel": model.indel,
+            "bad_indel": model.bad_indel,
+            "bad_open": model.bad_open,
+            # The other modes may leave only the ends of a tag unexplained.
+            "inner_bad_close": 0 if model.mode == "homology" else NEVER,
+            "off_site": model.off_site,
+        }
+
+    def best(self, origins: DeviceArray, count: int) -> DeviceArray:
+        """Of each tag's origins, at least the `count` best that end in different places."""
+        xp = self._device.xp
+        costs, ends, _ = self.align(origins, path_room=0)
+        # Neighbouring origins find one alignment several times; the cheapest stands for them all.
+        order = xp.argsort(ends.astype(np.int64) * (NEVER + 1) + costs, axis=1, kind="stable")
+        origins, costs, ends = (xp.take_along_axis(a, order, 1) for a in (origins, costs, ends))
+        costs[:, 1:] = xp.where(ends[:, 1:] == ends[:, :-1], NEVER, costs[:, 1:])
+        keys = costs.astype(np.int64) << 32 | scrambled(ends)
+        order = xp.argsort(keys, axis=1, kind="stable")[:, : -(-count // TILE) * TILE]
+        return xp.take_along_axis(xp.where(costs < NEVER, origins, 0), order, 1)
+
+    def trace(self, origins: DeviceArray) -> Traces:
+        """The alignments that exist, tag by tag."""
+        results = origins, *self.align(origins, self._path_room)
+        origins, costs, ends, paths = map(self._device.download, results)
+        found = costs < NEVER
+        return Traces(np.nonzero(found)[0], origins[found], costs[found], ends[found], paths[found])
+
+    def align(self, origins: DeviceArray, path_room: int) -> tuple[DeviceArray, ...]:
+        """Costs, ends and paths for (tags, a multiple of TILE) origins."""
+        tiled = self._device.upload(origins.reshape(len(origins), -1, TILE), np.int32)
+        return ALIGN_WINDOWS(self._device, origins=tiled, path_room=path_room, **self._arguments)
+
+
+def scrambled(places: DeviceArray) -> DeviceArray:
+    """A 32-bit order for ties that favours no part of the database, such as targets over decoys."""
+    return places.astype(np.int64) * 2654435761 & 0xFFFFFFFF

@@ -1,0 +1,119 @@
+"""The tag search from end to end: seeds, greedy filter, alignment, reconstruction."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+
+import numpy as np
+
+from dmss.arrays import Array, ranks_in_groups, take_rows
+from dmss.chem.batch import PeptideBatch
+from dmss.io.proteins import Proteins
+from search.kernels.batching import in_batches
+from search.kernels.device import Device
+from search.kernels.tags.launch import GOOD_BLOCK, MARGIN
+from search.tags.aligner import Aligner, Traces, scrambled
+from search.tags.costs import BIT, CostModel
+from search.tags.index import SeedIndex
+from search.tags.insertions import Insertions
+from search.tags.matches import Matches
+from search.tags.reconstruct import reconstruct, spell_good_blocks, unwind, window_starts
+from search.tags.rows import TagRows, tag_rows, unsearchable
+from search.tags.seeds import shortlist
+from search.tags.settings import Mode, TagSettings
+
+COPIES = 3  # places traced for each wanted hit, when copies of a window are not to count
+BYTES_PER_RESIDUE = 8_000  # of a tag: its costs, its share of S4, and its paths
+BYTES_PER_PLACE = 64  # on the shortlist
+
+
+class TagSearcher:
+    """Indexes the proteins once, and then searches any number of tags."""
+
+    def __init__(
+        self, proteins: Proteins, settings: TagSettings, device: Device, mode: Mode = "homology"
+    ) -> None:
+        self.proteins = proteins
+        self.device = device
+        self.model = model = CostModel(settings, mode)
+        self.index = SeedIndex(proteins.text, settings.enzyme, model, device)
+        self._mods = settings.mods
+        heaviest = GOOD_BLOCK * int(model.alphabet.masses.max())
+        self.insertions = Insertions(model.alphabet.masses, model.indel, model.tolerance, heaviest)
+
+    def search(
+        self,
+        tags: PeptideBatch,
+        confidences: Array | None = None,
+        *,
+        hits: int = 10,
+        distinct: bool = False,
+        on_progress: Callable[[int], object] = lambda _: None,
+    ) -> Matches:
+        """The best `hits` matches of each tag, if they are more likely than chance.
+
+        `confidences` has a probability for each residue, or NaN. With `distinct`, one place stands
+        for all that have the same letters. Tags that `unsearchable` names have no match.
+        """
+        tags = self._mods.fix(tags)
+        if confidences is None:
+            confidences = np.full(len(tags.letters), np.nan)
+        queries = np.setdiff1d(np.arange(len(tags)), list(unsearchable(tags)))
+
+        def work(batch: slice) -> Matches:
+            chosen = queries[batch]
+            residues, _ = take_rows(tags.offsets, chosen)
+            found = self._search_batch(tags.take(chosen), confidences[residues], hits, distinct)
+            on_progress(len(chosen))
+            return replace(found, query=chosen[found.query])
+
+        sizes = tags.lengths[queries] * BYTES_PER_RESIDUE
+        sizes += self.model.spider.shortlist * BYTES_PER_PLACE
+        return Matches.concatenate([Matches.empty(), *in_batches(self.device, sizes, work)])
+
+    def _search_batch(
+        self, tags: PeptideBatch, confidences: Array, hits: int, distinct: bool
+    ) -> Matches:
+        rows = tag_rows(tags, confidences, self.model)
+        aligner = Aligner(rows, self.index, self.model, self.insertions, self.device)
+        origins = shortlist(rows, self.index, self.model, self.device)
+        traces = aligner.trace(aligner.best(origins, hits * COPIES if distinct else hits))
+        traces, ranks = self._choose(traces, rows, hits, distinct)
+
+        text = self.proteins.text
+        steps = unwind(traces, rows)
+        rewritten = spell_good_blocks(steps, rows, text, aligner.s4)
+        peptides, blocks = reconstruct(steps, rewritten, tags, rows, text, self.model)
+        start, end = window_starts(traces), traces.ends.astype(np.int64) - MARGIN
+        score = (rows.background[traces.tags] - traces.costs) / BIT
+        return Matches(
+            query=traces.tags,
+            rank=ranks + 1,
+            start=start,
+            end=end,
+            score=score,
+            e_value=self.index.residues * np.exp2(-score),
+            tags=tags.take(traces.tags),
+            peptides=peptides,
+            windows=PeptideBatch.from_text(text, start, end - start),
+            blocks=blocks,
+        )
+
+    def _choose(
+        self, traces: Traces, rows: TagRows, hits: int, distinct: bool
+    ) -> tuple[Traces, Array]:
+        """The best alignment from each start, if it beats chance. Traces come best first."""
+        start, end = window_starts(traces), traces.ends - MARGIN
+        kept = np.flatnonzero((traces.costs < rows.background[traces.tags]) & (start < end))
+        kept = kept[_firsts(traces.tags[kept], start[kept])]
+        if distinct:
+            windows = PeptideBatch.from_text(self.proteins.text, start[kept], (end - start)[kept])
+            kept = kept[_firsts(traces.tags[kept], windows.identities())]
+        keys = traces.costs[kept].astype(np.int64) << 32 | scrambled(traces.ends[kept])
+        ranks = ranks_in_groups(traces.tags[kept], -keys)
+        kept = kept[ranks < hits]
+        return Traces(*(getattr(traces, f.name)[kept] for f in fields(traces))), ranks[ranks < hits]
+
+
+def _firsts(tags: Array, values: Array) -> Array:
+    """The rows, in order, at which a tag has a value for the first time."""
+    return np.sort(np.unique(tags << 32 | values, return_index=True)[1])
