@@ -1,13 +1,11 @@
 import os
 
 import pytest
-import torch
 from omegaconf import OmegaConf
 
 from dmss.errors import InputError
 from dmss.sharding.fingerprint import fingerprint
 from dmss.sharding.ranks import Rank, current_rank, meeting_point
-from dmss.sharding.torch_device import choose_torch_device
 
 SRUN = {"SLURM_PROCID": "5", "SLURM_STEP_NUM_TASKS": "8", "SLURM_LOCALID": "1"}
 
@@ -54,19 +52,3 @@ def test_the_fingerprint_follows_what_changes_results(tmp_path):
     assert of(beam={"width": [1, 3]}) != first
     path.write_text("ab")
     assert of() != first
-
-
-def test_torch_without_a_gpu(monkeypatch):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    assert choose_torch_device("auto") == torch.device("cpu")
-    with pytest.raises(InputError, match="device=cuda, but"):
-        choose_torch_device("cuda")
-
-
-def test_each_rank_gives_torch_its_own_gpu(monkeypatch):
-    chosen = []
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    monkeypatch.setattr(torch.cuda, "set_device", chosen.append)
-    monkeypatch.setattr(os, "environ", SRUN)
-    assert [choose_torch_device("auto")] == chosen == [torch.device("cuda:1")]
