@@ -1,0 +1,1 @@
+"""Sequential routines in C++ that run on the host: hashing, graph walks and string matching."""
