@@ -1,0 +1,1 @@
+"""De novo sequencing: PEAKS, and past it with learned scores and DMSS."""

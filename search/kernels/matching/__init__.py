@@ -1,0 +1,1 @@
+"""Kernels that match fragments to peaks and compare them with predictions."""

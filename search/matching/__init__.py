@@ -1,0 +1,1 @@
+"""Peak lists against peptides: preprocessing, fragment matching and similarity."""

@@ -1,0 +1,68 @@
+"""Peptides against their spectra: matched ions, and how like a prediction they are."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.tolerance import Tolerance
+from search.kernels import device as devices
+from search.kernels.matching.declarations import COMPARE_IONS, MATCH_FRAGMENTS, SUMMARISE_MATCHES
+from search.matching.peaks import Peaks
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Peptides, each with the row of a spectrum and a precursor charge."""
+
+    peptides: PeptideBatch
+    rows: Array
+    charges: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: Array) -> "Pairs":
+        return Pairs(self.peptides.take(chosen), self.rows[chosen], self.charges[chosen])
+
+    def upload(self, device: devices.Device) -> dict[str, Any]:
+        """The arguments with which every kernel takes peptides."""
+        return {
+            "masses": device.keep(self.peptides.residue_masses(), np.float64),
+            "offsets": device.keep(self.peptides.offsets, np.int64),
+            "rows": device.keep(self.rows, np.int64),
+            "charges": device.keep(self.charges, np.int32),
+        }
+
+
+class Matcher:
+    """Holds cleaned peaks on a device. Every result stays there, as float32."""
+
+    def __init__(self, device: devices.Device, peaks: Peaks, tolerance: Tolerance) -> None:
+        self.device = device
+        self.spectra = peaks.upload(device, tolerance)
+
+    def summary(self, pairs: Pairs) -> devices.Array:
+        """(N, len(MATCH_FEATURES)). It needs no prediction, and suits long candidate lists."""
+        return SUMMARISE_MATCHES(self.device, **self.spectra, **pairs.upload(self.device))[0]
+
+    def ions(self, pairs: Pairs) -> tuple[devices.Array, devices.Array]:
+        """Ion arrays of the observed intensities, and of the errors in m/z.
+
+        An intensity is 0 without a peak, and -1 for an ion that is impossible or below the scan.
+        """
+        observed, errors = MATCH_FRAGMENTS(self.device, **self.spectra, **pairs.upload(self.device))
+        return observed, errors
+
+    def similarity(
+        self, observed: devices.Array, predicted: devices.Array, offsets: Array
+    ) -> devices.Array:
+        """(N, len(SIMILARITY_FEATURES)) of two ion arrays, over the ions that are not -1."""
+        return COMPARE_IONS(
+            self.device,
+            observed=self.device.upload(observed, np.float32),
+            predicted=self.device.upload(predicted, np.float32),
+            offsets=self.device.upload(offsets, np.int64),
+        )[0]
