@@ -1,0 +1,1 @@
+"""Training and fine-tuning: data, losses, metrics, optimisers and the Lightning glue."""
