@@ -114,6 +114,8 @@ class PrositFile:
             names = [SEQUENCES, CHARGES, *([INTENSITIES] if needs_intensities else [])]
             names += [ENERGIES] if ENERGIES in file else []
             shapes = {name: _dataset(file, name, path).shape for name in names}
+            chunks = file[INTENSITIES].chunks if needs_intensities else None
+        self.stored_chunk_rows: int = chunks[0] if chunks else 1
         self._rows: int = shapes[SEQUENCES][0]
         for name, shape in shapes.items():
             width = (*shape, 1)[1]

@@ -87,6 +87,12 @@ class Route:
     charges: tuple[int, ...]  # (0,) for retention times
     outputs: int
 
+    @property
+    def name(self) -> str:
+        if len(self.charges) > 1:
+            return "all charges"
+        return f"charge {self.charges[0]}" if self.charges[0] else "iRT"
+
 
 @dataclass(frozen=True)
 class TrainingFile:

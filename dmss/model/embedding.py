@@ -1,5 +1,7 @@
 """Lines 1 and 2 of Algorithm 1: what the network is told about a peptide and its measurement."""
 
+import math
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -21,6 +23,10 @@ def _table(rows: int, width: int, spread: float) -> nn.Embedding:
     table = nn.Embedding(rows, width)
     nn.init.normal_(table.weight, std=spread)
     return table
+
+
+def _row(table: nn.Embedding, number: int) -> nn.Embedding:
+    return nn.Embedding(1, table.embedding_dim, _weight=table.weight[number, None].clone())
 
 
 class ResidueEmbedding(nn.Module):
@@ -88,6 +94,23 @@ class Conditions(nn.Module):
             + self.energy(torch.stack([energy, known.to(energy.dtype)], -1))
         )
         return conditions[:, None]  # (B, 1, width)
+
+    @torch.no_grad()
+    def keep_instrument(self, number: int, mean_nce: float) -> None:
+        """Drops the other instruments. From now on, an unknown energy means `mean_nce`, if any."""
+        self.instrument = _row(self.instrument, number)
+        self.usual_energy = _row(self.usual_energy, number)
+        if not math.isnan(mean_nce):
+            self.usual_energy.weight.fill_((mean_nce - TYPICAL_NCE) / NCE_SPREAD)
+            self.instrument.weight += self.energy.weight[:, 1]
+            self.energy.weight[:, 1] = 0
+
+    @torch.no_grad()
+    def fill_charges(self, trained: tuple[int, ...]) -> None:
+        """Gives each untrained charge the vector of the nearest trained one."""
+        if trained:
+            distances = (torch.arange(MAX_CHARGE + 1)[:, None] - torch.tensor(trained)).abs()
+            self.charge.weight.copy_(self.charge.weight[torch.tensor(trained)[distances.argmin(1)]])
 
 
 class PositionEmbedding(nn.Module):

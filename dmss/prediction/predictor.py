@@ -55,6 +55,12 @@ class Predictor:
 
         return cls(load_task("intensity"), load_task("irt"), device)
 
+    def using(self, intensity_model: Model) -> "Predictor":
+        """A predictor with another intensity model, which repeats none of this one's warnings."""
+        other = Predictor(intensity_model, self.irt_model, str(self.device))
+        other._warned = self._warned
+        return other
+
     @property
     def instruments(self) -> tuple[str, ...]:
         """What `instrument` may be. The first is the default."""

@@ -1,0 +1,12 @@
+defaults:
+  - common
+  - instrument: orbitrap
+  - training
+  - model: compact
+  - _self_
+  - recipe: null
+
+charge: all  # all, or one precursor charge from 1 to 6
+# By file name without suffixes: its instrument, its weight, and the share of its rows that also
+# teach the default instrument, e.g. +sources.lumos={instrument:lumos,weight:2,shared:0.5}
+sources: {}

@@ -1,0 +1,88 @@
+"""A quick fine-tune in memory, for the confident spectra of a search. It needs no Lightning."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from dmss.arrays import Array
+from dmss.chem.batch import PeptideBatch
+from dmss.model.architecture import MAX_CHARGE
+from dmss.model.network import DMSS
+from dmss.prediction.predictor import Predictor
+from dmss.training.corpus import Chunk, Corpus, Role
+from dmss.training.examples import Examples, MemorySource
+from dmss.training.objective import Objective
+from dmss.training.optimisation import Optimisation
+from dmss.training.split import held_out
+from dmss.training.stream import BatchStream
+from dmss.training.transfer import held_out_errors, routed, specialised
+
+QUICK = Optimisation(
+    epochs=3,
+    batch_size=32,
+    loss="angle",
+    optimizer="adam",
+    learning_rate=0.002,
+    schedule="trapezoid",
+    weight_decay=0.0,
+    max_gradient_norm=None,
+)
+MAX_SPECTRA = 4000
+VALIDATION_SHARE = 0.15
+MIN_HELD_OUT = 10
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """The angles are means over held-out peptides; NaN if there were too few to judge by."""
+
+    predictor: Predictor  # the given one itself, unless adapting helped
+    angle_before: float
+    angle_after: float
+
+
+def adapt(
+    predictor: Predictor,
+    peptides: PeptideBatch,
+    charges: Array,
+    observed: Array,
+    nce: Array | float | None = None,
+    instrument: str | None = None,
+    seed: int = 0,
+) -> Adaptation:
+    """Fits the intensity model to `observed`, an (R, 6) ion array on any scale.
+
+    Give `nce` and `instrument` as they will be given for prediction. The network remembers a little
+    of the peptides that it was adapted on, so score those with a predictor adapted on others.
+    """
+    stated = np.broadcast_to(np.nan if nce is None else nce, len(peptides))
+    start, energies = predictor.conditions(stated, instrument)
+    chosen = np.random.default_rng(seed).permutation(len(peptides))[:MAX_SPECTRA]
+    examples = Examples.of_spectra(peptides, charges, energies, observed).take(chosen)
+    usable = examples.take(np.flatnonzero(examples.faults() == ""))
+    if held_out(usable.peptides, VALIDATION_SHARE).sum() < MIN_HELD_OUT:
+        return Adaptation(predictor, np.nan, np.nan)
+    source = MemorySource(Path("confident spectra"), usable)
+    corpus = Corpus.survey([(source, Role())], [], VALIDATION_SHARE, range(1, MAX_CHARGE + 1))
+    name = instrument or predictor.instruments[0]
+    model = specialised(predictor.intensity_model, corpus, start, name, thaw=False)
+    before = 1 - float(held_out_errors(model, corpus.validation).mean())
+    for network, chunks in zip(model.networks, routed(model, corpus.training), strict=True):
+        _fit(network, chunks, predictor.device, seed)
+    after = 1 - float(held_out_errors(model, corpus.validation).mean())
+    return Adaptation(predictor.using(model) if after > before else predictor, before, after)
+
+
+@torch.enable_grad()
+def _fit(network: DMSS, chunks: list[Chunk], device: torch.device, seed: int) -> None:
+    objective, optimizer = Objective(QUICK.loss, (0, 1)), QUICK.optimizer_for(network)
+    for epoch in range(QUICK.epochs):
+        stream = BatchStream(chunks, QUICK.batch_size, (seed, epoch))
+        for step, batch in enumerate(stream):
+            QUICK.set_rate(optimizer, epoch, step, len(stream))
+            optimizer.zero_grad()
+            loss = objective.losses(network, batch.to(device)).sum() / QUICK.batch_size
+            torch.autograd.backward(loss)
+            optimizer.step()
