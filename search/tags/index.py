@@ -5,6 +5,7 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.digestion import Enzyme
 from dmss.errors import InputError
+from dmss.io.proteins import Proteins
 from search.kernels.cpu import CpuDevice
 from search.kernels.device import Device
 from search.kernels.tags.launch import BUILD_INDEX, CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SITE_BIT
@@ -19,7 +20,8 @@ NO_NOMINAL_MASS = 1023  # of an unknown residue or a separator: the most that a 
 class SeedIndex:
     """Six bytes a residue. Positions count from the start of `words`, which has a margin."""
 
-    def __init__(self, text: Array, enzyme: Enzyme, model: CostModel, device: Device) -> None:
+    def __init__(self, proteins: Proteins, enzyme: Enzyme, model: CostModel, device: Device) -> None:
+        text = proteins.text
         if len(text) > MAX_TEXT:
             raise InputError(f"a tag search takes at most {MAX_TEXT:,} residues; split the database")
         words, positions, ends = BUILD_INDEX(
@@ -28,8 +30,7 @@ class SeedIndex:
             word_of_pair=_word_table(enzyme, model),
             seed_code=model.classes,
         )
-        self.protein_ends = np.flatnonzero(text == ord("*"))
-        first = np.append(0, self.protein_ends + 1) + MARGIN
+        first = proteins.offsets[:-1] + MARGIN
         loses_methionine = words[first] % SITE_BIT == CODE_BY_ASCII[ord("M")]
         words[first[loses_methionine] + 1] |= SITE_BIT
         self.host_words = words

@@ -64,9 +64,12 @@ def unsearchable(tags: PeptideBatch) -> dict[int, str]:
 
 
 def tag_rows(
-    tags: PeptideBatch, confidences: Array, model: CostModel, longest: int = LONG_BLOCK
+    tags: PeptideBatch, confidences: Array, model: CostModel, longest: int | None = LONG_BLOCK
 ) -> TagRows:
-    """`confidences` has one value for each residue or gap, NaN where there is none."""
+    """`confidences` has one value for each residue or gap, NaN where there is none.
+
+    Blocks get costs up to `longest` rows; with None, up to the whole tag.
+    """
     masses, is_gap = _masses(tags), _is_gap(tags)
     heights = _heights(masses, is_gap)
     offsets = offsets_from(row_sums(heights, tags.offsets) + 1)
@@ -113,7 +116,7 @@ def tag_rows(
         has_gap=row_sums(is_gap, tags.offsets) > 0,
         keep_costs=at_ends(np.where(is_gap, NEVER, to_cost(surprise(accuracy))), NEVER),
         bad_costs=bad_costs,
-        block_costs=_block_costs(spans, model, longest),
+        block_costs=_block_costs(spans, model, longest or int(place.max())),
         background=row_sums(to_cost(background), tags.offsets),
     )
 

@@ -35,7 +35,7 @@ class TagSearcher:
         self.proteins = proteins
         self.device = device
         self.model = model = CostModel(settings, mode)
-        self.index = SeedIndex(proteins.text, settings.enzyme, model, device)
+        self.index = SeedIndex(proteins, settings.enzyme, model, device)
         self._mods = settings.mods
         heaviest = GOOD_BLOCK * int(model.alphabet.masses.max())
         self.insertions = Insertions(model.alphabet.masses, model.indel, model.tolerance, heaviest)

@@ -1,0 +1,1 @@
+"""Tags from plain lists, tables and the files of de novo sequencers."""
