@@ -35,6 +35,7 @@ class Scan:
     label: str = ""
     is_profile: bool | None = None
     is_negative: bool = False
+    precursor_advice: str = ""  # for the reason, should the precursor be missing
 
     def fault(self) -> str | None:
         """Why the spectrum cannot be used, if it cannot."""
@@ -67,7 +68,7 @@ class Scan:
 
     def _precursor_fault(self) -> str | None:
         if math.isnan(self.precursor_mz):
-            return "no precursor m/z"
+            return "no precursor m/z" + self.precursor_advice
         if self.precursor_mz <= 0:
             return f"precursor m/z is {self.precursor_mz:g}"
         if self.precursor_mz > limits.MAX_MZ:

@@ -130,6 +130,13 @@ def read_table_parts(
             raise InputError(f"{path} is empty")
         wanted = " or ".join(map(repr, key_columns[:3]))
         raise InputError(f"{path} has no column named {wanted}; it starts with {excerpt(first)}")
+    return read_parts_below(path, header, part_size, ragged)
+
+
+def read_parts_below(
+    path: Path, header: Header, part_size: int, ragged: bool = False
+) -> Iterator[Table]:
+    """Stream the rows below a known header. For a file without one, give a header at line 0."""
     rows = _read_rows(path, header, ragged)
     part = list(islice(rows, part_size))
     while True:
@@ -159,8 +166,9 @@ def _read_rows(path: Path, header: Header, ragged: bool) -> Iterator[tuple[int, 
     width = len(header.names)
     all_whole = True
     for line, cells, is_finished in _read_records(path, header):
-        # Joined files repeat their header.
-        if not any(cells) or cells == header.names or (cells[0][:1] == "#" and len(cells) < width):
+        repeats_header = width > 1 and cells == header.names  # as in joined files
+        is_remark = cells[0].startswith("#") and (len(cells) < width or width == 1)
+        if repeats_header or is_remark or not any(cells):
             continue
         if any(cells[width:]) and not ragged:
             cause = f"{len(cells)} cells under {width} columns; is a {header.separator!r} unquoted?"

@@ -59,6 +59,18 @@ def format_suffix(path: Path) -> str:
     return (Path(path.stem) if compressed else path).suffix.lower()
 
 
+def open_for_writing(path: Path) -> BufferedIOBase:
+    """A binary file that compresses if its name ends in .gz, .bz2 or .xz."""
+    match path.suffix.lower():
+        case ".gz":
+            return gzip.GzipFile(path, "wb", compresslevel=4, mtime=0)
+        case ".bz2":
+            return bz2.BZ2File(path, "wb")
+        case ".xz":
+            return lzma.LZMAFile(path, "wb")
+    return path.open("wb")
+
+
 def require_file(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder, but a file is needed")

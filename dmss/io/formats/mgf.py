@@ -12,7 +12,7 @@ from dmss.io.numbers import parse_charges, parse_number
 from dmss.io.scan import Scan, energy_in_filter, scan_number_in
 from dmss.io.text import excerpt, line_error
 
-_FIRST_NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
+_FIRST_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
 _NATIVE_ID = re.compile(r"controllerType=\d+ controllerNumber=\d+ scan=\d+|(?<=NativeID:\")[^\"]+")
 _TITLE_MINUTES = re.compile(r", (\d+(?:\.\d+)?) ?min$")  # as Bruker's exporter writes the time
 _OTHER_MS_LEVEL = re.compile(r"(?:MS)?[13-9]", re.IGNORECASE)

@@ -1,7 +1,9 @@
 """Formats that are little more than columns of numbers: PKL, DTA and plain peak lists."""
 
+import math
 import re
 from collections.abc import Iterator
+from itertools import chain, pairwise
 from pathlib import Path
 
 from dmss.chem.masses import PROTON
@@ -12,6 +14,7 @@ from dmss.io.scan import Scan, scan_number_in
 from dmss.io.text import excerpt, line_error, read_lines
 
 _DTA_CHARGE = re.compile(r"\+?\d\+?|[1-5]\d")
+_WHOLE_PART = re.compile(r"\d{1,9}")
 _NAMED_VALUE = re.compile(r"\W*([A-Za-z][A-Za-z_/ ]*?)[\s=:,;]+([+-]?\d.*)")
 _MGF_KEYS = {
     **dict.fromkeys(("pepmass", "precursor", "precursormz", "parent", "parentmz"), "PEPMASS"),
@@ -41,21 +44,18 @@ def read_pkl(path: Path) -> Iterator[Scan]:
 def read_dta(path: Path) -> Iterator[Scan]:
     """A line of `MH+ charge` opens each spectrum; in joined files, a blank line comes before it."""
     scan, peaks = None, PeakLines(path)
-    previous, line_spacing = 0, 0
-    for number, line in _numeric_lines(path):
-        fields = split_fields(line)
-        # Some files have a blank line after every line, so only a wider gap parts spectra.
-        after_gap = 0 < line_spacing < number - previous
+    line_spacing = math.inf  # some files have a blank line after every line
+    lines = chain([(0, "")], _numeric_lines(path), [(0, "")])
+    for ((before, previous), (number, line)), (_, (_, following)) in pairwise(pairwise(lines)):
         if scan:
-            line_spacing = min(line_spacing or number, number - previous)
-        previous = number
-        if scan and not (after_gap and _DTA_CHARGE.fullmatch(fields[-1])):
-            peaks.add(number, [line])
-            continue
-        if len(fields) != 2:
-            raise line_error(path, number, "a DTA spectrum starts with MH+ and charge")
-        if scan:
+            after_gap = number - before > line_spacing
+            line_spacing = min(line_spacing, number - before)
+            if not (after_gap and _opens_dta_spectrum(previous, line, following)):
+                peaks.add(number, [line])
+                continue
             yield peaks.move_into(scan)
+        if len(fields := split_fields(line)) != 2:
+            raise line_error(path, number, "a DTA spectrum starts with MH+ and charge")
         scan = _open_scan(path, number, *fields)
         charge = abs(scan.charges[0]) if scan.charges else 1
         scan.precursor_mz = (scan.precursor_mz + (charge - 1) * PROTON) / charge
@@ -66,6 +66,7 @@ def read_dta(path: Path) -> Iterator[Scan]:
 def read_plain(path: Path) -> Iterator[Scan]:
     """One spectrum in two columns, under lines like `precursor: 500.27` and `charge: 2`."""
     scan, peaks = Scan(title=path.name, number=scan_number_in(path.name)), PeakLines(path)
+    scan.precursor_advice = "; put a line like PEPMASS=500.25 above the peaks"
     for number, line in read_lines(path):
         if line.lstrip(' \t"')[:1].isdecimal():
             break
@@ -103,3 +104,10 @@ def _open_scan(path: Path, line: int, precursor: str, charge: str) -> Scan:
         )
     except ValueError as error:
         raise line_error(path, line, str(error)) from error
+
+
+def _opens_dta_spectrum(previous: str, line: str, following: str) -> bool:
+    """Tell `MH+ charge` from a weak peak after a stray blank line: only the peak is in order."""
+    found = map(_WHOLE_PART.search, (previous, line, following))
+    masses = [int(match[0]) for match in found if match]
+    return bool(_DTA_CHARGE.fullmatch(split_fields(line)[-1])) and masses != sorted(masses)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from dmss.errors import InputError
+from dmss.io import limits
+from dmss.io.tables import read_table, read_table_parts
+
+
+def read(folder, content, keys=("peptide", "sequence"), **options):
+    path = folder / "table.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_table(path, keys, **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "peptide\tcharge\tirt\nPEPK\t2\t1.5\nAAR\t3\t\n",
+        "Peptide,CHARGE,iRT\r\nPEPK,2,1.5\r\nAAR,3,NA".encode("utf-16"),
+        "sep=;\nSequence;Charge;IRT;;\nPEPK;2;1,5;;\n;;;;\nAAR;3;;;\n",
+        'My peptides, by charge\n\n"peptide", "charge", "irt"\n"PEPK", "2.0", "1,5"\n AAR ,3\n',
+        "# peptide|charge|irt\n# a remark\nPEPK|2|1.5\n# peptide|charge|irt\nAAR|3|nan\n",
+        ',peptide,note,charge,irt\n0,PEPK,"two\nlines, ""quoted""",2,1.5\n1,AAR,"a" b,3,\n',
+    ],
+    ids=range(6),
+)
+def test_untidy_tables_give_the_clean_result(tmp_path, content):
+    table = read(tmp_path, content)
+    assert table.texts("peptide", "sequence") == ["PEPK", "AAR"]
+    assert table.integers("charge").tolist() == [2, 3]
+    np.testing.assert_equal(table.numbers("irt"), [1.5, np.nan])
+    assert not table.has("protein")
+
+
+def test_a_single_column_is_not_split(tmp_path):
+    assert read(tmp_path, "peptide\nM[Oxidation|INFO:a,b]K\n").rows == [["M[Oxidation|INFO:a,b]K"]]
+
+
+def test_without_key_columns_the_widest_line_is_the_header(tmp_path):
+    table = read(tmp_path, "Engine 1.0\trun\nscan\tz\thit\n1\t2\ta,b,c,d,e\n", keys=())
+    assert (table.header, table.rows) == (["scan", "z", "hit"], [["1", "2", "a,b,c,d,e"]])
+
+
+def test_ragged_rows_keep_their_extra_cells(tmp_path):
+    assert read(tmp_path, "peptide\tproteins\nAK\tp\tq\n", ragged=True).rows == [["AK", "p", "q"]]
+
+
+def test_one_clear_decimal_comma_settles_its_column(tmp_path):
+    assert read(tmp_path, "peptide;irt\nA;1,250\nB;0,5\n").numbers("irt").tolist() == [1.25, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("name,z\nA,1\n", "no column named 'peptide' or 'sequence'; it starts with 'name,z'"),
+        ("peptide,charge\nA,1\n", "no column 'z'; its columns are 'peptide, charge'"),
+        ("peptide;z\n\nA;1,250\n", "line 3: column 'z': the comma in '1,250' may mark"),
+        ("peptide,z\nA,2\nB,2.5\n", r"line 3: column 'z': '2\.5' is not a whole number"),
+        ("peptide,z\nA,\n", "line 2: column 'z': '' is not a whole number"),
+        ("peptide,z\nA,2,5\n", "line 2: 3 cells under 2 columns"),
+        ("peptide,z,z\nA,2,3\n", "2 different columns named 'z'"),
+        ("peptide,z\nA,2\nB", "line 3: the last row has 1 of 2 cells; the file is cut off"),
+        ('peptide,z\n"A,2\nB,3\n', "line 2: a quoted cell does not end"),
+    ],
+)
+def test_faults_are_named(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, content).integers("z")
+
+
+def test_a_table_too_long_to_hold_can_be_streamed(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_TABLE_ROWS", 3)
+    with pytest.raises(InputError, match="over the limit of 3 rows"):
+        read(tmp_path, "peptide\nA\nB\nC\nD\n")
+    parts = read_table_parts(tmp_path / "table.csv", ["peptide"], 2)
+    assert [part.lines for part in parts] == [[2, 3], [4, 5]]
