@@ -1,10 +1,87 @@
-"""The `device` fixture: a kernel test runs once for each target."""
+"""The `device` fixture: a kernel test runs on the CPU, under the CUDA harness, and on a GPU."""
+
+import sys
 
 import pytest
 
+from search.kernels.choice import NoGpuError, load_cupy, open_gpu
 from search.kernels.cpu import CpuDevice
+from search.kernels.cuda import CudaDevice
+from support.cuda.arrays import Memory
+from support.cuda.harness import COMPILER, Harness
+from support.cuda.stand_in import StandInCupy
 
 
-@pytest.fixture(params=["cpu"])
+class AlwaysCompared(CudaDevice):
+    """Repeats all of every launch on the CPU, not only the start of a kernel's first."""
+
+    def run(self, launch):
+        on_host = self.host_copy(launch)
+        super().run(launch)
+        CpuDevice(threads=1).run(on_host)
+        self.require_agreement(launch, on_host)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "harness: runs CUDA code on threads, under sanitizers")
+    config.addinivalue_line("markers", "last: runs after all other tests")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("last") is not None)
+
+
+@pytest.fixture(scope="session")
+def harness(request, tmp_path_factory):
+    if sys.platform != "linux" or not COMPILER:
+        pytest.skip("the CUDA harness needs Linux and g++")
+    cache = getattr(request.config, "cache", None)
+    running = Harness(cache.mkdir("harness") if cache else tmp_path_factory.mktemp("harness"))
+    yield running
+    running.close()
+
+
+@pytest.fixture(scope="session")
+def stand_in_cupy(harness):
+    return StandInCupy(harness)
+
+
+@pytest.fixture(scope="session")
+def harness_device(stand_in_cupy):
+    return AlwaysCompared(stand_in_cupy, 0)
+
+
+@pytest.fixture(scope="session")
+def gpu_device(request):
+    try:
+        return AlwaysCompared(load_cupy(), open_gpu(load_cupy()).index)
+    except NoGpuError as reason:
+        # Whoever asks for these tests must not mistake a run of skips for a pass.
+        stop = pytest.fail if request.config.option.markexpr == "gpu" else pytest.skip
+        stop(f"no GPU: {reason}")
+
+
+@pytest.fixture(
+    scope="session",
+    params=[
+        "cpu",
+        pytest.param("harness", marks=pytest.mark.harness),
+        pytest.param("gpu", marks=pytest.mark.gpu),
+    ],
+)
 def device(request):
-    return CpuDevice(threads=2)
+    if request.param == "cpu":
+        return CpuDevice(threads=2)
+    return request.getfixturevalue(f"{request.param}_device")
+
+
+@pytest.fixture
+def limit_gpu_memory(monkeypatch):
+    """Leave the stand-in so many free bytes; gives the record of its memory."""
+
+    def limit(free_bytes):
+        monkeypatch.setattr(Memory, "limit", Memory.used + free_bytes)
+        monkeypatch.setattr(Memory, "refusals", 0)
+        return Memory
+
+    return limit

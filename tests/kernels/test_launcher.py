@@ -1,0 +1,125 @@
+"""Bad arguments are refused before a kernel sees them."""
+
+import numpy as np
+import pytest
+
+from search.kernels.checks import CheckedCall, KernelArgumentError
+from search.kernels.cpu import CpuDevice
+from search.kernels.kernel import Kernel, KernelDeclarationError
+from search.kernels.parameters import In, InOut, Offsets, Out, Rule, Scalar, tiles
+from search.kernels.probe.probe import SMOOTHED_PEAK
+
+PARAMETERS = {
+    "table": In(np.float32, "entries", 2, finite=True),
+    "indices": In(np.int32, "items", below="entries"),
+    "offsets": Offsets("rows", into="items", shortest=1, longest="width"),
+    "width": Scalar(np.int32, at_least=1, at_most="items"),
+    "scale": Scalar(np.float32),
+    "totals": InOut(np.int32, lambda call: call.rows + 1),
+}
+RULES = [Rule("distinct neighbours", lambda call: call.indices[1:] != call.indices[:-1])]
+
+
+def good_arguments(device):
+    return {
+        "table": device.upload(np.zeros((3, 2)), np.float32),
+        "indices": device.upload([0, 1, 2, 1], np.int32),
+        "offsets": device.upload([1, 2, 4], np.int64),
+        "width": 2,
+        "scale": 0.5,
+        "totals": device.upload([0, 0, 0], np.int32),
+    }
+
+
+def check(device, arguments):
+    return CheckedCall("example", PARAMETERS, RULES, device, arguments)
+
+
+def test_arguments_fix_the_dimensions(device):
+    call = check(device, good_arguments(device))
+    assert [call.size(name) for name in ("entries", "items", "rows", "width")] == [3, 4, 2, 2]
+    assert call.size(tiles("items", 3)) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("table", np.zeros((3, 2)), "to be float32, not float64"),
+        ("table", np.zeros((3, 3), np.float32), r"shape \(3, 2\)"),
+        ("table", np.zeros(6, np.float32), "2 dimensions"),
+        ("table", np.float32([[0, np.nan]] * 3), "finite"),
+        ("table", np.float32([[0, np.inf]] * 3), "finite"),
+        ("table", np.float32([[0, -np.inf]] * 3), "finite"),
+        ("indices", np.int32([0, 1, 3, 1]), r"in \[0, 3\)"),
+        ("indices", np.int32([0, -1, 2, 1]), r"in \[0, 3\)"),
+        ("indices", np.int32([0, 1, 1, 2]), "distinct neighbours"),
+        ("indices", [0, 1, 2, 1], "upload it first"),
+        ("offsets", np.int64([1, 3, 5]), r"within \[0, 4\]"),
+        ("offsets", np.int64([-1, 1, 3]), r"within \[0, 4\]"),
+        ("offsets", np.int64([2, 1, 3]), "1 to 2 items"),
+        ("offsets", np.int64([0, 1, 4]), "1 to 2 items"),
+        ("offsets", np.int64([]), "at least one offset"),
+        ("totals", np.int32([0, 0]), r"shape \(3,\)"),
+        ("width", 5, r"in \[1, 4\]"),
+        ("width", 2.0, "fit int32"),
+        ("width", 2**31, "fit int32"),
+        ("scale", float("nan"), "fit float32"),
+        ("scale", 1e39, "fit float32"),
+        ("extra", 1, "takes the arguments"),
+    ],
+)
+def test_a_bad_argument_is_named(device, name, value, message):
+    value = device.upload(value) if isinstance(value, np.ndarray) else value
+    with pytest.raises(KernelArgumentError, match=message):
+        check(device, good_arguments(device) | {name: value})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda device, good: {"indices": good["indices"][::-1]}, "contiguous"),
+        (lambda device, good: {"totals": good["indices"][1:]}, "not to overlap"),
+        (lambda device, good: {"totals": device.keep(good["totals"])}, "writable"),
+    ],
+)
+def test_a_bad_view_is_refused(device, change, message):
+    good = good_arguments(device)
+    with pytest.raises(KernelArgumentError, match=message):
+        check(device, good | change(device, good))
+
+
+def test_a_kept_array_is_scanned_once_but_checked_every_time(monkeypatch):
+    device = CpuDevice(threads=1)
+    arguments = good_arguments(device)
+    arguments |= {name: device.keep(arguments[name]) for name in ("table", "indices", "offsets")}
+    check(device, arguments)
+    monkeypatch.delattr("search.kernels.device.Device._extremes")
+    with pytest.raises(KernelArgumentError, match="1 to 1 items"):
+        check(device, arguments | {"width": 1})
+
+
+def test_no_rows_give_empty_results(device):
+    empty = {"values": device.upload([], np.int32), "offsets": device.upload([0], np.int64)}
+    assert SMOOTHED_PEAK(device, **empty)[0].shape == (0,)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        SMOOTHED_PEAK.parameters | {"values": In(np.uint32, "items")},
+        SMOOTHED_PEAK.parameters | {"more": Out(np.int32, "rows")},
+        dict(reversed(SMOOTHED_PEAK.parameters.items())),
+    ],
+)
+def test_a_declaration_must_match_the_cpp_signature(parameters):
+    kernel = Kernel("probe/probe.cu", "smoothed_peak", blocks="rows", **parameters)
+    with pytest.raises(KernelDeclarationError, match="compiled: In<i32> values, In<i64> offsets"):
+        kernel(CpuDevice(threads=1))
+
+
+def test_arrays_pass_to_torch_and_back(device):
+    tensor = device.to_torch(device.upload([[1, 2], [3, 4]], np.float32))
+    back = device.from_torch(tensor.requires_grad_().T * 2)
+    assert device.holds(back)
+    assert back.flags.c_contiguous
+    assert device.download(back).tolist() == [[2, 6], [4, 8]]
