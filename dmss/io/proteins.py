@@ -12,9 +12,9 @@ from dmss.arrays import offsets_from
 
 SEPARATOR = ord("*")
 
-_DECOY_NAME = re.compile(
-    r"^(?:(?:rev|reversed?|decoy|xxx|random|shuffled?)[_:|-]|##)|[_-](?:reversed|decoy)$"
-    r"|^(?:sp|tr)\|(?:rev|decoy)_",
+_DECOY_MARK = re.compile(
+    r"^(?:(?:rev|reversed?|decoy|xxx|random|shuffled?)[_:|-]+|##)|[_-](?:reversed|decoy)$"
+    r"|(?<=^(?:sp|tr)\|)(?:rev|decoy)_",
     re.IGNORECASE,
 )
 
@@ -70,4 +70,9 @@ class Proteins:
 
 def is_decoy_name(name: str) -> bool:
     """Whether this is how the usual tools name decoys, like `rev_sp|P02769|ALBU_BOVIN`."""
-    return _DECOY_NAME.search(name) is not None
+    return _DECOY_MARK.search(name) is not None
+
+
+def target_name(name: str) -> str:
+    """The name without its decoy mark: `sp|P02769|ALBU_BOVIN` for the one above."""
+    return _DECOY_MARK.sub("", name)

@@ -5,7 +5,7 @@ import pytest
 from dmss.errors import InputError
 from dmss.io import limits, text
 from dmss.io.fasta import read_fasta, write_fasta
-from dmss.io.proteins import is_decoy_name
+from dmss.io.proteins import is_decoy_name, target_name
 
 CLEAN = ">sp|P1|A first -> protein é\nMKWVTF\nISLLK\n>P2\nGUOJBZX\n"
 
@@ -60,6 +60,8 @@ def test_decoys_are_recognised_and_can_be_left_out(tmp_path):
     targets = proteins.select(~proteins.is_decoy)
     assert (targets.names, targets.sequence(0), targets.offsets.tolist()) == (["a"], "MK", [0, 3])
     assert all(map(is_decoy_name, ["REV__P1", "XXX_P1", "P1_REVERSED", "sp|DECOY_P1|A"]))
+    names = ["REV__P1", "P1_REVERSED", "sp|rev_P1|A", "rev_sp|P1|A", "sp|P1|REV_A"]
+    assert list(map(target_name, names)) == ["P1", "P1", "sp|P1|A", "sp|P1|A", "sp|P1|REV_A"]
     assert not any(map(is_decoy_name, ["sp|P04618|REV_HV1H2", "REV1_HUMAN", "Decorin"]))
 
 

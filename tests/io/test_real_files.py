@@ -1,6 +1,8 @@
 """Files as real tools write them, against Pyteomics or, where it has no reader, a plain split."""
 
 import gzip
+import io
+import re
 
 import numpy as np
 import pytest
@@ -15,10 +17,11 @@ from support.spectrum_samples import stated_charges
 
 def from_mgf(path):
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
-        for spectrum in mgf.MGF(file, read_charges=False):
-            params = spectrum["params"]
-            precursor = params["pepmass"][0], params.get("charge", []), params.get("rtinseconds")
-            yield *precursor, spectrum["m/z array"], spectrum["intensity array"]
+        text = re.sub(r"(RTINSECONDS=[\d.]+).*", r"\1", file.read())  # Pyteomics takes no list
+    for spectrum in mgf.MGF(io.StringIO(text), read_charges=False):
+        params = spectrum["params"]
+        precursor = params["pepmass"][0], params.get("charge", []), params.get("rtinseconds")
+        yield *precursor, spectrum["m/z array"], spectrum["intensity array"]
 
 
 def from_mzml(path):
@@ -29,7 +32,9 @@ def from_mzml(path):
                 ion = precursor["selectedIonList"]["selectedIon"][0]
                 time = spectrum["scanList"]["scan"][0]["scan start time"]
                 seconds = time * {"minute": 60, "second": 1}[time.unit_info]
-                charges = [ion["charge state"]] if "charge state" in ion else []
+                charges = [
+                    ion[key] for key in ("charge state", "possible charge state") if key in ion
+                ]
                 peaks = spectrum["m/z array"], spectrum["intensity array"]
                 yield ion["selected ion m/z"], charges, seconds, *peaks
 

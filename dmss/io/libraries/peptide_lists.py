@@ -1,0 +1,122 @@
+"""Reading the precursors that a user lists: a table, a bare list of peptides, or Prosit HDF5."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.notation import parse_precursor
+from dmss.chem.peptide import Peptide
+from dmss.chem.rules import ModRules
+from dmss.errors import InputError
+from dmss.io.libraries.library import PrecursorList
+from dmss.io.numbers import parse_charges
+from dmss.io.prosit import PrositFile, is_hdf5
+from dmss.io.tables import Header, Table, find_header, read_parts_below, read_table_parts
+from dmss.io.text import excerpt, read_lines, require_file
+
+# Tables that have both kinds of column often leave the first empty for unmodified peptides.
+MODIFIED_COLUMNS = (
+    "modified_peptide", "modified_sequence", "modified_peptide_sequence", "proforma", "peptidoform",
+)  # fmt: skip
+PLAIN_COLUMNS = ("peptide", "sequence", "peptide_sequence", "stripped_sequence", "peptides", "seq")
+CHARGE_COLUMNS = ("charge", "precursor_charge", "z", "charge_state", "charges")
+ENERGY_COLUMNS = ("nce", "collision_energy", "ce", "normalized_collision_energy")
+PROTEIN_COLUMNS = ("protein", "proteins", "protein_id", "protein_ids", "protein_name", "accession")
+
+MAX_NCE = 200
+_PART_SIZE = 50_000
+_NO_PEPTIDE = Peptide("", ())
+_BARE_PEPTIDE = re.compile(r"[^\s,;a-z]*[A-Z]{2}[^\s,;]*|\S*[\[(][^\t,;]*")
+
+
+def read_peptide_list(path: Path, file: int, rules: ModRules) -> Iterator[PrecursorList]:
+    """The rows of a file, in parts. A table's peptides get the fixed modifications of `rules`."""
+    require_file(path)
+    if is_hdf5(path):
+        prosit = PrositFile(path, needs_intensities=False)
+        for start in range(0, len(prosit), _PART_SIZE):
+            rows = prosit.precursors(start, start + _PART_SIZE)
+            yield PrecursorList.of(rows.peptides, rows.charges, rows.nce, file, start)
+        return
+    for number, table in enumerate(_read_parts(path)):
+        yield _parse_rows(table, file, number * _PART_SIZE, rules)
+
+
+def _read_parts(path: Path) -> Iterator[Table]:
+    keys = PLAIN_COLUMNS + MODIFIED_COLUMNS
+    header = find_header(path, keys)
+    lines = ((number, line.strip()) for number, line in read_lines(path))
+    number, first = next(((n, line) for n, line in lines if line and line[0] != "#"), (0, ""))
+    # Further down a bare list, PEPTIDE is a peptide and not a header.
+    has_header = header and (header.line == number or header.names != [header.names[0].upper()])
+    if not has_header and _BARE_PEPTIDE.fullmatch(first):
+        return read_parts_below(path, Header(0, "\t", ["peptide"]), _PART_SIZE)
+    return read_table_parts(path, keys, _PART_SIZE)
+
+
+def _parse_rows(table: Table, file: int, first_index: int, rules: ModRules) -> PrecursorList:
+    modified, plain = _texts(table, MODIFIED_COLUMNS), _texts(table, PLAIN_COLUMNS)
+    entries = [
+        (row, *entry)
+        for row, cells in enumerate(
+            zip(modified, plain, _texts(table, CHARGE_COLUMNS), strict=True)
+        )
+        for entry in _parse_row(cells[0] or cells[1], cells[2])
+    ]
+    rows, peptides, charges, faults = zip(*entries, strict=True) if entries else ((),) * 4
+    at = np.array(rows, np.int64)
+    listed = PrecursorList.of(
+        _fix(PeptideBatch.from_peptides(peptides), rules),
+        np.array(charges, np.int64),
+        _energies(table)[at],
+        file,
+    )
+    proteins = np.array(_texts(table, PROTEIN_COLUMNS), object)[at]
+    return replace(
+        listed, proteins=proteins, index=first_index + at, faults=np.array(faults, object)
+    )
+
+
+def _parse_row(peptide_text: str, charge_text: str) -> list[tuple[Peptide, int, str]]:
+    """(peptide, charge, fault) for each charge that the row states, or once with charge 0."""
+    if not peptide_text:
+        return [(_NO_PEPTIDE, 0, "the peptide is missing")]
+    try:
+        peptide, own_charge = parse_precursor(peptide_text)
+    except InputError as error:
+        return [(_NO_PEPTIDE, 0, error.cause)]
+    try:
+        charges = () if charge_text.upper() in ("NA", "NAN") else parse_charges(charge_text)
+    except ValueError as error:
+        return [(peptide, 0, str(error))]
+    if own_charge and charges and charges != (own_charge,):
+        return [(peptide, own_charge, f"the charge column says {excerpt(charge_text)}")]
+    return [(peptide, charge, "") for charge in charges or (own_charge or 0,)]
+
+
+def _texts(table: Table, names: tuple[str, ...]) -> list[str]:
+    return table.texts(*names) if table.has(*names) else [""] * len(table)
+
+
+def _energies(table: Table) -> Array:
+    if not table.has(*ENERGY_COLUMNS):
+        return np.full(len(table), np.nan)
+    nce = table.numbers(*ENERGY_COLUMNS)
+    nce[nce == 0] = np.nan
+    for row in np.flatnonzero((nce <= 1) | (nce > MAX_NCE)).tolist():
+        raise table.error(row, f"the collision energy {nce[row]:g} is not a percentage, such as 30")
+    return nce
+
+
+def _fix(peptides: PeptideBatch, rules: ModRules) -> PeptideBatch:
+    """The empty peptides of unreadable rows have no site, not even a terminus."""
+    is_real = peptides.lengths > 0
+    fixed = rules.fix(peptides.take(is_real))
+    n_term, c_term = np.zeros((2, len(peptides)), np.uint16)
+    n_term[is_real], c_term[is_real] = fixed.n_term, fixed.c_term
+    return replace(fixed, offsets=peptides.offsets, n_term=n_term, c_term=c_term)

@@ -1,0 +1,70 @@
+"""From precursors to library entries: predict, then keep the fragments that are worth listing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmss.arrays import Array, offsets_from, ranks_in_groups, row_numbers
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.fragments import ION_TYPES, fragment_mz, possible_ions
+from dmss.io.libraries.library import Library, PrecursorList
+from dmss.prediction.predictor import Predictor
+
+
+@dataclass(frozen=True)
+class FragmentFilter:
+    fragment_mz_range: tuple[float, float]
+    min_intensity: float  # of the strongest fragment in that range
+    max_fragments: int
+
+
+def predict_library(
+    predictor: Predictor,
+    precursors: PrecursorList,
+    instrument: str | None,
+    keep: FragmentFilter | None,
+) -> Library:
+    """Row for row. With a filter, fragments are in m/z order; without, all possible ones stay."""
+    faults = precursors.faults.copy()
+    sound = faults == ""
+    faults[sound] = predictor.unsupported(precursors.peptides, precursors.charges)[sound]
+    rows = np.flatnonzero(faults == "")
+    peptides, charges = precursors.peptides.take(rows), precursors.charges[rows]
+
+    ions = predictor.intensities(peptides, charges, precursors.nce[rows], instrument).ravel()
+    cells = np.flatnonzero(possible_ions(peptides, charges))
+    owners = row_numbers(peptides.offsets)[cells // ION_TYPES]
+    intensities = ions[cells]
+    if keep:
+        mz = fragment_mz(peptides).ravel()[cells]
+        chosen, intensities = _choose_fragments(owners, mz, intensities, keep)
+        cells, owners = cells[chosen], owners[chosen]
+
+    counts = np.bincount(rows[owners], minlength=len(precursors))
+    faults[(counts == 0) & (faults == "")] = "no fragment lies in fragment_mz_range"
+    irt = np.full(len(precursors), np.nan, np.float32)
+    irt[rows] = _irt_once_per_peptide(predictor, peptides)
+    own_cells = (cells - ION_TYPES * peptides.offsets[owners]).astype(np.uint16)
+    return Library(
+        replace(precursors, faults=faults), irt, offsets_from(counts), own_cells, intensities
+    )
+
+
+def _choose_fragments(
+    owners: Array, mz: Array, intensities: Array, keep: FragmentFilter
+) -> tuple[Array, Array]:
+    """The chosen fragments, by owner and m/z, and their intensities relative to the strongest."""
+    low, high = keep.fragment_mz_range
+    chosen = np.flatnonzero((mz >= low) & (mz <= high) & (intensities > 0))
+    strongest = np.zeros(owners.max(initial=0) + 1, np.float32)
+    np.maximum.at(strongest, owners[chosen], intensities[chosen])
+    chosen = chosen[intensities[chosen] >= keep.min_intensity * strongest[owners[chosen]]]
+    chosen = chosen[ranks_in_groups(owners[chosen], intensities[chosen]) < keep.max_fragments]
+    chosen = chosen[np.lexsort((mz[chosen], owners[chosen]))]
+    return chosen, intensities[chosen] / strongest[owners[chosen]]
+
+
+def _irt_once_per_peptide(predictor: Predictor, peptides: PeptideBatch) -> Array:
+    _, first, same_as = np.unique(peptides.identities(), return_index=True, return_inverse=True)
+    irt: Array = predictor.irt(peptides.take(first))[same_as]
+    return irt
