@@ -56,7 +56,7 @@ if(DMSS_X86_LEVELS)
   target_compile_definitions(_dmss_kernels PRIVATE DMSS_X86_LEVELS)
 endif()
 
-# Modules have top-level names so that they are found when a checkout shadows the installed packages.
+# With top-level names, the modules are found even where a checkout shadows the installed packages.
 install(TARGETS _dmss_kernels LIBRARY DESTINATION .)
 
 # Sequential routines that have no use for a GPU.

@@ -10,7 +10,7 @@ from search.kernels.cpu import CpuDevice, simd_levels
 from search.kernels.probe.probe import PROBE_FLOATS, PROBE_INTEGERS, SMOOTHED_PEAK, run_probes
 
 # Around the widths of a vector, a warp and a block.
-OFFSETS = offsets_from([3, 130, 0, 1, 15, 16, 17, 31, 32, 33, 64, 65])
+OFFSETS = offsets_from([3, 300, 0, 1, 15, 16, 17, 31, 32, 33, 64, 65])
 ITEMS = OFFSETS[-1]
 
 
@@ -31,7 +31,7 @@ def test_argmax_takes_the_first_of_a_tie(device):
 
 def test_select_sort_scan_and_atomics(device):
     values = np.random.default_rng(2).integers(-(2**31), 2**31, ITEMS, np.int32)
-    falling, before, histogram, totals = run(device, PROBE_INTEGERS, values, longest=130)
+    falling, before, histogram, totals = run(device, PROBE_INTEGERS, values, longest=300)
     rows = np.split(values, OFFSETS[1:-1])
     evens = [sorted(row[row % 2 == 0].tolist(), reverse=True) for row in rows]
     for (start, end), even in zip(pairwise(OFFSETS), evens, strict=True):

@@ -88,14 +88,6 @@ template <class Value> DEVICE i32 block_argmax(i32 count, Value value) {
     return block_min(count, count - 1, [&](i32 i) { return value(i) == best ? i : count; });
 }
 
-template <class Keep, class Emit> DEVICE i32 block_select(i32 count, Keep keep, Emit emit) {
-    return block_prefix<i32>(
-        count, [&](i32 i) { return keep(i) ? 1 : 0; },
-        [&](i32 i, i32 rank, i32 kept) {
-            if (kept) emit(i, rank);
-        });
-}
-
 template <class Value, class Emit> DEVICE auto block_scan(i32 count, Value value, Emit emit) {
     using T = decltype(+value(0));
     static_assert(IS_INTEGER<T>, "a float scan would round differently on each target");

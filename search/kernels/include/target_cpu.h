@@ -37,8 +37,9 @@ template <class T> DEVICE void atomic_or(T* target, Same<T> value) {
 
 template <class T, class Better> DEVICE void atomic_improve(T* target, T value, Better better) {
     T seen = __atomic_load_n(target, __ATOMIC_RELAXED);
-    while (better(value, seen) && !__atomic_compare_exchange_n(target, &seen, value, true,
-                                                               __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    while (better(value, seen) &&
+           !__atomic_compare_exchange_n(target, &seen, value, true, __ATOMIC_RELAXED,
+                                        __ATOMIC_RELAXED)) {
     }
 }
 
@@ -88,7 +89,8 @@ template <class T, class Value> DEVICE T block_float_sum(i32 count, Value value)
 }
 
 // Calls emit(i, sum of the values before i, value of i) for each i, and gives the total.
-template <class T, class Value, class Emit> DEVICE T block_prefix(i32 count, Value value, Emit emit) {
+template <class T, class Value, class Emit>
+DEVICE T block_prefix(i32 count, Value value, Emit emit) {
     T total = 0;
     for (i32 i = 0; i < count; ++i) {
         const T own = value(i);
@@ -96,6 +98,30 @@ template <class T, class Value, class Emit> DEVICE T block_prefix(i32 count, Val
         total += own;
     }
     return total;
+}
+
+// Tests a stretch of items with SIMD, then visits the kept ones by their bits. Few are kept as a
+// rule, and a branch for each item would be mispredicted at every one of those.
+template <class Keep, class Emit> DEVICE i32 block_select(i32 count, Keep keep, Emit emit) {
+    constexpr i32 STRETCH = 256;
+    constexpr u64 GATHER_LOW_BITS = 0x0102040810204080;  // of eight bytes, into the highest byte
+    static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
+    i32 rank = 0;
+    for (i32 first = 0; first < count; first += STRETCH) {
+        const i32 width = count - first < STRETCH ? count - first : STRETCH;
+        alignas(64) u8 kept[STRETCH] = {};
+        FOR_LANES(i, width) kept[i] = keep(first + i) ? 1 : 0;
+        for (i32 group = 0; group < width; group += 64) {
+            u64 bits = 0;
+            for (i32 byte = 0; byte < 64; byte += 8) {
+                u64 flags;
+                __builtin_memcpy(&flags, kept + group + byte, sizeof flags);
+                bits |= flags * GATHER_LOW_BITS >> 56 << byte;
+            }
+            for (; bits; bits &= bits - 1) emit(first + group + lowest_bit(bits), rank++);
+        }
+    }
+    return rank;
 }
 
 template <class T> DEVICE void block_sort(T* keys, i32 count) { dmss::sort_keys(keys, count); }

@@ -42,13 +42,25 @@ template <class T> DEVICE void atomic_max(T* target, Same<T> value) { atomicMax(
 template <class T> DEVICE void atomic_min(T* target, Same<T> value) { atomicMin(target, value); }
 
 // CUDA has only the unsigned 64-bit forms of these two; in two's complement they are the same.
-DEVICE void atomic_add(i64* target, i64 value) { atomicAdd(reinterpret_cast<u64*>(target), u64(value)); }
-DEVICE void atomic_or(i64* target, i64 value) { atomicOr(reinterpret_cast<u64*>(target), u64(value)); }
+DEVICE void atomic_add(i64* target, i64 value) {
+    atomicAdd(reinterpret_cast<u64*>(target), u64(value));
+}
+DEVICE void atomic_or(i64* target, i64 value) {
+    atomicOr(reinterpret_cast<u64*>(target), u64(value));
+}
 
-template <class T> DEVICE void block_atomic_add(T* target, Same<T> value) { atomic_add(target, value); }
-template <class T> DEVICE void block_atomic_or(T* target, Same<T> value) { atomic_or(target, value); }
-template <class T> DEVICE void block_atomic_max(T* target, Same<T> value) { atomic_max(target, value); }
-template <class T> DEVICE void block_atomic_min(T* target, Same<T> value) { atomic_min(target, value); }
+template <class T> DEVICE void block_atomic_add(T* target, Same<T> value) {
+    atomic_add(target, value);
+}
+template <class T> DEVICE void block_atomic_or(T* target, Same<T> value) {
+    atomic_or(target, value);
+}
+template <class T> DEVICE void block_atomic_max(T* target, Same<T> value) {
+    atomic_max(target, value);
+}
+template <class T> DEVICE void block_atomic_min(T* target, Same<T> value) {
+    atomic_min(target, value);
+}
 
 // One slot for each warp or strand, shared by all collectives of type T. The barrier that starts
 // a collective keeps it from overwriting slots that the previous one is still reading.
@@ -91,7 +103,8 @@ template <class T, class Value> DEVICE T block_float_sum(i32 count, Value value)
 }
 
 // Calls emit(i, sum of the values before i, value of i) for each i, and gives the total.
-template <class T, class Value, class Emit> DEVICE T block_prefix(i32 count, Value value, Emit emit) {
+template <class T, class Value, class Emit>
+DEVICE T block_prefix(i32 count, Value value, Emit emit) {
     T* warp_sums = exchange_slots<T>();
     const u32 lane = threadIdx.x % WARP_LANES;
     const u32 own_warp = threadIdx.x / WARP_LANES;
@@ -116,6 +129,14 @@ template <class T, class Value, class Emit> DEVICE T block_prefix(i32 count, Val
         barrier();
     }
     return total;
+}
+
+template <class Keep, class Emit> DEVICE i32 block_select(i32 count, Keep keep, Emit emit) {
+    return block_prefix<i32>(
+        count, [&](i32 i) { return keep(i) ? 1 : 0; },
+        [&](i32 i, i32 rank, i32 kept) {
+            if (kept) emit(i, rank);
+        });
 }
 
 // A bitonic network whose comparisons all point the same way: the first step of each merge pairs

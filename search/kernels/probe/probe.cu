@@ -27,7 +27,8 @@ KERNEL(probe_integers, In<i32> values, In<i64> offsets, i32 longest, Scratch<i32
     i32* even = block.scratch(workspace, longest);
 
     const i32 kept = block_select(
-        count, [&](i32 i) { return own[i] % 2 == 0; }, [&](i32 i, i32 rank) { even[rank] = own[i]; });
+        count, [&](i32 i) { return own[i] % 2 == 0; },
+        [&](i32 i, i32 rank) { even[rank] = own[i]; });
     block_sort(even, kept);
     FOR_LANES(i, kept) falling[start + i] = even[kept - 1 - i];
     const i64 total = block_scan(

@@ -68,10 +68,16 @@ template <class T, class Combine> void update(T* target, Combine combine) {
     }
 }
 
-template <class T> void atomicAdd(T* target, T x) { __atomic_fetch_add(target, x, __ATOMIC_RELAXED); }
+template <class T> void atomicAdd(T* target, T x) {
+    __atomic_fetch_add(target, x, __ATOMIC_RELAXED);
+}
 template <class T> void atomicOr(T* target, T x) { __atomic_fetch_or(target, x, __ATOMIC_RELAXED); }
-template <class T> void atomicMax(T* target, T x) { update(target, [x](T y) { return x > y ? x : y; }); }
-template <class T> void atomicMin(T* target, T x) { update(target, [x](T y) { return x < y ? x : y; }); }
+template <class T> void atomicMax(T* target, T x) {
+    update(target, [x](T y) { return x > y ? x : y; });
+}
+template <class T> void atomicMin(T* target, T x) {
+    update(target, [x](T y) { return x < y ? x : y; });
+}
 
 #define __fsqrt_rn __builtin_sqrtf
 #define __dsqrt_rn __builtin_sqrt
