@@ -31,7 +31,9 @@ def run(config: DictConfig) -> None:
     settings = read_settings(_Settings, config)
     setup = settings.setup
     instruments, roles = _roles(settings)
-    routes = settings.model.routes(setup.task, None if settings.charge == "all" else settings.charge)
+    routes = settings.model.routes(
+        setup.task, None if settings.charge == "all" else settings.charge
+    )
     charges = [charge for route in routes for charge in route.charges]
     corpus = setup.survey(charges, lambda path: roles.get(_source_name(path), Role()))
     model = new_model(setup.task, settings.model.sizes, routes, instruments, corpus, setup.seed)

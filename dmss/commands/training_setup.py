@@ -12,14 +12,14 @@ from omegaconf import DictConfig
 
 from dmss.errors import InputError
 from dmss.model.architecture import Task
-from dmss.model.devices import torch_device
 from dmss.model.model import Model
 from dmss.model.storage import load_model
 from dmss.settings import config_text, require
+from dmss.sharding.ranks import current_rank
 from dmss.training.corpus import Corpus, Role, count_rows
 from dmss.training.labelled_spectra import Labelling
 from dmss.training.optimisation import Optimisation
-from dmss.training.processes import Hardware, launched_rank
+from dmss.training.processes import Hardware
 from dmss.training.run_folder import RunFolder
 from dmss.training.sources import on_one_scale, open_source
 from dmss.training.transfer import describe_error, held_out_errors
@@ -54,7 +54,7 @@ class TrainingSetup:
     def survey(self, charges: Collection[int], role_of: Callable[[Path], Role]) -> Corpus:
         """Checks the output folder, then opens every file, and only then reads them through."""
         self.folder.check_free()
-        if launched_rank():
+        if not current_rank().is_main:
             logging.getLogger("dmss").setLevel(logging.ERROR)  # rank 0 speaks for all
         training = [open_source(path, self.task, self.labelling) for path in self.inputs]
         validation = [open_source(path, self.task, self.labelling, "val") for path in self.val]
@@ -84,11 +84,11 @@ class TrainingSetup:
 
     def report(self, moment: str, corpus: Corpus, model: Model | None = None) -> None:
         """Prints the held-out accuracy of `model`, by default the one that was saved."""
-        if launched_rank() or not corpus.validation:
+        if not current_rank().is_main or not corpus.validation:
             return
         model = model or load_model(self.output, self.task)
         for network in model.networks:
-            network.to(torch_device(self.hardware.device))
+            network.to("cuda" if self.hardware.on_gpu else "cpu")
         errors = held_out_errors(model, corpus.validation)
         accuracy = describe_error(self.task, float(np.median(errors)))
         print(f"{moment}: median {accuracy} on {len(errors):,} held-out rows", flush=True)

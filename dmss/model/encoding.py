@@ -9,7 +9,15 @@ import torch
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.modifications import CARBAMIDOMETHYL, Modification
-from dmss.model.architecture import ELEMENTS, MAX_CHARGE, MAX_LENGTH, MIN_LENGTH, RESIDUES, SITE_FEATURES, Inputs
+from dmss.model.architecture import (
+    ELEMENTS,
+    MAX_CHARGE,
+    MAX_LENGTH,
+    MIN_LENGTH,
+    RESIDUES,
+    SITE_FEATURES,
+    Inputs,
+)
 
 STAND_INS = {"J": "L", "O": "K", "U": "C"}  # the closest of the twenty
 TOKEN_BY_CODE = np.array(
@@ -72,7 +80,9 @@ class Encoder:
         features[:, 0, 1] = self._features[peptides.n_term[rows], 0]
         features[:, -1, 2] = self._features[peptides.c_term[rows], 0]
         conditions = (values[rows] for values in self._conditions)
-        return Inputs(*map(torch.from_numpy, (tokens, features.reshape(*at.shape, -1), *conditions)))
+        return Inputs(
+            *map(torch.from_numpy, (tokens, features.reshape(*at.shape, -1), *conditions))
+        )
 
 
 def equal_length_groups(lengths: Array, rows: Array) -> Iterator[tuple[int, Array]]:

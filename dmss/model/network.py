@@ -35,10 +35,10 @@ class DMSS(nn.Module):
         z = self.positions(s)
         for block in self.trunk:
             s, z = block(s, z)
-        e: Tensor = s.new_zeros(*s.shape[:2], self.outputs)
+        e = torch.zeros(*s.shape[:2], self.outputs, device=s.device)  # float32 under autocast too
         for predictor in self.head:
             s, e = predictor(s, z, e)
-        return e.float()
+        return e
 
     def intensities(self, inputs: Inputs) -> Tensor:
         """Line 10, as (B, L, 6) ion arrays with a base peak of 1. Impossible ions are 0."""

@@ -66,7 +66,11 @@ def load_model(folder: Path, task: Task) -> Model:
         model = Model.untrained(description)
     expected = _named(model).state_dict()
     for name in sorted({*expected, *weights}):
-        if name not in weights or name not in expected or weights[name].shape != expected[name].shape:
+        if (
+            name not in weights
+            or name not in expected
+            or weights[name].shape != expected[name].shape
+        ):
             raise InputError(f"the weight {name!r} does not fit {task}.json", path)
     _named(model).load_state_dict(weights)
     return model

@@ -14,7 +14,7 @@ from dmss.chem.fragments import ION_TYPES
 from dmss.errors import InputError
 from dmss.model.architecture import Task
 from dmss.model.description import Coverage
-from dmss.model.devices import torch_device
+from dmss.model.devices import mixed_precision, torch_device
 from dmss.model.encoding import Encoder, equal_length_groups, unsupported
 from dmss.model.model import Model
 from dmss.model.storage import SHIPPED_MODELS, load_model, stored_tasks
@@ -57,7 +57,7 @@ class Predictor:
 
     def using(self, intensity_model: Model) -> "Predictor":
         """A predictor with another intensity model, which repeats none of this one's warnings."""
-        other = Predictor(intensity_model, self.irt_model, str(self.device))
+        other = Predictor(intensity_model, self.irt_model, self.device.type)
         other._warned = self._warned
         return other
 
@@ -105,7 +105,8 @@ class Predictor:
         for number, network in enumerate(model.networks):
             for step in self._steps(model, peptides, rows[routes == number]):
                 at = torch.from_numpy(encoder.residue_rows(step)).to(self.device)
-                ions[at] = network.intensities(encoder.encode(step).to(self.device))
+                with mixed_precision(self.device):
+                    ions[at] = network.intensities(encoder.encode(step).to(self.device))
         return ions
 
     @torch.no_grad()

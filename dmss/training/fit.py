@@ -18,12 +18,13 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from dmss.model.model import Model
 from dmss.model.storage import save_model
+from dmss.sharding.ranks import current_rank
 from dmss.training.checkpoints import SafeCheckpoints
 from dmss.training.corpus import Corpus
 from dmss.training.module import NetworkTraining, SpectrumData
 from dmss.training.objective import Objective
 from dmss.training.optimisation import Optimisation
-from dmss.training.processes import Hardware, launched_rank, run_on_every_device, started_by_srun
+from dmss.training.processes import Hardware, run_on_every_device, started_by_srun
 from dmss.training.reporting import EpochReport
 from dmss.training.run_folder import RunFolder
 from dmss.training.transfer import routed
@@ -67,7 +68,7 @@ class Job:
 
 def fit(job: Job) -> None:
     job.folder.check_resumable(job.fingerprint)
-    if not launched_rank():
+    if current_rank().is_main:
         job.folder.write_config(job.config_text)
     run_on_every_device(partial(_fit_on_this_rank, job), job.hardware)
 
@@ -78,7 +79,7 @@ def _fit_on_this_rank(job: Job) -> None:
     with _quiet_lightning(), _wandb_callbacks(job) as extra_callbacks:
         for number in range(len(model.networks)):
             records = _fit_network(job, model, number, records, extra_callbacks)
-    if not launched_rank():
+    if current_rank().is_main:
         save_model(model, job.folder.path)
         for path in job.folder.checkpoints():
             path.unlink()
@@ -149,7 +150,7 @@ def _trainer(job: Job, callbacks: list[Callback], validates: bool) -> Trainer:
 @contextmanager
 def _wandb_callbacks(job: Job) -> Iterator[Callable[[str], list[Callback]]]:
     """Yields what makes the extra callbacks for a network of a given name."""
-    if job.logger != "wandb" or launched_rank():
+    if job.logger != "wandb" or not current_rank().is_main:
         yield lambda name: []
         return
     from dmss.training.wandb_log import WandbLog, start_run  # wandb is an optional extra

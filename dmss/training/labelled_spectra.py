@@ -131,5 +131,7 @@ def _joined(parts: list[Examples], total: int, path: Path, task: Task, need: str
     if not count:
         raise InputError(f"none of its {total:,} entries has {need}", path)
     if count < total:
-        logger.warning("%s: left out %d of %d entries that lack %s", path, total - count, total, need)
+        logger.warning(
+            "%s: left out %d of %d entries that lack %s", path, total - count, total, need
+        )
     return Examples.concatenate(parts)

@@ -11,10 +11,11 @@ from torch.utils.data import DataLoader
 
 from dmss.errors import InputError
 from dmss.model.network import DMSS
+from dmss.sharding.ranks import Rank
 from dmss.training.corpus import Chunk
 from dmss.training.objective import Objective
 from dmss.training.optimisation import Optimisation
-from dmss.training.stream import Batch, BatchStream, Shard
+from dmss.training.stream import Batch, BatchStream
 from dmss.training.transfer import SCORING_BATCH
 
 
@@ -35,7 +36,9 @@ class SpectrumData(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Batch]:
         assert self.trainer is not None
-        return self._loader(self._training, self._batch_size, (self._seed, self.trainer.current_epoch))
+        return self._loader(
+            self._training, self._batch_size, (self._seed, self.trainer.current_epoch)
+        )
 
     def val_dataloader(self) -> DataLoader[Batch]:
         return self._loader(self._validation, max(self._batch_size, SCORING_BATCH), None)
@@ -44,9 +47,9 @@ class SpectrumData(LightningDataModule):
         self, chunks: Sequence[Chunk], batch_size: int, seed: tuple[int, int] | None
     ) -> DataLoader[Batch]:
         assert self.trainer is not None
-        shard = Shard(self.trainer.global_rank, self.trainer.world_size)
+        rank = Rank(self.trainer.global_rank, self.trainer.world_size, self.trainer.local_rank)
         return DataLoader(
-            BatchStream(chunks, batch_size, seed, shard),
+            BatchStream(chunks, batch_size, seed, rank),
             batch_size=None,
             num_workers=self._workers,
             pin_memory=self.trainer.strategy.root_device.type == "cuda",

@@ -28,7 +28,9 @@ class Objective:
         if batch.targets.ndim == 1:
             mean, deviation = self.label_scale
             predicted, observed = network.irt(batch.inputs), (batch.targets - mean) / deviation
-            return functional.smooth_l1_loss(predicted, observed, reduction="none", beta=HUBER_WIDTH)
+            return functional.smooth_l1_loss(
+                predicted, observed, reduction="none", beta=HUBER_WIDTH
+            )
         cosines = _cosines(network, batch)
         return (1 - cosines) / 2 if self.loss == "cosine" else _angle_errors(cosines)
 

@@ -13,8 +13,9 @@ import torch
 from torch.multiprocessing import ProcessExitedException, get_context, start_processes
 
 from dmss.errors import InputError
-from dmss.model.devices import torch_device
+from dmss.model.devices import half_precision, torch_device
 from dmss.settings import require
+from dmss.sharding.ranks import current_rank
 
 Precision = Literal["32-true", "bf16-mixed", "16-mixed"]
 GPU_WORKERS = 4
@@ -31,28 +32,29 @@ class Hardware:
     threads: int
 
     def __post_init__(self) -> None:
+        torch_device(self.device)  # refuses a GPU that is not there, and says when there is none
         for name, least in (("devices", 1), ("nodes", 1), ("workers", 0)):
             value = getattr(self, name)
             require(value is None or value >= least, name, f"at least {least}")
         if self.on_gpu and (self.devices or 1) > (present := torch.cuda.device_count()):
             raise InputError(f"devices={self.devices}, but there are {present} CUDA devices")
-        if self.node_count > 1 and launched_rank() is None:
+        if self.node_count > 1 and current_rank().count == 1:
             raise InputError("several nodes need torchrun or SLURM to start the processes")
         require(self.on_gpu or self.precision != "16-mixed", "precision", "bf16-mixed on a CPU")
 
     @property
     def on_gpu(self) -> bool:
-        return torch_device(self.device).type == "cuda"
+        return self.device != "cpu" and torch.cuda.is_available()
 
     @property
     def processes_per_node(self) -> int:
-        if launched_rank() is not None:
+        if current_rank().count > 1:
             return _ranks_per_node()
         return self.devices or (torch.cuda.device_count() if self.on_gpu else 1)
 
     @property
     def node_count(self) -> int:
-        return self.nodes or (1 if launched_rank() is None else _ranks() // _ranks_per_node())
+        return self.nodes or current_rank().count // _ranks_per_node()
 
     @property
     def loader_workers(self) -> int:
@@ -62,35 +64,24 @@ class Hardware:
     def chosen_precision(self) -> Precision:
         if self.precision or not self.on_gpu:
             return self.precision or "32-true"
-        return "bf16-mixed" if torch.cuda.get_device_capability()[0] >= 8 else "16-mixed"
-
-
-def launched_rank() -> int | None:
-    """This process's rank if a launcher started it as one of several, else None."""
-    if "LOCAL_RANK" in os.environ:
-        return int(os.environ.get("RANK", os.environ["LOCAL_RANK"]))
-    return int(os.environ["SLURM_PROCID"]) if started_by_srun() else None
+        return "bf16-mixed" if half_precision() == torch.bfloat16 else "16-mixed"
 
 
 def started_by_srun() -> bool:
-    """A batch script has SLURM's variables too, but it is one process and has no step."""
-    return "LOCAL_RANK" not in os.environ and int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1
-
-
-def _ranks() -> int:
-    return int(os.environ.get("SLURM_NTASKS" if started_by_srun() else "WORLD_SIZE", 1))
+    return current_rank().count > 1 and "RANK" not in os.environ
 
 
 def _ranks_per_node() -> int:
+    count = current_rank().count
     if started_by_srun():
-        return _ranks() // int(os.environ.get("SLURM_NNODES", 1))
-    return int(os.environ.get("LOCAL_WORLD_SIZE", _ranks()))
+        return count // int(os.environ.get("SLURM_NNODES", 1))
+    return int(os.environ.get("LOCAL_WORLD_SIZE", count))
 
 
 def run_on_every_device(work: Callable[[], None], hardware: Hardware) -> None:
     """Runs `work` here, or in new processes that look to it as if torchrun had started them."""
     count = hardware.processes_per_node
-    if count == 1 or launched_rank() is not None:
+    if count == 1 or current_rank().count > 1:
         torch.set_num_threads(hardware.threads)
         work()
         return
@@ -112,7 +103,12 @@ def run_on_every_device(work: Callable[[], None], hardware: Hardware) -> None:
 
 
 def _rank_main(
-    rank: int, work: Callable[[], None], count: int, port: int, threads: int, refusals: "SimpleQueue[str]"
+    rank: int,
+    work: Callable[[], None],
+    count: int,
+    port: int,
+    threads: int,
+    refusals: "SimpleQueue[str]",
 ) -> None:
     os.environ.update(MASTER_ADDR=LOOPBACK, MASTER_PORT=str(port))
     os.environ.update(RANK=str(rank), LOCAL_RANK=str(rank), WORLD_SIZE=str(count))

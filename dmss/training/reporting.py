@@ -19,7 +19,11 @@ class EpochReport(Callback):
     """`earlier` holds the records of the networks that this run trained before this one."""
 
     def __init__(
-        self, folder: RunFolder, checkpoint: Path, name: str, earlier: Sequence[Mapping[str, object]]
+        self,
+        folder: RunFolder,
+        checkpoint: Path,
+        name: str,
+        earlier: Sequence[Mapping[str, object]],
     ) -> None:
         self._folder, self._checkpoint = folder, checkpoint
         self._name, self._earlier = name, earlier

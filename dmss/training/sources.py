@@ -37,7 +37,9 @@ def open_source(path: Path, task: Task, labelling: Labelling, split: str = "trai
     if table.has("file") and table.has("index"):
         return MemorySource(path, from_psms(table, task, labelling))
     if task == "intensity":
-        hint = "add task=irt" if table.has(*TIME_COLUMNS) else "PSMs need `file` and `index` columns"
+        hint = (
+            "add task=irt" if table.has(*TIME_COLUMNS) else "PSMs need `file` and `index` columns"
+        )
         raise InputError(f"this table holds no intensities; {hint}", path)
     return MemorySource(path, _from_time_table(table, labelling))
 

@@ -10,7 +10,6 @@ same numbering of the epoch's batches, takes its own run of numbers, and reads o
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -22,9 +21,11 @@ from torch.utils.data import IterableDataset, get_worker_info
 from dmss.arrays import Array, offsets_from
 from dmss.model.architecture import Inputs
 from dmss.model.encoding import Encoder, equal_length_groups
+from dmss.sharding.ranks import Rank
 from dmss.training.corpus import Chunk
 from dmss.training.examples import Examples
 
+ALONE = Rank(0, 1, 0)
 WINDOW_ROWS = 2**17
 ENERGY_DROPOUT = 0.1  # this share of stated energies is hidden, so that unknown ones work too
 
@@ -39,14 +40,6 @@ class Batch(NamedTuple):
         return Batch(self.inputs.to(device), targets, self.is_repeat)
 
 
-@dataclass(frozen=True)
-class Shard:
-    """This process among all that train together."""
-
-    rank: int = 0
-    ranks: int = 1
-
-
 class BatchStream(IterableDataset[Batch]):
     """With a `seed`, such as (run, epoch), it serves training; without, each row just once."""
 
@@ -55,18 +48,18 @@ class BatchStream(IterableDataset[Batch]):
         chunks: Sequence[Chunk],
         batch_size: int,
         seed: tuple[int, ...] | None = None,
-        shard: Shard | None = None,
+        rank: Rank = ALONE,
     ) -> None:
-        self._batch_size, self._seed, self._shard = batch_size, seed, shard or Shard()
+        self._batch_size, self._seed, self._rank = batch_size, seed, rank
         self._windows = _windows(chunks if seed is None else _draw(chunks, seed))
         self._first_batch = offsets_from([self._count_batches(window) for window in self._windows])
 
     def __len__(self) -> int:
         """The number of batches, which is the same on every rank."""
-        return -(-int(self._first_batch[-1]) // self._shard.ranks)
+        return -(-int(self._first_batch[-1]) // self._rank.count)
 
     def __iter__(self) -> Iterator[Batch]:
-        numbers = np.arange(len(self)) + self._shard.rank * len(self)
+        numbers = np.arange(len(self)) + self._rank.number * len(self)
         if worker := get_worker_info():
             numbers = np.array_split(numbers, worker.num_workers)[worker.id]
         total = self._first_batch[-1]

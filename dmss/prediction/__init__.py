@@ -1,0 +1,1 @@
+"""Prediction: the predictor, and the libraries made with it."""
