@@ -11,6 +11,7 @@ from search.kernels.device import Array, Device, Launch
 
 # A larger batch is no faster on a CPU, so memory stays flat however much there is.
 BATCH_BYTES = 256 * 2**20
+CACHE_LINE = 64  # bytes
 
 
 def simd_levels() -> list[str]:
@@ -55,6 +56,13 @@ class CpuDevice(Device):
 
     def run(self, launch: Launch) -> None:
         workers = min(self.threads, launch.blocks)
-        arguments = [np.asarray(value) for value in launch.with_scratch(np, workers)]
+        arguments = [np.asarray(value) for value in launch.with_scratch(_aligned, workers)]
         key = (launch.source, launch.name)
         _dmss_kernels.launch(key, self.simd_level, launch.blocks, workers, arguments)
+
+
+def _aligned(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """An empty array that starts on a cache line. In NumPy's, every AVX-512 load straddles two."""
+    raw = np.empty(size * dtype.itemsize + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size * dtype.itemsize].view(dtype)

@@ -111,7 +111,7 @@ class CudaDevice(Device):
         if launch.scratch_bytes_per_block:
             wave = max(1, min(wave, self.batch_bytes() // launch.scratch_bytes_per_block))
         # Freeing the scratch memory on return is safe: the pool reuses it only on this stream.
-        arguments = launch.with_scratch(self.xp, wave)
+        arguments = launch.with_scratch(self.xp.empty, wave)
         for first in blocks[::wave]:
             grid = min(wave, blocks.stop - first)
             function((grid,), (launch.lanes,), (np.int64(first), *arguments))

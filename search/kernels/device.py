@@ -2,7 +2,7 @@
 
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -40,10 +40,10 @@ class Launch:
         spaces = [value for value in self.arguments.values() if isinstance(value, ScratchSpace)]
         return sum(space.size * space.dtype.itemsize for space in spaces)
 
-    def with_scratch(self, xp: Any, running_blocks: int) -> list[Any]:
+    def with_scratch(self, empty: Callable[..., Array], running_blocks: int) -> list[Any]:
         """The arguments, with scratch memory allocated for so many blocks at a time."""
         return [
-            xp.empty(running_blocks * value.size, value.dtype)
+            empty(running_blocks * value.size, value.dtype)
             if isinstance(value, ScratchSpace)
             else value
             for value in self.arguments.values()

@@ -68,6 +68,7 @@ def test_a_scalar_of_the_wrong_size_is_caught(harness):
         lambda xp, on_gpu, on_host: on_host[on_gpu],
         lambda xp, on_gpu, on_host: np.asarray(on_gpu),
         lambda xp, on_gpu, on_host: range(on_gpu.max()),
+        lambda xp, on_gpu, on_host: on_gpu.copy().__setitem__(on_gpu // 2, on_gpu),
         lambda xp, on_gpu, on_host: xp.cumsum(on_host),
         lambda xp, on_gpu, on_host: xp.concatenate([on_gpu, on_host]),
         lambda xp, on_gpu, on_host: xp.lexsort((on_gpu, on_gpu)),

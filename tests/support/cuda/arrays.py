@@ -98,7 +98,12 @@ class DeviceArray:
         return wrap(self._host[unwrap(index, allow_host=True)], [self])
 
     def __setitem__(self, index, value):
-        self._host[unwrap(index, allow_host=True)] = operand(value)
+        index, value = unwrap(index, allow_host=True), np.array(operand(value))
+        self._host[index] = value
+        stored = self._host[index]
+        wanted = np.broadcast_to(value.astype(stored.dtype), stored.shape)
+        if not np.array_equal(stored, wanted, equal_nan=True):
+            raise TypeError("In CuPy it is undefined which of several values for one place wins")
 
     def __len__(self):
         return len(self._host)
