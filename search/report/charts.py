@@ -1,0 +1,60 @@
+"""The series behind the report's charts. Their size does not grow with the number of PSMs."""
+
+from typing import Any
+
+import numpy as np
+
+from dmss.arrays import Array
+from search.report.rows import rounded
+from search.results.psms import Psms
+from search.results.rollups import FDR
+
+_HIGHEST_Q = 0.1
+_BINS = 40
+_MOST_POINTS = 2000
+
+
+def chart_data(psms: Psms) -> dict[str, Any]:
+    database, accepted = ~psms.is_variant, psms.accepted(FDR)
+    targets, decoys = database & ~psms.is_decoy, database & psms.is_decoy
+    thresholds = np.linspace(0, _HIGHEST_Q, 201)
+    timed = accepted & np.isfinite(psms.retention_time + psms.predicted_retention_time)
+    observed, predicted = psms.retention_time[timed] / 60, psms.predicted_retention_time[timed] / 60
+    shown = slice(None, None, len(observed) // _MOST_POINTS + 1)
+    return {
+        "identifications": {
+            "q": rounded(thresholds, 4),
+            "with": _accepted_at(thresholds, psms.q_value[targets]),
+            "without": _accepted_at(
+                thresholds, psms.q_value_without_dmss[~psms.is_decoy_without_dmss]
+            ),
+            "variants": _accepted_at(thresholds, psms.q_value[psms.is_variant & ~psms.is_decoy]),
+        },
+        "scores": _histograms(psms.score, targets, decoys),
+        "angles": _histograms(psms.spectral_angle, accepted, decoys),
+        "massErrors": _histograms(psms.precursor_error_ppm, accepted, decoys),
+        "timeErrors": _histograms(
+            (psms.retention_time - psms.predicted_retention_time) / 60, accepted, decoys
+        ),
+        "times": {"x": rounded(observed[shown], 2), "y": rounded(predicted[shown], 2)},
+    }
+
+
+def _accepted_at(thresholds: Array, q: Array) -> list[int]:
+    counts: list[int] = np.searchsorted(np.sort(q), thresholds, side="right").tolist()
+    return counts
+
+
+def _histograms(values: Array, targets: Array, decoys: Array) -> dict[str, Any] | None:
+    """Over the range of all but the outermost targets and decoys, so that no stray sets it."""
+    known = np.isfinite(values)
+    if not (known & (targets | decoys)).any():
+        return None
+    low, high = np.percentile(values[known & (targets | decoys)], [0.5, 99.5])
+    margin = 0.05 * (high - low) or 0.5
+    edges = np.linspace(low - margin, high + margin, _BINS + 1)
+    return {
+        "edges": edges.tolist(),
+        "targets": np.histogram(values[known & targets], edges)[0].tolist(),
+        "decoys": np.histogram(values[known & decoys], edges)[0].tolist(),
+    }

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dmss.errors import InputError
+from search.confidence.qvalues import q_values, require_decoys, winners
+
+
+def decoys(text):
+    return np.array([letter == "D" for letter in text], bool)
+
+
+@pytest.mark.parametrize(
+    ("scores", "labels", "expected"),
+    [
+        # FDRs 1/1, 1/2, 1/3, 1/4, 2/4, 2/5, 3/5
+        ([7, 6, 5, 4, 3, 2, 1], "TTTTDTD", [1 / 4] * 4 + [2 / 5] * 2 + [3 / 5]),
+        # The tied target shares its decoy's 2/4; counted first, it would get 1/4.
+        ([9, 8, 7, 5, 5], "TTTTD", [1 / 3] * 3 + [2 / 4] * 2),
+        ([9, 8, 7, 5, 5], "TTTDT", [1 / 3] * 3 + [2 / 4] * 2),
+        ([3, 2, 1], "DDT", [1, 1, 1]),
+        ([1, 1, 1, 1], "TTTT", [1 / 4] * 4),
+        ([], "", []),
+    ],
+)
+def test_worked_examples(scores, labels, expected):
+    assert q_values(np.array(scores, float), decoys(labels)) == pytest.approx(expected)
+
+
+@given(st.lists(st.tuples(st.integers(0, 6), st.booleans(), st.booleans()), min_size=1))
+def test_each_class_follows_the_definition(hits):
+    def fdr(threshold, kind):
+        above = [decoy for score, decoy, other in hits if other == kind and score >= threshold]
+        return min(1, (sum(above) + 1) / max(len(above) - sum(above), 1))
+
+    expected = [min(fdr(t, kind) for t in range(score + 1)) for score, _, kind in hits]
+    assert q_values(*map(np.array, zip(*hits, strict=True))) == pytest.approx(expected)
+
+
+def test_the_false_share_stays_below_q_in_simulation():
+    rng, shares = np.random.default_rng(0), []
+    for _ in range(300):
+        is_true = np.arange(400) < 100
+        is_decoy = ~is_true & (rng.random(400) < 0.5)
+        accepted = (q_values(rng.normal(3 * is_true), is_decoy) <= 0.1) & ~is_decoy
+        shares.append((accepted & ~is_true).sum() / max(accepted.sum(), 1))
+    assert 0.08 < np.mean(shares) <= 0.1
+
+
+def test_a_decoy_wins_a_tie():
+    rows = winners(np.array([5, 5, 2, 2, 2]), np.array([1.0, 1, 0, 3, 2]), decoys("DTTTD"))
+    assert rows.tolist() == [3, 0]
+
+
+def test_no_fdr_without_decoys():
+    require_decoys(decoys("TTD"))
+    with pytest.raises(InputError, match="3 target hits and 0 decoys"):
+        require_decoys(decoys("TTT"))
+
+
+def test_a_nan_score_is_a_fault():
+    with pytest.raises(ValueError, match="NaN"):
+        q_values(np.array([1, np.nan]), decoys("TD"))

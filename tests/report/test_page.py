@@ -1,0 +1,131 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from search.report import mirrors
+from search.results.psms import ProteinLists
+from support.browser import find_chromium, open_browser
+from support.made_up_results import made_up_results
+
+pytestmark = pytest.mark.skipif(not find_chromium(), reason="Chromium is not installed")
+
+MARKUP = '</script><img src=x onerror="window.ran=1"><!-- $style & \u00b5'
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with open_browser(tmp_path_factory.mktemp("profile")) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def results():
+    return made_up_results()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    def call(results):
+        results.write(tmp_path)
+        browser.open(tmp_path / "report.html")
+        return browser
+
+    yield call
+    assert browser.problems() == []
+    requests = [event["request"]["url"] for event in browser.events("Network.requestWillBeSent")]
+    assert requests == [(tmp_path / "report.html").as_uri()]
+
+
+def test_the_summary_the_charts_and_the_first_hit(show, results):
+    page = show(results)
+    assert page.texts(".cards dt + dd") == ["1,250", "968", "968", "300", "120"]
+    assert len(page.texts("#charts svg")) == 6
+    assert page.texts("#count") == ["1-20 of 1,088"]
+    assert page.texts(".ladder") == [results.psms.peptides[0].sequence]
+    # Nine y ions above and below; the nine predicted b ions were not seen.
+    counts = [len(page.texts(f".peak.{kind}")) for kind in ("y", "b", "b.unseen", "plain")]
+    assert counts == [18, 9, 9, 1]
+    assert page.texts(".confidences small") == ["90"] * 10
+    last = results.psms.peptides[0].residue_masses()[-1]
+    assert f"y1 m/z {last + 19.01784:.3f}, 100%" in page.texts(".peak title")
+
+
+def test_sorting_searching_filtering_and_paging(show, results):
+    page = show(results)
+    page.click("#next")
+    assert page.texts("#count") == ["21-40 of 1,088"]
+    page.click("th button", "ppm")
+    lowest = results.psms.precursor_error_ppm[results.psms.accepted(0.01)].min()
+    assert page.texts("tbody td:nth-child(4)")[0] == f"{lowest:.1f}"
+    page.enter("#query", results.psms.peptides[7].sequence.lower())
+    assert page.texts("tbody td:nth-child(2)") == ["P7"]
+    page.enter("#query", "")
+    page.enter("#threshold", "1")
+    page.click("#decoys")
+    assert page.texts("#count") == ["1-20 of 1,200"]
+
+
+def test_variants_and_protein_coverage(show, results):
+    page = show(results)
+    page.click("#tabs button", "Variants")
+    assert page.texts("#details pre") == ["AAD\n||*\nAAN"]
+    assert page.texts("#details .warning") == ["Flagged: deamidation"]
+    page.click("#tabs button", "Proteins")
+    page.enter("#query", "P60")
+    sequence = results.database.sequence(60)
+    assert page.texts(".coverage .target") == [sequence[:30]]
+    assert page.texts(".coverage .variant") == [sequence[30:40]]
+    page.click(".links button")
+    assert page.texts(".ladder") == [sequence[:10]]
+
+
+def test_dragging_zooms_the_mirror_plot(show, results):
+    page = show(results)
+    page.evaluate("document.querySelector('.mirror').scrollIntoView()")
+    box = page.evaluate("document.querySelector('.mirror').getBoundingClientRect().toJSON()")
+
+    def peaks_after_drag(start, end):
+        for kind, share in (("mousePressed", start), ("mouseReleased", end)):
+            place = {"x": box["x"] + share * box["width"], "y": box["y"] + 20}
+            page.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
+        return len(page.texts(".peak"))
+
+    assert 0 < peaks_after_drag(0.3, 0.6) < 20
+    assert peaks_after_drag(0.5, 0.5) == 28
+
+
+def test_titles_and_names_stay_text(show, results):
+    count = len(results.psms)
+    marked = results.with_columns(
+        title=np.full(count, MARKUP, object), proteins=ProteinLists.from_names([[MARKUP]] * count)
+    )
+    files = [Path("<img src=x>.mgf"), Path("b")]
+    provenance = replace(results.provenance, config=MARKUP, notes=[MARKUP], spectra_files=files)
+    page = show(replace(marked, provenance=provenance))
+    assert page.texts("tbody td:nth-child(2)")[0] == page.texts(".method pre")[0] == MARKUP
+    assert MARKUP in page.texts("#details")[0]
+    page.click("#tabs button", "Proteins")
+    assert (page.texts("img"), page.evaluate("window.ran")) == ([], None)
+
+
+def test_a_large_report_keeps_the_peaks_that_matter(show, results, monkeypatch):
+    monkeypatch.setattr(mirrors, "MOST_SPECTRA", 121)
+    page = show(results)
+    assert page.texts(".mirror")
+    page.click("tbody tr:nth-child(2)")
+    assert "holds the peaks of 121 PSMs" in page.texts("#details .warning")[0]
+    page.click("#tabs button", "Variants")
+    assert page.texts(".mirror")
+
+
+@pytest.mark.parametrize("rows", [[], [0]])
+def test_next_to_nothing_still_shows(show, results, rows):
+    unknown = np.full(len(rows), np.nan)
+    columns = dict.fromkeys(("retention_time", "spectral_angle", "precursor_error_ppm"), unknown)
+    psms = replace(results.psms.take(np.array(rows, int)), denovo=None, variants=None, **columns)
+    page = show(replace(results, psms=psms, database=None))
+    for tab in ("Peptides", "Proteins", "PSMs"):
+        page.click("#tabs button", tab)
+        assert len(page.texts("tbody tr")) == len(rows)
