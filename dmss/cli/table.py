@@ -31,7 +31,8 @@ _COMMANDS = (
         ),
     ),
     Command(
-        "rescore", "search.commands.rescore", "HITS... --spectra S... [--model DIR] -o DIR",
+        "rescore", "search.commands.rescore",
+        "HITS... --spectra S... [--fasta F...] [--model DIR] -o DIR",
         "Rescore another engine's hits with predicted intensities.",
         ("results.sage.tsv --spectra run.mzML -o rescored",),
     ),
@@ -61,7 +62,7 @@ _COMMANDS = (
         ("labelled.mgf -o tuned",),
     ),
     Command(
-        "evaluate", "dmss.commands.evaluate", "TEST... [--model DIR] -o DIR",
+        "evaluate", "dmss.commands.evaluate", "TEST... [--spectra S...] [--model DIR] -o DIR",
         "Measure a model, or de novo answers, against labelled data.",
         ("test.hdf5 --model tuned -o evaluation",),
     ),

@@ -1,0 +1,1 @@
+"""From candidates to scores: features, adaptation to the run, and semi-supervised learning."""
