@@ -143,14 +143,14 @@ def _read_lists(settings: _Settings, kind: LibraryFormat) -> PrecursorList:
         raise InputError("lists no peptides", settings.inputs[0])
     rows = PrecursorList.concatenate(parts)
     parts.clear()
-    if kind == "hdf5":
-        rows = listed.with_default_charges(listed.one_for_each_row(rows), defaults.charges[:1])
-        return listed.with_default_energy(rows, defaults.nce)
-    if kind in ("diann", "openswath") and (lacking := np.count_nonzero(rows.proteins == "")):
-        logger.info('%s peptides have no protein: writing "unknown"', f"{lacking:,}")
-    rows = listed.with_default_charges(rows, defaults.charges)
     rows = listed.with_default_energy(rows, defaults.nce)
-    return listed.mark_repeats(rows, energies_differ=kind in ("msp", "parquet"))
+    if kind == "hdf5":
+        return listed.with_default_charges(listed.one_for_each_row(rows), defaults.charges[:1])
+    is_assay_list = kind in ("diann", "openswath")  # these need a protein, and hold no energy
+    if is_assay_list and (lacking := rows.proteins == "").any():
+        logger.info('No protein is given for %s: writing "unknown"', listed.share_of_rows(lacking))
+    rows = listed.with_default_charges(rows, defaults.charges)
+    return listed.mark_repeats(rows, energies_differ=not is_assay_list)
 
 
 class _Tally:
@@ -174,5 +174,5 @@ class _Tally:
     def report(self, output: Path, skipped_path: Path) -> None:
         if self.skipped:
             count, reasons = f"{len(self.skipped):,}", summarise_skipped(self.skipped)
-            logger.warning("%s precursors are left out, see %s: %s", count, skipped_path, reasons)
+            logger.warning("left out %s, listed in %s: %s", count, skipped_path, reasons)
         logger.info("Predicted %s precursors into %s", f"{self.predicted:,}", output)

@@ -105,15 +105,20 @@ def _draw_mirror(plot: Axes, sample: ScoredPart, row: int) -> None:
     mz, numbers = fragment_mz(example.peptides), ion_numbers(example.peptides)
     predicted = np.where(example.targets >= 0, sample.predicted[start:end], 0)
     for sign, ions in ((1, example.targets), (-1, predicted)):
-        heights = sign * ions / max(ions.max(), 1e-12)
-        for cell in zip(*np.nonzero(ions > 0), strict=True):
+        heights = ions / max(ions.max(), 1e-12)
+        labelled: list[float] = []
+        for cell in sorted(
+            zip(*np.nonzero(heights > 0.01), strict=True), key=lambda c: -heights[c]
+        ):
             series, charge = ION_SERIES[cell[1]], ION_CHARGES[cell[1]]
-            colour = BLUE if series == "b" else RED
-            plot.vlines(mz[cell], 0, heights[cell], color=colour, linewidth=1.2)
-            if abs(heights[cell]) > 0.15:
+            colour, tip = BLUE if series == "b" else RED, (mz[cell], sign * heights[cell])
+            plot.vlines(tip[0], 0, tip[1], color=colour, linewidth=1.2)
+            # Taller peaks come first, and keep the room for their labels.
+            if heights[cell] > 0.1 and all(abs(tip[0] - x) > mz.max() / 40 for x in labelled):
+                labelled.append(tip[0])
                 name = f"{series}{numbers[cell]}" + "+" * charge * (charge > 1)
-                place = {"ha": "center", "va": "bottom" if sign > 0 else "top"}
-                plot.annotate(name, (mz[cell], heights[cell]), color=colour, size=7, **place)
+                side = "bottom" if sign > 0 else "top"
+                plot.annotate(name, tip, color=colour, size=8, ha="center", va=side)
     plot.axhline(0, color=GREY, linewidth=0.6)
     plot.set(ylim=(-1.2, 1.2), xlabel="m/z")
     plot.set_yticks([-0.6, 0.6], ["predicted", "observed"], rotation=90, va="center")

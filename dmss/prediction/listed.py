@@ -5,10 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmss.arrays import offsets_from, positions
+from dmss.arrays import Array, offsets_from, positions
 from dmss.io.libraries.library import PrecursorList
 
 logger = logging.getLogger(__name__)
+
+
+def share_of_rows(chosen: Array) -> str:
+    return "any row" if chosen.all() else f"{chosen.sum():,} of {len(chosen):,} rows"
 
 
 def with_default_charges(listed: PrecursorList, charges: tuple[int, ...]) -> PrecursorList:
@@ -17,7 +21,7 @@ def with_default_charges(listed: PrecursorList, charges: tuple[int, ...]) -> Pre
     if not lacking.any():
         return listed
     names = " and ".join(map(str, charges))
-    logger.info("%s peptides have no charge: using %s", f"{lacking.sum():,}", names)
+    logger.info("No charge is given for %s: using %s", share_of_rows(lacking), names)
     copies = np.where(lacking, len(charges), 1)
     rows = np.repeat(np.arange(len(listed)), copies)
     defaults = np.array(charges)[positions(offsets_from(copies))]
@@ -30,7 +34,7 @@ def with_default_energy(listed: PrecursorList, nce: float | None) -> PrecursorLi
     lacking = np.isnan(listed.nce)
     if lacking.any():
         used = "the model takes it as unknown (set nce=)" if nce is None else f"using {nce:g}"
-        logger.info("%s precursors have no collision energy: %s", f"{lacking.sum():,}", used)
+        logger.info("No collision energy is given for %s: %s", share_of_rows(lacking), used)
     return listed if nce is None else replace(listed, nce=np.where(lacking, nce, listed.nce))
 
 
