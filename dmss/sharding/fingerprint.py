@@ -34,7 +34,7 @@ def _plain(value: object) -> object:
 def _file_states(path: Path) -> Iterator[object]:
     if path.is_dir():
         for child in sorted(path.iterdir()):
-            if child.is_file():
+            if child.is_file() and not child.name.startswith("."):  # unfinished output is hidden
                 yield from _file_states(child)
     elif path.is_file():
         status = path.stat()

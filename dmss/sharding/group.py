@@ -6,12 +6,14 @@ the exchange at once, and a lost machine lets it time out. A plain barrier could
 machine from a slow one.
 """
 
+import atexit
 import threading
+import time
 from datetime import timedelta
 from enum import IntEnum
 
 import torch
-import torch.distributed as distributed
+from torch import distributed
 
 from dmss.errors import InputError
 from dmss.sharding.ranks import Rank, meeting_point
@@ -45,6 +47,8 @@ class RankGroup:
             distributed.init_process_group(
                 "gloo", meeting_point(), PATIENCE, self._rank.count, self._rank.number
             )
+            # Not sooner: the jobs of a sweep share one group.
+            atexit.register(distributed.destroy_process_group)
         self._thread.start()
         return self
 
@@ -60,10 +64,9 @@ class RankGroup:
             raise self._failure
 
     def _beat(self) -> None:
-        pause = threading.Event()
         try:
             while self._exchange() is _State.WORKING:
-                pause.wait(BEAT_SECONDS)
+                time.sleep(BEAT_SECONDS)
         except (InputError, RankFailedError) as error:
             self._failure = error
 

@@ -52,7 +52,7 @@ def meeting_point() -> str:
         return "env://"
     if "SLURM_STEP_NODELIST" not in os.environ:
         raise InputError("several ranks need MASTER_ADDR and MASTER_PORT; start with torchrun")
-    from lightning.fabric.plugins.environments import SLURMEnvironment
+    from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
 
     first_node = SLURMEnvironment.resolve_root_node_address(os.environ["SLURM_STEP_NODELIST"])
     # Steps and jobs that share a node must not share a port.

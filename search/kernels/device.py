@@ -105,9 +105,9 @@ class Device(ABC):
 
     def to_torch(self, array: Array) -> "torch.Tensor":
         """An array of this device as a tensor that shares its memory."""
-        import torch
+        from torch.utils.dlpack import from_dlpack
 
-        return torch.from_dlpack(array)
+        return from_dlpack(array)
 
     @abstractmethod
     def describe(self) -> str:

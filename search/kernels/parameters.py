@@ -7,7 +7,7 @@ every later one must agree. An integer `Scalar` fixes the dimension of its own n
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -33,7 +33,7 @@ class Parameter:
     cpp_form: ClassVar[str] = "{}"
 
     def __init__(self, dtype: DTypeLike) -> None:
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
 
     def cpp(self) -> str:
         return self.cpp_form.format(cpp_type(self.dtype))
