@@ -60,13 +60,21 @@ def _merge(
     results: Iterator[Result],
     store: ShardStore[Result],
 ) -> Merged:
-    store.remove_stale()
-    if finished := len(list(store.folder.glob("*.npz"))):
-        logger.info("Resuming from %d finished shards in %s", finished, store.folder)
+    started = False
+
+    def from_the_start() -> Iterator[Result]:
+        nonlocal started
+        started = True  # until now `merge` could refuse, without costing an earlier run its shards
+        store.remove_stale()
+        if finished := store.count():
+            logger.info("Taking up %d finished shards in %s", finished, store.folder)
+        yield from results
+
     try:
-        merged = merge(results)
+        merged = merge(from_the_start())
     except InputError:
-        store.remove()  # the remedy changes the inputs or settings, and so the fingerprint
+        if started:
+            store.remove()  # the remedy changes the inputs or settings, and so the fingerprint
         raise
     store.remove()
     return merged

@@ -35,6 +35,9 @@ class ShardStore(Generic[Result]):
     def has(self, number: int) -> bool:
         return self.path(number).exists()
 
+    def count(self) -> int:
+        return len(list(self.folder.glob(f"{self._fingerprint}-*.npz")))
+
     def save(self, number: int, result: Result) -> None:
         """Store a shard whole or not at all, even if the machine loses power."""
         arrays: list[Array] = []

@@ -74,6 +74,17 @@ def test_only_shards_of_the_same_job_are_taken_up(tmp_path, fingerprint, expecte
     assert run(tmp_path, lambda shard: 9, fingerprint=fingerprint) == expected
 
 
+def test_a_run_that_is_refused_at_the_start_keeps_earlier_shards(tmp_path):
+    def refuse(results):
+        raise InputError("the output exists")
+
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, interrupted_at_two)
+    with pytest.raises(InputError):
+        run(tmp_path, interrupted_at_two, refuse, fingerprint="bb")
+    assert run(tmp_path, lambda shard: 9) == [0, 1, 9, 9]
+
+
 def test_merge_starts_first_and_gets_one_result_at_a_time(tmp_path):
     events = []
 
