@@ -62,7 +62,8 @@ def compress(proteins: Proteins, k: int, keep_ends: bool = False) -> Compression
     joined = _join(parts)
     digest = checksum(joined.text)
     names = [f"{prefix}c3_{digest[:6]}_{number}" for number, prefix in enumerate(prefixes, 1)]
-    entries = _proteins(joined.text, joined.offsets, names, [""] * len(names))
+    is_decoy = np.array(prefixes, object) != ""
+    entries = Proteins(joined.text, joined.offsets, names, [""] * len(names), is_decoy)
     way_back = WayBack(
         k, digest, proteins.names, proteins.descriptions, proteins.offsets, joined.pieces
     )
@@ -73,16 +74,12 @@ def expand(compressed_text: Array, way_back: WayBack) -> Proteins:
     """The original proteins, letter for letter and in their order."""
     text, pieces = np.full(way_back.offsets[-1], SEPARATOR, np.uint8), way_back.pieces
     copy_ranges(compressed_text, pieces.compressed, text, pieces.original, pieces.length)
-    return _proteins(text, way_back.offsets, way_back.names, way_back.descriptions)
+    is_decoy = np.array([is_decoy_name(name) for name in way_back.names], bool)
+    return Proteins(text, way_back.offsets, way_back.names, way_back.descriptions, is_decoy)
 
 
 def checksum(text: Array) -> str:
     return hashlib.sha256(text.data).hexdigest()
-
-
-def _proteins(text: Array, offsets: Array, names: list[str], descriptions: list[str]) -> Proteins:
-    is_decoy = np.array([is_decoy_name(name) for name in names], bool)
-    return Proteins(text, offsets, names, descriptions, is_decoy)
 
 
 def _hidden_ends(stretches: Array, paths: Sequences, k: int) -> Array:

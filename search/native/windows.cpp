@@ -13,6 +13,7 @@ namespace {
 
 constexpr int kPositionBits = 40;
 constexpr uint64_t kPositionMask = (uint64_t{1} << kPositionBits) - 1;
+constexpr int kUsualProbes = 4;  // These may run into the next cache line.
 constexpr int64_t kBlock = 32;  // Windows whose slots are fetched from memory together.
 
 uint64_t scramble(uint64_t hash) {
@@ -44,10 +45,10 @@ public:
 
     // Where the search for a hash begins. That memory starts to load at once.
     size_t home(uint64_t hash) const {
-        const size_t slot = hash % slots_.size();
-#ifdef __GNUC__
+        // The bits below the tag are scaled to the table, which is far quicker than a division.
+        const size_t slot = (__uint128_t{hash & kPositionMask} * slots_.size()) >> kPositionBits;
         __builtin_prefetch(&slots_[slot]);
-#endif
+        __builtin_prefetch(&slots_[std::min(slot + kUsualProbes, slots_.size() - 1)]);
         return slot;
     }
 

@@ -86,7 +86,8 @@ function coverageSection(sequence, members, variants) {
 
 function peptideLinks(title, rows) {
   const links = rows.map((psm) =>
-    html("button", { class: "sequence", click: () => showDetails(psmDetails(psm)) }, psms.peptide[psm]),
+    html("button", { class: "sequence", click: () => showDetails(psmDetails(psm)) },
+      markedLetters(psms.peptide[psm])),
   );
   return rows.length > 0 && section(title, html("div", { class: "links" }, links));
 }

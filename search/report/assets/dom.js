@@ -33,5 +33,12 @@ function residuesOf(peptide) {
   return texts.map((text) => ({ text, letter: bareLetters(text), isModified: text.length > 1 }));
 }
 
+// Short enough for a table: a modified residue is only coloured.
+function markedLetters(peptide) {
+  return residuesOf(peptide).map(({ letter, isModified }) =>
+    isModified ? html("span", { class: "modified" }, letter) : letter,
+  );
+}
+
 const bareLetters = (peptide) => peptide.replace(/\[[^\]]*\]|-/g, "");
 const proteinsOf = (psm) => psms.proteinLists[psms.proteins[psm]];

@@ -71,9 +71,9 @@ class Table {
   }
 
   row(row, place) {
-    const cells = this.view.columns.map(({ value, text, style }) => {
+    const cells = this.view.columns.map(({ value, text, style, draw }) => {
       const content = text(value(row));
-      return html("td", { class: style, title: content }, content);
+      return html("td", { class: style, title: content }, draw?.(content) ?? content);
     });
     const keydown = (event) => {
       const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];

@@ -7,7 +7,7 @@ const numberColumn = (name, width, value, text) => ({ name, width, value, text, 
 function psmColumns(psmOf) {
   const of = (values) => (row) => values[psmOf(row)];
   return {
-    peptide: textColumn("Peptide", of(psms.peptide), "sequence"),
+    peptide: { ...textColumn("Peptide", of(psms.peptide), "sequence"), draw: markedLetters },
     proteins: textColumn("Proteins", (row) => proteinsOf(psmOf(row))),
     charge: numberColumn("z", 36, of(psms.charge), String),
     ppm: numberColumn("ppm", 56, of(psms.ppm), fixed(1)),

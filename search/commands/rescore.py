@@ -1,0 +1,147 @@
+"""`dmss rescore`: another engine's hits, scored again with predicted intensities."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from omegaconf import DictConfig
+
+from dmss.chem.precursors import PrecursorRules
+from dmss.chem.rules import ModRules
+from dmss.chem.tolerance import Tolerance
+from dmss.io.output import output_folder
+from dmss.io.proteins import Proteins
+from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
+from dmss.io.spectra import SpectrumBatch, read_spectra
+from dmss.io.spectrum_files import file_names, spectrum_files
+from dmss.io.tsv import TsvWriter
+from dmss.prediction.predictor import Predictor
+from dmss.settings import config_text, read_settings
+from search.confidence.qvalues import require_decoys, winners
+from search.database import load_database
+from search.hits.candidates import ENGINE_SCORE, describe_hits
+from search.hits.placement import Placed, place_hits, rules_in_use, with_database_names
+from search.hits.reader import UnusedHit, read_hits
+from search.kernels.choice import choose_device
+from search.rescoring.candidates import without_peaks
+from search.rescoring.evidence import evidence_from_files
+from search.rescoring.learner import confident_targets
+from search.rescoring.rescorer import Rescored, Rescorer, RescoringSettings, to_psms
+from search.results.psms import Provenance, Psms
+from search.results.rollups import FDR
+from search.results.writer import RESULT_FILES, write_results
+
+logger = logging.getLogger(__name__)
+
+_RESULTS = (*RESULT_FILES, "skipped.tsv", "unused_hits.tsv", "config.yaml")
+
+
+@dataclass(frozen=True)
+class Settings:
+    inputs: tuple[Path, ...]
+    spectra: tuple[Path, ...]
+    fasta: tuple[Path, ...]
+    model_dir: Path | None
+    output: Path
+    overwrite: bool
+    device: str
+    threads: int
+    seed: int
+    decoy_prefix: str | None
+    instrument: str
+    fragment_tolerance: Tolerance
+    precursors: PrecursorRules
+    mod_rules: ModRules
+    rescoring: RescoringSettings
+
+
+def run(config: DictConfig) -> None:
+    settings = read_settings(Settings, config)
+    files = spectrum_files(settings.spectra)
+    inputs = (*settings.inputs, *files, *settings.fasta)
+    with output_folder(
+        settings.output, _RESULTS, overwrite=settings.overwrite, inputs=inputs
+    ) as folder:
+        torch.set_num_threads(settings.threads)
+        device = choose_device(settings.device, settings.threads)
+        predictor = Predictor.load(settings.model_dir, device.name)
+        rescorer = Rescorer(
+            predictor, settings.rescoring, settings.instrument, device, settings.seed
+        )
+        database = load_database(settings.fasta) if settings.fasta else None
+        hits, unreadable = read_hits(settings.inputs, settings.decoy_prefix or "")
+        require_decoys(hits.is_decoy)
+
+        spectra, skipped = _read_without_peaks(files)
+        placed = place_hits(hits, spectra, files, settings.mod_rules)
+        require_decoys(placed.hits.is_decoy)
+        psms, rescored = _rescore(placed, spectra, files, database, rescorer, settings)
+
+        provenance = Provenance(
+            command="rescore",
+            spectra_files=files,
+            fasta_files=settings.fasta,
+            spectra_read=len(spectra) + len(skipped),
+            mod_rules=rules_in_use(psms.peptides, settings.mod_rules),
+            fragment_tolerance=settings.fragment_tolerance,
+            config=config_text(config),
+            notes=[_engine_note(placed), *rescored.notes],
+        )
+        evidence = evidence_from_files(files, psms, rescored.model)
+        summary = write_results(folder, psms, provenance, database, evidence)
+        without_hits = np.setdiff1d(np.arange(len(spectra)), placed.rows)
+        skipped += [spectra.skip(row, "no usable hit") for row in without_hits.tolist()]
+        write_skipped(folder / "skipped.tsv", skipped, file_names(files))
+        _write_unused(folder / "unused_hits.tsv", unreadable + placed.unused, settings.inputs)
+        (folder / "config.yaml").write_text(provenance.config, encoding="utf-8")
+
+    if skipped:
+        logger.info(f"{len(skipped):,} spectra are in skipped.tsv: {summarise_skipped(skipped)}")
+    logger.info(f"{summary} {provenance.notes[0]} See {settings.output / 'report.html'}")
+
+
+def _read_without_peaks(files: Sequence[Path]) -> tuple[SpectrumBatch, list[Skipped]]:
+    """The join needs every spectrum's names at once, but none of its peaks."""
+    batches, skipped = [], []
+    for batch, faulty in read_spectra(files):
+        batches.append(without_peaks(batch))
+        skipped += faulty
+    return SpectrumBatch.concatenate(batches), skipped
+
+
+def _rescore(
+    placed: Placed,
+    spectra: SpectrumBatch,
+    files: Sequence[Path],
+    database: Proteins | None,
+    rescorer: Rescorer,
+    settings: Settings,
+) -> tuple[Psms, Rescored]:
+    batches = (batch for batch, _ in read_spectra(files))
+    candidates = describe_hits(
+        placed, batches, rescorer.device, settings.fragment_tolerance, settings.precursors
+    )
+    singles = (ENGINE_SCORE, "hyperscore", "spectral_angle")
+    rescored = rescorer.rescore(spectra, candidates, singles, np.ones(len(candidates), bool))
+    chosen = winners(candidates.rows, rescored.scores, candidates.is_decoy)
+    best = placed.hits.take(chosen)
+    proteins = best.proteins if database is None else with_database_names(best, database)
+    psms = to_psms(spectra, candidates, rescored, chosen, np.zeros(len(chosen), bool), proteins)
+    return replace(psms, precursor_mz=best.precursor_mz), rescored
+
+
+def _engine_note(placed: Placed) -> str:
+    accepted = confident_targets(placed.rows, placed.hits.score, placed.hits.is_decoy, FDR)
+    return f"The engine's own score accepts {len(accepted):,} PSMs at {FDR:.0%} FDR."
+
+
+def _write_unused(path: Path, unused: list[UnusedHit], sources: Sequence[Path]) -> None:
+    names = file_names(sources)
+    with TsvWriter(path, ("file", "line", "spectrum", "peptide", "reason")) as writer:
+        for hit in sorted(unused):
+            writer.write_row(names[hit.source], *astuple(hit)[1:])
+    if unused:
+        logger.warning(f"{len(unused):,} hits are in {path.name}; the first: {min(unused).reason}")

@@ -1,0 +1,195 @@
+"""The tables of Sage, Comet, MSFragger, FragPipe and MaxQuant."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.masses import PROTON
+from dmss.io.scan import scan_number_in
+from dmss.io.tables import Table
+from dmss.io.text import excerpt
+from search.hits.hit import Hit, run_name, shift_text, split_spectrum_name, with_modifications
+
+_COMET_MOD = re.compile(r"(?P<at>\d+)_[SV]_(?P<mass>-?[\d.]+)(?:_(?P<end>[nNcC]))?")
+_FRAGGER_MOD = re.compile(r"(?:(?P<at>\d+)[A-Z]|(?P<end>[NC])-term)\((?P<mass>-?[\d.]+)\)", re.I)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What every engine's table comes down to; see `Hit`."""
+
+    runs: Sequence[str]
+    ids: Sequence[str]
+    scans: Sequence[int]
+    peptides: Sequence[str]
+    charges: Array
+    neutral_masses: Array
+    is_decoy: Array | None
+    proteins: Sequence[Sequence[str]]
+    features: Sequence[str]  # column names, of which the table may lack some
+
+    def hits(self, table: Table) -> Iterator[Hit]:
+        features = {name: table.numbers(name).tolist() for name in self.features if table.has(name)}
+        mz = self.neutral_masses / np.where(self.charges > 0, self.charges, np.nan) + PROTON
+        for row, line in enumerate(table.lines):
+            yield Hit(
+                line=line,
+                run=self.runs[row],
+                ids=(self.ids[row],),
+                scan=self.scans[row],
+                peptide=self.peptides[row],
+                charge=int(self.charges[row]),
+                precursor_mz=float(mz[row]),
+                is_decoy=self.is_decoy is not None and bool(self.is_decoy[row]),
+                proteins=self.proteins[row],
+                features={name: values[row] for name, values in features.items()},
+            )
+
+
+def _sage(table: Table) -> Columns:
+    ids = table.texts("scannr")
+    return Columns(
+        runs=_runs(table, "filename"),
+        ids=ids,
+        scans=[int(text) if re.fullmatch(r"\d{1,15}", text) else scan_number_in(text) for text in ids],
+        peptides=table.texts("peptide"),
+        charges=table.integers("charge"),
+        neutral_masses=optional_numbers(table, "expmass"),
+        is_decoy=decoy_labels(table),
+        proteins=_proteins(table, "proteins"),
+        features=(
+            "hyperscore", "delta_next", "delta_best", "poisson", "matched_peaks", "longest_b",
+            "longest_y", "longest_y_pct", "matched_intensity_pct", "fragment_ppm",
+            "scored_candidates", "missed_cleavages", "semi_enzymatic",
+        ),
+    )  # fmt: skip
+
+
+def _comet(table: Table) -> Columns:
+    has_list = table.has("plain_peptide") and table.has("modifications")
+    return Columns(
+        runs=[run_name(table.path)] * len(table),
+        ids=table.texts("scan"),
+        scans=table.integers("scan").tolist(),
+        peptides=_modified(table, "plain_peptide", "modifications", _COMET_MOD)
+        if has_list
+        else table.texts("modified_peptide", "peptide"),
+        charges=table.integers("charge"),
+        neutral_masses=optional_numbers(table, "exp_neutral_mass"),
+        is_decoy=None,
+        proteins=_proteins(table, "protein"),
+        features=("e-value", "xcorr", "delta_cn", "sp_score", "ions_matched", "ions_total"),
+    )
+
+
+def _msfragger(table: Table) -> Columns:
+    return Columns(
+        runs=[run_name(table.path)] * len(table),
+        ids=table.texts("scannum"),
+        scans=table.integers("scannum").tolist(),
+        peptides=_modified(table, "peptide", "modification_info", _FRAGGER_MOD),
+        charges=table.integers("charge"),
+        neutral_masses=optional_numbers(table, "precursor_neutral_mass"),
+        is_decoy=None,
+        proteins=_proteins(table, "proteins", "protein", "alternative_proteins", marks="@@|;"),
+        features=(
+            "expectscore", "hyperscore", "nextscore", "num_matched_ions", "tot_num_ions",
+            "num_tol_term", "num_missed_cleavages",
+        ),
+    )  # fmt: skip
+
+
+def _fragpipe(table: Table) -> Columns:
+    names = [split_spectrum_name(text) for text in table.texts("Spectrum")]
+    return Columns(
+        runs=[run for run, _ in names],
+        ids=table.texts("Spectrum"),
+        scans=[scan for _, scan in names],
+        peptides=_modified(table, "Peptide", "Assigned Modifications", _FRAGGER_MOD),
+        charges=table.integers("Charge"),
+        neutral_masses=optional_numbers(table, "Calibrated Observed Mass", "Observed Mass"),
+        is_decoy=None,
+        proteins=_proteins(table, "Protein", "Mapped Proteins"),
+        features=(
+            "Expectation", "Hyperscore", "Nextscore", "Number of Enzymatic Termini",
+            "Number of Missed Cleavages",
+        ),
+    )  # fmt: skip
+
+
+def _maxquant(table: Table) -> Columns:
+    # The mass is the peptide's own, and the measured one has to be worked back from its error.
+    error = optional_numbers(table, "Mass error [ppm]") * 1e-6
+    return Columns(
+        runs=_runs(table, "Raw file"),
+        ids=table.texts("Scan number"),
+        scans=table.integers("Scan number").tolist(),
+        peptides=table.texts("Modified sequence"),
+        charges=table.integers("Charge"),
+        neutral_masses=optional_numbers(table, "Mass") * (1 + error),
+        is_decoy=np.array([text == "+" for text in table.texts("Reverse", "Decoy")], bool),
+        proteins=_proteins(table, "Proteins"),
+        features=(
+            "Score", "Delta score", "Number of matches", "Intensity coverage", "Peak coverage",
+            "Missed cleavages",
+        ),
+    )  # fmt: skip
+
+
+# Each layout after the columns that give it away.
+LAYOUTS: dict[tuple[str, ...], Callable[[Table], Columns]] = {
+    ("scannr", "hyperscore", "filename"): _sage,
+    ("scannum", "hyperscore"): _msfragger,
+    ("Spectrum", "Assigned Modifications"): _fragpipe,
+    ("scan", "xcorr"): _comet,
+    ("Raw file", "Scan number", "Modified sequence"): _maxquant,
+}
+
+
+def optional_numbers(table: Table, *names: str) -> Array:
+    return table.numbers(*names) if table.has(*names) else np.full(len(table), np.nan)
+
+
+def decoy_labels(table: Table) -> Array:
+    labels = table.integers("label")
+    for row in np.flatnonzero(np.abs(labels) != 1):
+        raise table.error(int(row), f"the label is {labels[row]}, not 1 (target) or -1 (decoy)")
+    is_decoy: Array = labels < 0
+    return is_decoy
+
+
+def _runs(table: Table, column: str) -> list[str]:
+    paths = table.texts(column)
+    names = {path: run_name(path) for path in set(paths)}
+    return [names[path] for path in paths]
+
+
+def _proteins(table: Table, *columns: str, marks: str = "[;,]") -> list[list[str]]:
+    """The first word of each header, from those of the columns that the table has."""
+    present = [table.texts(name) for name in columns if table.has(name)] or [table.texts(*columns)]
+    return [
+        [part.split()[0] for cell in cells for part in re.split(marks, cell) if part.strip()]
+        for cells in zip(*present, strict=True)
+    ]
+
+
+def _modified(table: Table, letters: str, listed: str, pattern: re.Pattern[str]) -> list[str]:
+    """Peptides from a column of letters and a column that lists their modifications."""
+    peptides = []
+    pairs = zip(table.texts(letters), table.texts(listed), strict=True)
+    for row, (sequence, cell) in enumerate(pairs):
+        if pattern.sub("", cell).strip(",; -"):
+            raise table.error(row, f"cannot read the modifications {excerpt(cell)}")
+        ends = {"n": 0, "c": len(sequence) + 1}
+        sites = [
+            (ends[found["end"].lower()] if found["end"] else int(found["at"]), found["mass"])
+            for found in pattern.finditer(cell)
+        ]
+        try:
+            peptides.append(with_modifications(sequence, [(i, shift_text(m)) for i, m in sites]))
+        except ValueError as error:
+            raise table.error(row, str(error)) from error
+    return peptides

@@ -1,0 +1,67 @@
+"""One hit as its file states it, and what the readers share."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+from dmss.chem.masses import PROTON
+
+_EXTENSIONS = re.compile(
+    r"(?:\.(?:gz|bz2|xz|mzml|mzxml|mgf|ms2|pkl|raw|d|wiff|pin|tsv|txt|csv|sage|pep|pepxml|xml|mzid)"
+    r"|_(?:un)?calibrated)+$",
+    re.IGNORECASE,
+)
+_RUN_SCAN_SCAN_CHARGE = re.compile(r"(.+)\.(\d+)\.\d+\.\d+(?:_\d+)?")
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    line: int
+    run: str  # see `run_name`; "" if unknown
+    ids: tuple[str, ...]  # what the file calls the spectrum: native ids or titles
+    scan: int  # -1 if unknown
+    peptide: str  # in any notation that `parse_peptide` reads
+    charge: int  # 0 if unknown
+    precursor_mz: float  # as the engine saw it; NaN if unknown
+    is_decoy: bool  # False also where only the protein names tell
+    proteins: Sequence[str]
+    features: Mapping[str, float]
+
+
+def run_name(path: str | Path) -> str:
+    r"""`D:\data\Run1.mzML.gz` and `/data/Run1.raw` are both `Run1`."""
+    return _EXTENSIONS.sub("", PureWindowsPath(path).name)
+
+
+def split_spectrum_name(name: str) -> tuple[str, int]:
+    """The run and the scan in `run.01234.01234.2`; ("", -1) for a name of another form."""
+    found = _RUN_SCAN_SCAN_CHARGE.fullmatch(name)
+    return (run_name(found[1]), int(found[2])) if found else ("", -1)
+
+
+def mz_of(neutral_mass: float, charge: int) -> float:
+    return neutral_mass / charge + PROTON if charge > 0 else math.nan
+
+
+def with_modifications(sequence: str, modifications: Iterable[tuple[int, str]]) -> str:
+    """ProForma from (position, name or signed mass); 0 and length + 1 are the termini.
+
+    A position outside the peptide raises ValueError.
+    """
+    written = [""] * (len(sequence) + 2)
+    for position, text in modifications:
+        if not 0 <= position < len(written):
+            raise ValueError(f"the peptide {sequence} has no position {position} to modify")
+        written[position] += f"[{text}]"
+    head, *inner, tail = written
+    body = "".join(letter + text for letter, text in zip(sequence, inner, strict=True))
+    return "-".join(filter(None, (head, body, tail)))
+
+
+def shift_text(mass: float | str) -> str:
+    """A signed shift. Text keeps its decimals, since they say how exact it is."""
+    if isinstance(mass, float):
+        return f"{mass:+.3f}" if abs(mass - round(mass, 3)) < 1e-6 else f"{mass:+.5f}"
+    return mass if mass.startswith(("+", "-")) else f"+{mass}"

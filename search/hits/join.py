@@ -1,0 +1,153 @@
+"""Which spectrum each hit belongs to.
+
+Engines name a spectrum by native id, title, scan number or position, and a bare number does not
+say which it is. So each way is tried for each run, and the precursors decide: the right way is the
+one under which hits and spectra have the same m/z.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.masses import PROTON
+from dmss.errors import InputError
+from dmss.io.limits import MAX_CHARGE
+from dmss.io.spectra import SpectrumBatch
+from dmss.io.text import excerpt
+from search.hits.hit import run_name
+from search.hits.reader import Hits
+
+# Wide enough for a corrected isotope, or a second peptide from the same isolation window.
+_SAME_PRECURSOR = 2.5  # m/z
+# A few per cent agree by chance. MaxQuant's second peptides can leave under half in a true join.
+_LEAST_AGREEMENT = 0.25
+
+Keys = Iterable[Hashable]
+
+
+@dataclass(frozen=True)
+class _Way:
+    of_hit: Callable[[Hits, int], Keys]
+    of_spectrum: Callable[[SpectrumBatch, int], Keys]
+
+
+def _plain(text: str) -> str:
+    """XML turns tabs into spaces, and some engines drop the suffix of a DTA name."""
+    return " ".join(text.split()).removesuffix(".dta")
+
+
+def _names(spectra: SpectrumBatch, row: int) -> Keys:
+    title = _plain(spectra.titles[row])
+    return {spectra.native_ids[row], title, title.partition(" ")[0]} - {""}
+
+
+def _scan(hits: Hits, row: int) -> Keys:
+    return [hits.scan[row]] if hits.scan[row] >= 0 else []
+
+
+def _ids(hits: Hits, row: int) -> Keys:
+    return map(_plain, hits.ids[row])
+
+
+_WAYS = (
+    _Way(_ids, _names),
+    _Way(_scan, lambda spectra, row: [spectra.scans[row]]),
+    _Way(_ids, lambda spectra, row: [f"index={spectra.index[row]}"]),
+    _Way(_scan, lambda spectra, row: [spectra.index[row] + 1]),
+    _Way(_scan, lambda spectra, row: [spectra.index[row]]),
+)
+
+
+def join(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path]) -> Array:
+    """The row in `spectra` of each hit, or -1.
+
+    A run goes to the file of its name. Without one, it goes to the file that fits it.
+    """
+    joiner, rows = _Joiner(hits, spectra), np.full(len(hits), -1)
+    names = [run_name(file).casefold() for file in files]
+    runs, run_of_hit = np.unique(hits.run, return_inverse=True)
+    for number, run in enumerate(runs):
+        members = np.flatnonzero(run_of_hit == number)
+        named = [file for file, name in enumerate(names) if name == run.casefold()]
+        similar = [file for file, name in enumerate(names) if run.casefold() in name]
+        for options in (named, similar, range(len(files))):
+            rows[members] = joiner.best_join(members, options)
+            if named or (rows[members] >= 0).any():
+                break
+    if (rows < 0).all():
+        raise InputError(_mismatch(hits, spectra, files))
+    return rows
+
+
+class _Joiner:
+    def __init__(self, hits: Hits, spectra: SpectrumBatch) -> None:
+        self._hits, self._spectra = hits, spectra
+        self._masses = hits.peptides.masses()
+        self._indexes: dict[tuple[int, _Way], dict[Hashable, list[int]]] = {}
+
+    def best_join(self, members: Array, files: Iterable[int]) -> Array:
+        """The join under which most precursors agree, if that is more than chance."""
+        best, most = np.full(len(members), -1), 0
+        for file in files:
+            for way in _WAYS:
+                rows = self._join(members, file, way)
+                found = rows >= 0
+                agreeing = (self._distances(members[found], rows[found]) <= _SAME_PRECURSOR).sum()
+                if agreeing > max(most, _LEAST_AGREEMENT * found.sum()):
+                    best, most = rows, agreeing
+                if most == len(members):
+                    return best
+        return best
+
+    def _join(self, members: Array, file: int, way: _Way) -> Array:
+        index, rows = self._index(file, way), np.full(len(members), -1)
+        for place, hit in enumerate(members.tolist()):
+            options = next(
+                (index[key] for key in way.of_hit(self._hits, hit) if key in index), None
+            )
+            if options:
+                rows[place] = options[0] if len(options) == 1 else self._likeliest(hit, options)
+        return rows
+
+    def _likeliest(self, hit: int, options: list[int]) -> int:
+        """A scan may be listed once for each charge, and a merged file repeats scan numbers."""
+        distances = self._distances(np.full(len(options), hit), np.array(options))
+        other_charge = self._spectra.charges[options] >> self._hits.charge[hit] & 1 == 0
+        return options[np.lexsort((distances, other_charge, distances > _SAME_PRECURSOR))[0]]
+
+    def _distances(self, hits: Array, rows: Array) -> Array:
+        observed = self._spectra.precursor_mz[rows]
+        charges = known_charges(self._hits.charge[hits], self._masses[hits], observed)
+        stated = self._hits.precursor_mz[hits]
+        expected = np.where(np.isnan(stated), self._masses[hits] / charges + PROTON, stated)
+        distances: Array = np.abs(expected - observed)
+        return distances
+
+    def _index(self, file: int, way: _Way) -> dict[Hashable, list[int]]:
+        if (file, way) not in self._indexes:
+            index = self._indexes[file, way] = defaultdict(list)
+            for row in np.flatnonzero(self._spectra.file == file).tolist():
+                for key in way.of_spectrum(self._spectra, row):
+                    index[key].append(row)
+        return self._indexes[file, way]
+
+
+def known_charges(charges: Array, masses: Array, precursor_mz: Array) -> Array:
+    """Where a hit states no charge, the one that brings its peptide nearest to the precursor."""
+    nearest = np.round(masses / np.maximum(precursor_mz - PROTON, 1.0)).clip(1, MAX_CHARGE)
+    return np.where(charges > 0, charges, nearest).astype(np.int64)
+
+
+def _mismatch(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path]) -> str:
+    message = (
+        "no hit could be matched to a spectrum with the same precursor. The first hit is for "
+        f"{excerpt(hits.ids[0][0])} of the run {hits.run[0]!r}"
+    )
+    if not len(spectra):
+        return f"{message}, and no spectrum is usable"
+    name = spectra.native_ids[0] or spectra.titles[0] or f"index={spectra.index[0]}"
+    return f"{message}; the first spectrum is {excerpt(name)} of {files[spectra.file[0]].name}"

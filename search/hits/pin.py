@@ -1,0 +1,71 @@
+"""Percolator's input format, as Comet, MSFragger, Sage, Crux and MS-GF+ write it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.io.tables import Table
+from search.hits.engine_tables import Columns, decoy_labels
+from search.hits.hit import Hit, run_name, split_spectrum_name
+
+KEY_COLUMNS = ("Label", "ScanNr", "Peptide")
+
+_NOT_FEATURES = {
+    "specid", "psmid", "label", "scannr", "expmass", "calcmass", "filename", "spectrafile",
+    "retentiontime", "rt", "posterior_error",
+}  # fmt: skip
+_ONE_HOT_CHARGE = re.compile(r"(?:charge_?|z=)(\d+)", re.IGNORECASE)
+_CRUX_ID = re.compile(r"(?:target|decoy)_(\d+)_\d+_\d+_-?\d+")  # with the number of the file
+_MSGF_ID = re.compile(r"(.+)_SII_\d+_\d+_\d+_\d+_\d+")
+_COMET_ID = re.compile(r"(.+)_\d+_\d+_\d+")  # run_scan_charge_rank
+
+
+def read_pin(table: Table) -> Iterator[Hit]:
+    if table.rows and table.rows[0][0].lower() == "defaultdirection":
+        table = replace(table, rows=table.rows[1:], lines=table.lines[1:])
+    last = table.find("Peptide")
+    assert last is not None, "it is a key column"
+    ids = [row[0] for row in table.rows]
+    named = table.texts("FileName") if table.has("FileName") else None
+    columns = Columns(
+        runs=[run_name(name) for name in named] if named else [_run(text) for text in ids],
+        ids=ids,
+        scans=table.integers("ScanNr").tolist(),
+        peptides=table.texts("Peptide"),
+        charges=_charges(table),
+        # ExpMass is neutral from some engines and protonated from others, so it is of no use.
+        neutral_masses=np.full(len(table), np.nan),
+        is_decoy=decoy_labels(table),
+        proteins=[
+            [
+                name.split()[0]
+                for cell in row[last + 1 :]
+                for name in cell.split(";")
+                if name.strip()
+            ]
+            for row in table.rows
+        ],
+        features=[name for name in table.header[1:last] if name.lower() not in _NOT_FEATURES],
+    )
+    return columns.hits(table)
+
+
+def _run(spec_id: str) -> str:
+    for pattern in (_CRUX_ID, _MSGF_ID, _COMET_ID):
+        if found := pattern.fullmatch(spec_id):
+            return run_name(found[1])
+    return split_spectrum_name(spec_id)[0]
+
+
+def _charges(table: Table) -> Array:
+    """0 where no column gives the exact charge, as with `charge_7_or_more`."""
+    if table.has("charge"):
+        return table.integers("charge", missing=0)
+    charges = np.zeros(len(table), np.int64)
+    for name in table.header:
+        if found := _ONE_HOT_CHARGE.fullmatch(name):
+            charges[table.numbers(name) == 1] = int(found[1])
+    return charges

@@ -1,0 +1,172 @@
+"""Hits from any supported engine, as flat arrays."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.notation import parse_peptide
+from dmss.chem.peptide import Peptide
+from dmss.errors import InputError
+from dmss.io.limits import MAX_CHARGE
+from dmss.io.proteins import is_decoy_name
+from dmss.io.tables import Table, find_header, read_table_parts
+from dmss.io.text import read_start
+from search.hits import pin
+from search.hits.engine_tables import LAYOUTS
+from search.hits.hit import Hit, run_name
+from search.hits.mzid import read_mzid
+from search.hits.pepxml import read_pepxml
+from search.hits.scores import as_features, leading_score
+from search.results.psms import ProteinLists, take_columns
+
+_FORMATS = "the tables of Sage, Comet, MSFragger, FragPipe and MaxQuant, PIN, pepXML and mzIdentML"
+_HEADER_KEYS = ("peptide", "plain_peptide", "modified_peptide", "Modified sequence")
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """N hits, often several for one spectrum. See `Hit` for the columns that it has too."""
+
+    source: Array  # the position of the hit's file among those read
+    line: Array
+    run: Array  # object array of str
+    ids: Array  # object array of tuples
+    scan: Array
+    peptides: PeptideBatch
+    charge: Array
+    precursor_mz: Array
+    is_decoy: Array
+    proteins: ProteinLists  # decoys for a decoy and targets for a target
+    score: Array  # the engine's main one; higher is better
+    features: Mapping[str, Array]  # NaN where a hit lacks one
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def take(self, rows: Array) -> "Hits":
+        return take_columns(self, rows)
+
+
+@dataclass(frozen=True, order=True)
+class UnusedHit:
+    source: int
+    line: int
+    spectrum: str
+    peptide: str
+    reason: str
+
+
+def read_hits(paths: Sequence[Path], decoy_prefix: str = "") -> tuple[Hits, list[UnusedHit]]:
+    """Read files of one engine. `decoy_prefix` marks decoy proteins, besides the usual ones."""
+    parse = cache(_parse)
+    rows: list[tuple[int, Hit, Peptide]] = []
+    unused: list[UnusedHit] = []
+    for source, path in enumerate(paths):
+        before = len(rows) + len(unused)
+        for hit in _read_file(path):
+            peptide = parse(hit.peptide, hit.charge)
+            if isinstance(peptide, str):
+                unused.append(UnusedHit(source, hit.line, hit.ids[0], hit.peptide, peptide))
+            else:
+                rows.append((source, hit, peptide))
+        if len(rows) + len(unused) == before:
+            raise InputError("it holds no hits", path)
+    if not rows:
+        first = unused[0]
+        raise InputError(first.reason, paths[first.source], f"line {first.line}")
+    return _pack(rows, paths, decoy_prefix), unused
+
+
+def _read_file(path: Path) -> Iterator[Hit]:
+    start = read_start(path)
+    if re.search(r"<(\w+:)?msms_pipeline_analysis[\s>]", start):
+        yield from read_pepxml(path)
+    elif re.search(r"<(\w+:)?MzIdentML[\s>]", start):
+        yield from read_mzid(path)
+    else:
+        yield from _read_table(path)
+
+
+def _read_table(path: Path) -> Iterator[Hit]:
+    header = find_header(path, _HEADER_KEYS)
+    heading = Table(path, header.names if header else [], [], [])
+    layout = next((each for keys, each in LAYOUTS.items() if all(map(heading.has, keys))), None)
+    if layout is None and not all(map(heading.has, pin.KEY_COLUMNS)):
+        raise InputError(f"it is not a known file of hits; dmss reads {_FORMATS}", path)
+    for table in read_table_parts(path, _HEADER_KEYS, _ROWS_AT_ONCE, ragged=layout is None):
+        yield from layout(table).hits(table) if layout else pin.read_pin(table)
+
+
+def _parse(text: str, charge: int) -> Peptide | str:
+    """The peptide, or why the hit cannot be used."""
+    if not 0 <= charge <= MAX_CHARGE:
+        return f"the charge {charge} is not from 1 to {MAX_CHARGE}"
+    try:
+        return parse_peptide(text)
+    except InputError as error:
+        return error.cause
+
+
+def _pack(rows: list[tuple[int, Hit, Peptide]], paths: Sequence[Path], decoy_prefix: str) -> Hits:
+    sources, hits, peptides = zip(*rows, strict=True)
+    source = np.array(sources)
+    labels, proteins = zip(
+        *(_labelled(hit, peptide, decoy_prefix) for _, hit, peptide in rows), strict=True
+    )
+    is_decoy = np.array(labels)
+    names = dict.fromkeys(name for hit in hits for name in hit.features)
+    features = as_features(
+        {name: np.array([hit.features.get(name, np.nan) for hit in hits]) for name in names}
+    )
+    own_runs = [run_name(path) for path in paths]
+    return Hits(
+        source=source,
+        line=np.array([hit.line for hit in hits]),
+        run=np.array([hit.run or own_runs[number] for number, hit, _ in rows], object),
+        ids=np.fromiter((hit.ids for hit in hits), object),
+        scan=np.array([hit.scan for hit in hits]),
+        peptides=PeptideBatch.from_peptides(peptides),
+        charge=np.array([hit.charge for hit in hits]),
+        precursor_mz=np.array([hit.precursor_mz for hit in hits]),
+        is_decoy=is_decoy,
+        proteins=ProteinLists.from_names(proteins),
+        score=_score(features, is_decoy, source, paths),
+        features=features,
+    )
+
+
+def _labelled(hit: Hit, peptide: Peptide, decoy_prefix: str) -> tuple[bool, list[str]]:
+    """Whether it is a decoy, which a peptide of both kinds is not, and its proteins of that kind."""
+    targets = [
+        name
+        for name in hit.proteins
+        if not (is_decoy_name(name) or (decoy_prefix and name.startswith(decoy_prefix)))
+    ]
+    if not hit.is_decoy and (targets or not hit.proteins):
+        return False, targets
+    # MaxQuant names no protein for a decoy. Left so, the protein FDR would count no decoys.
+    names = hit.proteins or [f"unnamed_{peptide.sequence}"]
+    return True, [
+        name if is_decoy_name(name) else f"rev_{name.removeprefix(decoy_prefix)}" for name in names
+    ]
+
+
+def _score(
+    features: Mapping[str, Array], is_decoy: Array, source: Array, paths: Sequence[Path]
+) -> Array:
+    if not features:
+        raise InputError("its hits have no scores", paths[0])
+    name, sign = leading_score(features, is_decoy)
+    score = sign * features[name]
+    is_known = np.isfinite(score)
+    for number in np.setdiff1d(source, source[is_known]):
+        cause = f"it lacks the score {name!r} of the other files; rescore each engine by itself"
+        raise InputError(cause, paths[number])
+    return np.where(is_known, score, score[is_known].min())
