@@ -11,6 +11,7 @@
 //   barrier()                     earlier reads and writes of all lanes precede later ones
 //   SHARED(type, name, count)     an uninitialised array that the block's lanes share
 //   DEVICE                        marks a helper function
+//   prefetch(address)             a hint that the address will soon be read
 //
 // Collectives. All lanes call them, outside lane loops; each starts and ends with a barrier and
 // gives all lanes the same result. `value`, `keep` and `emit` are lambdas that act as the body of

@@ -19,6 +19,7 @@ struct Block {
 };
 
 DEVICE void barrier() {}
+DEVICE void prefetch(const void* address) { __builtin_prefetch(address, 0, 2); }
 
 DEVICE f32 sqrt_of(f32 x) { return __builtin_sqrtf(x); }
 DEVICE f64 sqrt_of(f64 x) { return __builtin_sqrt(x); }

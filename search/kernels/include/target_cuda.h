@@ -28,6 +28,7 @@ constexpr int MAX_WARPS = 32;
 constexpr u32 WHOLE_WARP = 0xffffffffu;
 
 DEVICE void barrier() { __syncthreads(); }
+DEVICE void prefetch(const void*) {}  // a GPU runs other warps while one waits
 
 DEVICE f32 sqrt_of(f32 x) { return __fsqrt_rn(x); }
 DEVICE f64 sqrt_of(f64 x) { return __dsqrt_rn(x); }
