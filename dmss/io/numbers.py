@@ -1,18 +1,27 @@
 """Numbers and charges as people and programs spell them. Faults raise ValueError with the cause."""
 
 import re
+import unicodedata
 
 from dmss.io.text import excerpt
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Thousands marks that leave no doubt, because a different decimal mark follows: 1,234.5
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '])\d{3}(?:(?P=mark)\d{3})*(?!(?P=mark))[.,]\d+"
+)
 _CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0*)?([+-]?)")
 _CHARGE_SEPARATOR = re.compile(r"(?:[\s,;/]|and|or)+", re.IGNORECASE)
 
 
 def parse_number(text: str, decimal_comma: bool = False) -> float:
-    """Read `12.5` or `12,5`. `1,250` is ambiguous, unless `decimal_comma` vouches for it."""
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    """Read `12.5`, `12,5` or `1,234.5`. `1,250` is ambiguous, unless `decimal_comma` is set."""
+    text = text.strip()
+    if not text.isascii():  # full-width digits, no-break spaces, a typeset minus
+        text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    if grouped := _GROUPED.fullmatch(text):
+        return float(text.replace(grouped["mark"], "").replace(",", "."))
     if _DECIMAL_COMMA.fullmatch(text):
         if not decimal_comma and _MAYBE_THOUSANDS.fullmatch(text):
             raise ValueError(

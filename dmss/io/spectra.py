@@ -77,9 +77,8 @@ class SpectrumBatch:
         """The spectra chosen by row numbers (which may repeat), a mask or a slice."""
         chosen = np.arange(len(self))[rows]
         peaks, offsets = take_rows(self.offsets, chosen)
-        arrays = {"mz": self.mz[peaks], "intensity": self.intensity[peaks], "offsets": offsets}
-        others = (field.name for field in fields(self) if field.name not in arrays)
-        return type(self)(**arrays, **{name: getattr(self, name)[chosen] for name in others})
+        by_spectrum = (getattr(self, field.name)[chosen] for field in fields(self)[3:])
+        return type(self)(self.mz[peaks], self.intensity[peaks], offsets, *by_spectrum)
 
     def peaks(self, row: int) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
         """The m/z values and intensities of one spectrum."""

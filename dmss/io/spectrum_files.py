@@ -11,7 +11,8 @@ from dmss.io.formats.mgf import read_mgf
 from dmss.io.formats.ms2 import read_ms2
 from dmss.io.formats.mzml import read_mzml
 from dmss.io.formats.mzxml import read_mzxml
-from dmss.io.formats.peak_lists import read_dta, read_pkl, read_plain
+from dmss.io.formats.peak_lists import read_dta, read_pkl
+from dmss.io.formats.plain import is_peak_list, read_plain
 from dmss.io.scan import Scan
 from dmss.io.text import format_suffix, read_start
 
@@ -34,7 +35,6 @@ _BY_SUFFIX: dict[str, Reader] = {
     ".dta": read_dta,
 }
 _PLAIN_SUFFIXES = (".txt", ".csv", ".tsv", ".xy", ".peaks")
-_PEAK_LINE = re.compile(r'(?m)^[ \t"]*\d[\d.,]{0,30}[ \t,;"]+\d[\d.,eE+\- \t;"]{0,200}$')
 _VENDORS = {
     ".raw": "Thermo or Waters",
     ".d": "Bruker or Agilent",
@@ -77,7 +77,7 @@ def choose_reader(path: Path) -> Reader:
             return reader
     if format_suffix(path) in _BY_SUFFIX:
         return _BY_SUFFIX[format_suffix(path)]
-    if not start.lstrip().startswith("<") and _PEAK_LINE.search(start):
+    if is_peak_list(path):
         return read_plain
     raise InputError(f"{path} is not a spectrum file; dmss reads {_FORMATS}")
 

@@ -17,7 +17,7 @@ from dmss.io.numbers import parse_number, proves_decimal_comma
 from dmss.io.text import excerpt, line_error, read_blocks, read_lines
 
 _SEPARATORS = "\t,;|"
-_HEADER_SEARCH_LINES = 200
+HEADER_SEARCH_LINES = 200
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 
 
@@ -95,7 +95,7 @@ def find_header(path: Path, key_columns: Sequence[str] = ()) -> Header | None:
     """The first line that names one of `key_columns`; without any, the first widest line."""
     keys = set(map(_key, key_columns))
     candidates = []
-    for number, line in islice(read_lines(path), _HEADER_SEARCH_LINES):
+    for number, line in islice(read_lines(path), HEADER_SEARCH_LINES):
         splits = [Header(number, mark, _split_header(line, mark)) for mark in _SEPARATORS]
         splits = [split for split in splits if any(split.names)]
         if keys:

@@ -85,14 +85,17 @@ def read_start(path: Path) -> str:
     return next(read_chunks(path), "")
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+def read_lines(path: Path, needs_last_line_end: bool = False) -> Iterator[tuple[int, str]]:
     """Each line, without its line end, after its number (from 1)."""
-    for first, block in read_blocks(path):
+    for first, block in read_blocks(path, needs_last_line_end):
         yield from enumerate(block.removesuffix("\n").split("\n"), first)
 
 
-def read_blocks(path: Path) -> Iterator[tuple[int, str]]:
-    """Runs of whole lines, each after the number of its first line."""
+def read_blocks(path: Path, needs_last_line_end: bool = False) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines, each after the number of its first line.
+
+    In formats that do not close their records, a missing last line end is the only sign of a cut.
+    """
     line, unfinished = 1, ""
     for chunk in read_chunks(path):
         first_end = chunk.find("\n")
@@ -108,6 +111,8 @@ def read_blocks(path: Path) -> Iterator[tuple[int, str]]:
         unfinished = chunk[end:]
     if unfinished:
         yield line, unfinished
+    if unfinished.strip() and needs_last_line_end:
+        logger.warning("%s, line %d: the last line has no end; is the file cut off?", path, line)
 
 
 def read_chunks(path: Path) -> Iterator[str]:

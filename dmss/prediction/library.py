@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmss.arrays import Array, offsets_from, ranks_in_groups, row_numbers
+from dmss.arrays import Array, offsets_from, positions, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.fragments import ION_TYPES, fragment_mz, possible_ions
 from dmss.io.libraries.library import Library, PrecursorList
@@ -58,10 +58,18 @@ def _choose_fragments(
     chosen = np.flatnonzero((mz >= low) & (mz <= high) & (intensities > 0))
     strongest = np.zeros(owners.max(initial=0) + 1, np.float32)
     np.maximum.at(strongest, owners[chosen], intensities[chosen])
-    chosen = chosen[intensities[chosen] >= keep.min_intensity * strongest[owners[chosen]]]
-    chosen = chosen[ranks_in_groups(owners[chosen], intensities[chosen]) < keep.max_fragments]
-    chosen = chosen[np.lexsort((mz[chosen], owners[chosen]))]
-    return chosen, intensities[chosen] / strongest[owners[chosen]]
+    relative = intensities / np.where(strongest > 0, strongest, 1)[owners]
+    chosen = chosen[relative[chosen] >= keep.min_intensity]
+    chosen = chosen[_order_within(owners[chosen], 1 - relative[chosen])]
+    ranks = positions(offsets_from(np.bincount(owners[chosen])))
+    chosen = chosen[ranks < keep.max_fragments]
+    chosen = chosen[_order_within(owners[chosen], mz[chosen] / mz.max(initial=1))]
+    return chosen, relative[chosen]
+
+
+def _order_within(owners: Array, fractions: Array) -> Array:
+    """By owner, then by a value from 0 to 1. One nearly sorted key is much faster than two."""
+    return np.argsort(2.0 * owners + fractions, kind="stable")
 
 
 def _irt_once_per_peptide(predictor: Predictor, peptides: PeptideBatch) -> Array:

@@ -128,7 +128,7 @@ def test_msp(predict, spectra):
     names = ["LGEYGFQNALIVR/2", "AMCDEFK/3"]
     mods = ["0", "3/0,A,Acetyl/1,M,Oxidation/2,C,Carbamidomethyl"]
     for entry, spectrum, name, own_mods in zip(entries, spectra, names, mods, strict=True):
-        title, _, comment, count, *peaks = entry.split("\n")
+        title, comment, count, *peaks = entry.split("\n")
         assert (title, count) == (f"Name: {name}", f"Num peaks: {len(peaks)}")
         assert comment.startswith(
             f"Comment: Parent={spectrum.precursor_mz:.5f} Mods={own_mods} iRT="

@@ -67,7 +67,7 @@ def _read_record(path: Path, first_line: int, pieces: Iterator[Piece]) -> Scan |
     scan, peaks, is_ms2 = Scan(), PeakLines(path), True
     for piece in pieces:
         if piece.is_numeric:
-            peaks.add(piece.line, piece.text.split("\n"))
+            peaks.add(piece.line, piece.text)
             continue
         key, value = _split_header(piece)
         if key == "END IONS":

@@ -11,11 +11,11 @@ from dmss.io.text import excerpt, line_error
 
 def read_ms2(path: Path) -> Iterator[Scan]:
     scan, peaks = None, PeakLines(path)
-    for piece in read_pieces(path):
+    for piece in read_pieces(path, needs_last_line_end=True):
         if piece.is_numeric:
             if scan is None:
                 raise line_error(path, piece.line, "peaks come before the first S line")
-            peaks.add(piece.line, piece.text.split("\n"))
+            peaks.add(piece.line, piece.text)
             continue
         kind, *fields = piece.text.split()
         if kind.upper() == "S":

@@ -3,12 +3,12 @@
 import struct
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dmss.arrays import Array
 from dmss.io import limits
 
 
-def decode_linear(data: bytes) -> NDArray[np.float64]:
+def decode_linear(data: bytes) -> Array:
     """A scale, two scaled values, then each value's distance from the line through the last two."""
     scale = _read_scale(data)
     if len(data) < 16 and len(data) % 4:
@@ -16,21 +16,23 @@ def decode_linear(data: bytes) -> NDArray[np.float64]:
     first = np.frombuffer(data[8:16], "<u4").astype(np.int64)
     residuals = _unpack_integers(data[16:]).view(np.int32)
     steps = np.cumsum(np.concatenate([np.diff(first), residuals]))
-    return np.cumsum(np.concatenate([first[:1], steps])) / scale
+    values: Array = np.cumsum(np.concatenate([first[:1], steps])) / scale
+    return values
 
 
-def decode_integers(data: bytes) -> NDArray[np.float64]:
+def decode_integers(data: bytes) -> Array:
     """Intensities rounded to whole counts."""
     return _unpack_integers(data).astype(np.float64)
 
 
-def decode_logarithms(data: bytes) -> NDArray[np.float64]:
+def decode_logarithms(data: bytes) -> Array:
     """A scale, then log(1 + intensity) in 16 bits."""
     scale = _read_scale(data)
     if len(data) % 2:
         raise ValueError("a Numpress array is cut off")
     with np.errstate(over="ignore"):  # an infinite intensity is reported with its spectrum
-        return np.expm1(np.frombuffer(data[8:], "<u2") / scale)
+        intensities: Array = np.expm1(np.frombuffer(data[8:], "<u2") / scale)
+    return intensities
 
 
 def _read_scale(data: bytes) -> float:
@@ -40,7 +42,7 @@ def _read_scale(data: bytes) -> float:
     return scale
 
 
-def _unpack_integers(data: bytes) -> NDArray[np.uint32]:
+def _unpack_integers(data: bytes) -> Array:
     """Read 32-bit integers of one to nine hexadecimal digits.
 
     A head digit h <= 8 stands for h leading zeros, and h > 8 for h - 8 leading f's. The remaining

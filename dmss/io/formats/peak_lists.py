@@ -1,4 +1,4 @@
-"""Formats that are little more than columns of numbers: PKL, DTA and plain peak lists."""
+"""PKL and DTA, in which a line of numbers gives the precursor and the following lines its peaks."""
 
 import math
 import re
@@ -7,21 +7,13 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 from dmss.chem.masses import PROTON
-from dmss.io.formats.mgf import apply_header
-from dmss.io.formats.peak_text import COMMENT_MARKS, PeakLines, read_pieces, split_fields
+from dmss.io.formats.peak_text import COMMENT_MARKS, PeakLines, split_fields
 from dmss.io.numbers import parse_charges, parse_number
 from dmss.io.scan import Scan, scan_number_in
-from dmss.io.text import excerpt, line_error, read_lines
+from dmss.io.text import line_error, read_lines
 
 _DTA_CHARGE = re.compile(r"\+?\d\+?|[1-5]\d")
 _WHOLE_PART = re.compile(r"\d{1,9}")
-_NAMED_VALUE = re.compile(r"\W*([A-Za-z][A-Za-z_/ ]*?)[\s=:,;]+([+-]?\d.*)")
-_MGF_KEYS = {
-    **dict.fromkeys(("pepmass", "precursor", "precursormz", "parent", "parentmz"), "PEPMASS"),
-    **dict.fromkeys(("charge", "precursorcharge", "z"), "CHARGE"),
-    "rtinseconds": "RTINSECONDS",
-    "nce": "NCE",
-}
 
 
 def read_pkl(path: Path) -> Iterator[Scan]:
@@ -34,7 +26,7 @@ def read_pkl(path: Path) -> Iterator[Scan]:
                 yield peaks.move_into(scan)
             scan = _open_scan(path, number, fields[0], fields[2])
         elif scan:
-            peaks.add(number, [line])
+            peaks.add(number, line)
         else:
             raise line_error(path, number, "a PKL file starts with m/z, intensity and charge")
     if scan:
@@ -51,7 +43,7 @@ def read_dta(path: Path) -> Iterator[Scan]:
             after_gap = number - before > line_spacing
             line_spacing = min(line_spacing, number - before)
             if not (after_gap and _opens_dta_spectrum(previous, line, following)):
-                peaks.add(number, [line])
+                peaks.add(number, line)
                 continue
             yield peaks.move_into(scan)
         if len(fields := split_fields(line)) != 2:
@@ -63,31 +55,10 @@ def read_dta(path: Path) -> Iterator[Scan]:
         yield peaks.move_into(scan)
 
 
-def read_plain(path: Path) -> Iterator[Scan]:
-    """One spectrum in two columns, under lines like `precursor: 500.27` and `charge: 2`."""
-    scan, peaks = Scan(title=path.name, number=scan_number_in(path.name)), PeakLines(path)
-    scan.precursor_advice = "; put a line like PEPMASS=500.25 above the peaks"
-    for number, line in read_lines(path):
-        if line.lstrip(' \t"')[:1].isdecimal():
-            break
-        if match := _NAMED_VALUE.match(line[:200]):
-            key = _MGF_KEYS.get(re.sub(r"[^a-z]", "", match[1].lower()), "")
-            apply_header(path, number, key, match[2], scan)
-    found_peaks = False
-    for piece in read_pieces(path):
-        if piece.is_numeric:
-            peaks.add(piece.line, piece.text.split("\n"))
-            found_peaks = True
-        elif found_peaks and split_fields(piece.text):
-            raise line_error(path, piece.line, f"{excerpt(piece.text)} is not a peak")
-    if found_peaks:
-        yield peaks.move_into(scan)
-
-
 def _numeric_lines(path: Path) -> Iterator[tuple[int, str]]:
     """The lines that hold numbers. A title may stand above the first."""
     started = False
-    for number, line in read_lines(path):
+    for number, line in read_lines(path, needs_last_line_end=True):
         text = line.strip()
         started = started or text[:1].isdecimal()
         if started and text and not text.startswith(COMMENT_MARKS) and split_fields(text):

@@ -44,7 +44,10 @@ def read_elements(path: Path, tags: Collection[str]) -> Iterator[tuple[int, Elem
 
 def decode_binary(text: str | None, is_compressed: bool) -> bytes:
     """Base64, then zlib. Faults raise ValueError."""
-    data = binascii.a2b_base64(text or "")
+    try:
+        data = binascii.a2b_base64(text or "")
+    except ValueError as error:
+        raise ValueError("an array is not valid Base64") from error
     if not (data and is_compressed):
         return data
     inflater = zlib.decompressobj()

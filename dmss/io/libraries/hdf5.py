@@ -26,7 +26,7 @@ def write_hdf5(path: Path, parts: Iterable[Library], settings: str) -> None:
             for name, values in _datasets(part).items():
                 _append(file, name, values)
             is_long = part.precursors.peptides.lengths > prosit.MAX_LENGTH
-            too_long += np.count_nonzero(is_long & (part.precursors.faults == ""))
+            too_long += int((is_long & (part.precursors.faults == "")).sum())
     if too_long:
         logger.warning(
             "%d peptides have ions beyond b29 and y29, for which the Prosit layout has no column; "

@@ -14,6 +14,7 @@ from dmss.chem.peptide import Peptide
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
 from dmss.io.libraries.library import PrecursorList
+from dmss.io.limits import MAX_PEPTIDE_TEXT
 from dmss.io.numbers import parse_charges
 from dmss.io.prosit import PrositFile, is_hdf5
 from dmss.io.tables import Header, Table, find_header, read_parts_below, read_table_parts
@@ -54,7 +55,7 @@ def _read_parts(path: Path) -> Iterator[Table]:
     number, first = next(((n, line) for n, line in lines if line and line[0] != "#"), (0, ""))
     # Further down a bare list, PEPTIDE is a peptide and not a header.
     has_header = header and (header.line == number or header.names != [header.names[0].upper()])
-    if not has_header and _BARE_PEPTIDE.fullmatch(first):
+    if not has_header and _BARE_PEPTIDE.fullmatch(first[:MAX_PEPTIDE_TEXT]):
         return read_parts_below(path, Header(0, "\t", ["peptide"]), _PART_SIZE)
     return read_table_parts(path, keys, _PART_SIZE)
 
@@ -86,6 +87,8 @@ def _parse_row(peptide_text: str, charge_text: str) -> list[tuple[Peptide, int, 
     """(peptide, charge, fault) for each charge that the row states, or once with charge 0."""
     if not peptide_text:
         return [(_NO_PEPTIDE, 0, "the peptide is missing")]
+    if len(peptide_text) > MAX_PEPTIDE_TEXT:
+        return [(_NO_PEPTIDE, 0, f"over the limit of {MAX_PEPTIDE_TEXT:,} characters")]
     try:
         peptide, own_charge = parse_precursor(peptide_text)
     except InputError as error:

@@ -62,7 +62,7 @@ def _table_lines(library: Library, names: Sequence[list[str]], losses: Sequence[
 def _msp_headers(library: Library) -> list[str]:
     precursors, peptides = library.precursors, library.precursors.peptides
     sequences, mods = peptides.sequences(), _msp_modifications(peptides)
-    masses, parents, counts = peptides.masses(), precursors.mz(), np.diff(library.offsets)
+    parents, counts = precursors.mz(), np.diff(library.offsets)
     headers = []
     for row, (nce, proteins) in enumerate(zip(precursors.nce, precursors.proteins, strict=True)):
         comment = f"Parent={parents[row]:.5f} Mods={mods[row]} iRT={library.irt[row]:.3f}"
@@ -71,7 +71,7 @@ def _msp_headers(library: Library) -> list[str]:
         if proteins:
             comment += ' Protein="{}"'.format(" ".join(proteins.replace('"', "'").split()))
         headers.append(
-            f"Name: {sequences[row]}/{precursors.charges[row]}\nMW: {masses[row]:.5f}\n"
+            f"Name: {sequences[row]}/{precursors.charges[row]}\n"
             f"Comment: {comment}\nNum peaks: {counts[row]}\n"
         )
     return headers

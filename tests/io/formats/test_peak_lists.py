@@ -10,6 +10,7 @@ from support.spectrum_samples import assert_is_the_sample, dta, ms2, pkl, read_t
         "PEPMASS=500.25\nCHARGE=2+\n100.5 20\n200.25 30\n",
         "My peptide\n# Precursor m/z: 500.25\n# charge: 2\nm/z\tintensity\n100.5\t20\n200.25\t30",
         'precursor,500.25\nz,2\n"mz","intensity"\n"100.5","20"\n"200.25","30"\n,\n',
+        "precursor,500.25,\ncharge,2,\nIntensity,note,m/z\n20,b1,100.5\n30,,2.0025E+02\n",
         "Precursor;500,25\nCharge;2\n100,5;20\n;\n200,25;30\n",
     ],
 )
@@ -24,6 +25,14 @@ def test_a_plain_list_without_a_precursor_says_how_to_give_one(tmp_path):
     spectra, (skipped,) = read_text(tmp_path, "100.5 20\n200.25 30\n", "peaks.txt")
     assert len(spectra) == 0
     assert skipped.reason == "no precursor m/z; put a line like PEPMASS=500.25 above the peaks"
+
+
+@pytest.mark.parametrize(
+    "peak", ['"1,200.5","3,000.5"', "1.200,5;3.000,5", "1\u00a0200,5 3\u00a0000,5"]
+)
+def test_thousands_marks_are_not_taken_for_separators(tmp_path, peak):
+    spectra, _ = read_text(tmp_path, f"PEPMASS=500\n100 1\n{peak}\n", "peaks.txt")
+    assert (spectra.mz.tolist(), spectra.intensity.tolist()) == ([100, 1200.5], [1, 3000.5])
 
 
 def test_a_stray_blank_line_does_not_split_a_dta_spectrum(tmp_path):
@@ -41,6 +50,8 @@ def test_ms2_may_give_several_charges_or_none(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "text"), [("a.ms2", ms2()), ("a.pkl", pkl()), ("a.dta", dta())])
-def test_a_cut_in_a_peak_is_an_error(tmp_path, name, text):
+def test_a_cut_in_a_peak_is_never_silent(tmp_path, caplog, name, text):
+    read_text(tmp_path, text[:-3], name)  # 61.0 becomes 61, which only the line end betrays
+    assert "is the file cut off?" in caplog.text
     with pytest.raises(InputError, match=rf"{name}, line \d+: '1004\.' .* cut off"):
         read_text(tmp_path, text[: text.index("1004.") + 5], name)

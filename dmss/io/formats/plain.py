@@ -1,0 +1,68 @@
+"""A plain peak list: one spectrum, under lines like `precursor: 500.27` and `charge: 2`."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from dmss.errors import InputError
+from dmss.io import limits
+from dmss.io.formats.mgf import apply_header
+from dmss.io.formats.peak_text import PeakLines, read_pieces, split_fields
+from dmss.io.scan import Scan, scan_number_in
+from dmss.io.tables import HEADER_SEARCH_LINES, Table, find_header, read_parts_below
+from dmss.io.text import excerpt, line_error, read_lines, read_start
+
+_MZ_COLUMNS = ("m/z", "mass", "mass_to_charge")
+_INTENSITY_COLUMNS = ("intensity", "int", "intens", "i", "abundance", "height", "counts")
+_PEAK_LINE = re.compile(r'(?m)^[ \t"]*+\d[\d.,eE+-]{0,30}[ \t,;"]++\d[\d.,eE+\- \t;"]{0,200}$')
+_NAMED_VALUE = re.compile(r"\W*([A-Za-z][A-Za-z_/ ]*?)[\s=:,;]+([+-]?\d.*)")
+_MGF_KEYS = {
+    **dict.fromkeys(("pepmass", "precursor", "precursormz", "parent", "parentmz"), "PEPMASS"),
+    **dict.fromkeys(("charge", "precursorcharge", "z"), "CHARGE"),
+    "rtinseconds": "RTINSECONDS",
+    "nce": "NCE",
+}
+
+
+def is_peak_list(path: Path) -> bool:
+    start = read_start(path)
+    if start.lstrip().startswith(("<", ">")):
+        return False
+    return bool(_PEAK_LINE.search(start)) or _named_columns(path) is not None
+
+
+def read_plain(path: Path) -> Iterator[Scan]:
+    scan = Scan(title=path.name, number=scan_number_in(path.name))
+    scan.precursor_advice = "; put a line like PEPMASS=500.25 above the peaks"
+    for number, line in islice(read_lines(path), HEADER_SEARCH_LINES):
+        if match := _NAMED_VALUE.match(line[:200]):
+            key = _MGF_KEYS.get(re.sub(r"[^a-z]", "", match[1].lower()), "")
+            apply_header(path, number, key, match[2].rstrip(',;" \t'), scan)
+    if (table := _named_columns(path)) is None:
+        yield _read_first_two_columns(path).move_into(scan)
+        return
+    if len(table) > limits.MAX_PEAKS:
+        raise InputError(f"the spectrum is over the limit of {limits.MAX_PEAKS:,} peaks", path)
+    scan.mz = table.numbers(*_MZ_COLUMNS)
+    scan.intensity = table.numbers(*_INTENSITY_COLUMNS)
+    yield scan
+
+
+def _named_columns(path: Path) -> Table | None:
+    """The peaks as a table, if a header names their two columns."""
+    header = find_header(path, _MZ_COLUMNS)
+    if header is None or not Table(path, header.names, [], []).has(*_INTENSITY_COLUMNS):
+        return None
+    return next(read_parts_below(path, header, limits.MAX_PEAKS + 1))
+
+
+def _read_first_two_columns(path: Path) -> PeakLines:
+    peaks, found_peaks = PeakLines(path), False
+    for piece in read_pieces(path):
+        if piece.is_numeric:
+            peaks.add(piece.line, piece.text)
+            found_peaks = True
+        elif found_peaks and split_fields(piece.text):
+            raise line_error(path, piece.line, f"{excerpt(piece.text)} is not a peak")
+    return peaks
