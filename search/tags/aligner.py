@@ -65,13 +65,14 @@ class Aligner:
             "s4_column": segment_columns(),
             "letter_costs": model.letter_costs,
             "residue_mass": residue_mass,
+            "residue_cost": np.append(model.choice_costs.diagonal()[:UNKNOWN], [0, 0]),
         }
         self._arguments = {
             **{name: device.keep(table, np.int32) for name, table in tables.items()},
             "words": index.words,
             "cut_offsets": device.keep(rows.offsets),
+            "has_gap": device.keep(rows.has_gap),
             "tolerance": model.tolerance,
-            "unchanged": model.unchanged,
             "indel": model.indel,
             "bad_indel": model.bad_indel,
             "bad_open": model.bad_open,

@@ -79,11 +79,6 @@ class CostModel:
         return np.where(same | allowed, self.mutation_bits, np.inf)
 
     @cached_property
-    def unchanged(self) -> int:
-        """g' of an average residue that has not mutated."""
-        return int(to_cost(FREQUENCY @ self.mutation_bits.diagonal()[:_STANDARD]))
-
-    @cached_property
     def _reading_bits(self) -> Array:
         """What it costs beyond -log2 P1 to write x for a residue y, outside a wrong segment."""
         bits = np.where(np.eye(len(RESIDUES), dtype=bool), 0.0, np.inf)

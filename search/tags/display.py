@@ -7,6 +7,8 @@
 A mutated residue is in lower case, and `-` is a missing one. Modifications are not shown.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dmss.arrays import Array, offsets_from, ranges, row_sums
@@ -23,7 +25,7 @@ def alignment_lines(matches: Matches) -> list[tuple[str, str, str]]:
     blocks = matches.blocks
     sequences = matches.tags, matches.peptides, matches.windows
     texts, sizes = zip(*map(_block_texts, sequences, blocks.lengths.T), strict=True)
-    bracketed = blocks.kinds != Kind.LETTER
+    bracketed = (blocks.kinds != Kind.LETTER) & ~_are_identical(texts, sizes)
     widths = np.max(sizes, axis=0) + 2 * bracketed
     bounds = offsets_from(widths)
 
@@ -41,6 +43,13 @@ def alignment_lines(matches: Matches) -> list[tuple[str, str, str]]:
     x, y, z = (line.tobytes().decode("ascii") for line in lines)
     cuts = bounds[blocks.offsets].tolist()
     return [(x[a:b], y[a:b], z[a:b]) for a, b in zip(cuts, cuts[1:], strict=False)]
+
+
+def _are_identical(texts: Sequence[Array], sizes: Sequence[Array]) -> Array:
+    """For each block: do the three lines agree? A doubted segment may turn out to be right."""
+    level = np.ptp(sizes, axis=0) == 0
+    x, y, z = (text[level.repeat(size)] for text, size in zip(texts, sizes, strict=True))
+    return np.asarray(level & (row_sums((x != y) | (y != z), offsets_from(sizes[0] * level)) == 0))
 
 
 def _block_texts(batch: PeptideBatch, lengths: Array) -> tuple[Array, Array]:

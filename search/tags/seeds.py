@@ -33,7 +33,7 @@ def shortlist(rows: TagRows, index: SeedIndex, model: CostModel, device: Device)
     }
     (origins,) = EXTEND_SEEDS(
         device,
-        words=index.words,
+        text=index.words,
         positions=index.positions,
         cut_offsets=device.upload(rows.offsets),
         has_gap=device.upload(rows.has_gap),

@@ -11,6 +11,7 @@ constexpr int TILE = 32;
 constexpr int BAND = 9;          // diagonals; the seed lies on the middle one
 constexpr int GOOD_BLOCK = 3;    // the paper's Delta
 constexpr int LONG_BLOCK = 15;   // rows of the longest block of equal mass
+constexpr int SPREAD = 5;        // its two sides differ by two letters at most, or it has a gap
 constexpr int COLUMNS = MAX_ROWS + BAND;
 constexpr int CELLS = (MAX_ROWS + 1) * BAND;
 
@@ -26,10 +27,12 @@ DEVICE i32 value_of(i32 cost, Kind kind = LETTER) { return cost << COST_SHIFT | 
 // A tile's working memory. Columns are the cuts of a window; column j follows its j-th residue.
 struct Tables {
     i32 cell[CELLS][TILE];  // labelled with the cell's own place, ready to begin a block
+    i32 cell_less_unchanged[CELLS][TILE];
     i32 move[CELLS][TILE];
     i32 bad[2][BAND][TILE];  // inside a bad block, in this row and the one before
     i32 head[BAND][TILE];    // row 0, for as long as no separator has come on its diagonal
     i32 mass[COLUMNS][TILE];
+    i32 unchanged[COLUMNS][TILE];  // g' of the residues so far, if none has mutated
     i32 code[COLUMNS][TILE];
     i32 toll[COLUMNS][TILE];  // UNREACHED for stepping over a separator
     i32 end_cost[COLUMNS][TILE];
@@ -49,7 +52,8 @@ struct Row {
 };
 
 DEVICE void load_windows(Tables& t, const u16* words, const i32* origins, i32 columns,
-                         const i32* residue_mass, const i32* s4_column, i32 off_site) {
+                         const i32* residue_mass, const i32* residue_cost, const i32* s4_column,
+                         i32 off_site) {
     for (i32 j = 0; j < columns; ++j) {
         FOR_LANES(lane, TILE) {
             const u16* after = words + max_of(origins[lane], BAND) - BAND / 2 + j;
@@ -62,12 +66,17 @@ DEVICE void load_windows(Tables& t, const u16* words, const i32* origins, i32 co
             const i32 code = t.code[j][lane];
             t.toll[j][lane] = code == SEPARATOR ? UNREACHED : 0;
             t.mass[j][lane] = residue_mass[code];
+            t.unchanged[j][lane] = value_of(residue_cost[code]);
             const i32 pair = code * CODES + second[lane];
             t.segment[j][0][lane] = s4_column[code];
             t.segment[j][1][lane] = s4_column[CODES + pair];
             t.segment[j][2][lane] = s4_column[CODES + CODES * CODES + pair * CODES + third[lane]];
         }
-        if (j > 0) FOR_LANES(lane, TILE) t.mass[j][lane] += t.mass[j - 1][lane];
+        if (j == 0) continue;
+        FOR_LANES(lane, TILE) {
+            t.mass[j][lane] += t.mass[j - 1][lane];
+            t.unchanged[j][lane] += t.unchanged[j - 1][lane];
+        }
     }
 }
 
@@ -100,23 +109,27 @@ DEVICE void try_good_blocks(const Tables& t, const Row& row, i32 d, const i32* s
     }
 }
 
-// Longer blocks whose masses agree. The paper counts these as bad blocks.
-DEVICE void try_long_blocks(const Tables& t, const Row& row, i32 d, i32 tolerance, i32 unchanged,
-                            i32* best) {
+// Blocks of any length whose masses agree; the paper counts the long ones as bad blocks. They begin
+// on one of the SPREAD diagonals from `first`.
+DEVICE void try_equal_masses(const Tables& t, const Row& row, i32 d, i32 first, i32 tolerance,
+                             i32* best) {
     const i32* end_mass = t.mass[row.number + d];
-    for (i32 a = 1; a <= min_of(row.number, LONG_BLOCK); ++a) {
+    const i32* unchanged = t.unchanged[row.number + d];
+    for (i32 a = 2; a <= min_of(row.number, LONG_BLOCK); ++a) {
         if (row.block_cost[a - 1] >= NEVER) continue;
-        const i32 error = value_of(row.block_cost[a - 1] + a * unchanged, EQUAL_MASS);
-        const i32 lightest = row.cut_mass[0] - row.cut_mass[-a] - tolerance;
-        const i32 shortest = a > GOOD_BLOCK ? 1 : GOOD_BLOCK + 1;
-        for (i32 start = 0; start <= min_of(a + d - shortest, BAND - 1); ++start) {
-            const i32* from = t.cell[(row.number - a) * BAND + start];
-            const i32* start_mass = t.mass[row.number - a + start];
-            FOR_LANES(lane, TILE) {
-                const u32 excess = u32(end_mass[lane] - start_mass[lane] - lightest);
-                const i32 through = min_of(best[lane], from[lane] + error);
-                best[lane] = excess <= u32(2 * tolerance) ? through : best[lane];
+        const i32 error = value_of(row.block_cost[a - 1], EQUAL_MASS);
+        const i32 heaviest = row.cut_mass[0] - row.cut_mass[-a] + tolerance;
+        const auto* from = t.cell_less_unchanged + (row.number - a) * BAND + first;
+        const auto* start_mass = t.mass + row.number - a + first;
+        FOR_LANES(lane, TILE) {
+            const i32 earliest = end_mass[lane] - heaviest;
+            i32 value = UNREACHED;
+#pragma GCC unroll 5
+            for (i32 k = 0; k < SPREAD; ++k) {
+                const i32 source = from[k][lane];
+                value = u32(start_mass[k][lane] - earliest) <= u32(2 * tolerance) ? source : value;
             }
+            best[lane] = min_of(best[lane], value + unchanged[lane] + error);
         }
     }
 }
@@ -154,6 +167,7 @@ DEVICE void finish_cell(Tables& t, const Row& row, i32 d, const Penalties& penal
         const i32 labelled = (value & ~MOVE_BITS) | label;
         t.move[here][lane] = value & MOVE_BITS;
         t.cell[here][lane] = labelled;
+        t.cell_less_unchanged[here][lane] = labelled - t.unchanged[row.number + d][lane];
         bad_now[d][lane] = min_of(bad, labelled + value_of(penalty.bad_open, BAD));
     }
 }
@@ -171,22 +185,24 @@ DEVICE void trace_back(const Tables& t, i32 lane, i32 rows, i32 d, i16* path, i3
 // One block takes one of a tag's `tiles`. The window's ends are free, but cost `off_site` where
 // the enzyme does not cut. `end` is the place in `words` after the window's last residue.
 KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i32> cut_masses,
-       In<i32> letters, In<i32> keep_costs, In<i32> bad_costs, In<i32> block_costs,
-       In<i32> s4_rows, In<i32> s4, In<i32> s4_column, In<i32> letter_costs, In<i32> residue_mass,
-       i32 tolerance, i32 unchanged, i32 indel, i32 bad_indel, i32 bad_open, i32 inner_bad_close,
-       i32 off_site, i32 path_room, i64 tiles, i64 segments, Scratch<i32> tables, Out<i32> cost,
-       Out<i32> end, Out<i16> paths) {
+       In<bool> has_gap, In<i32> letters, In<i32> keep_costs, In<i32> bad_costs,
+       In<i32> block_costs, In<i32> s4_rows, In<i32> s4, In<i32> s4_column, In<i32> letter_costs,
+       In<i32> residue_mass, In<i32> residue_cost, i32 tolerance, i32 indel, i32 bad_indel,
+       i32 bad_open, i32 inner_bad_close, i32 off_site, i32 path_room, i64 tiles, i64 segments,
+       Scratch<i32> tables, Out<i32> cost, Out<i32> end, Out<i16> paths) {
     SHARED(i32, best, TILE);
     Tables& t = *reinterpret_cast<Tables*>(block.scratch(tables, TABLE_SIZE));
     const i64 first = block.index() * TILE;
     const i64 tag = block.index() / tiles;
     const i32 rows = i32(cut_offsets[tag + 1] - cut_offsets[tag]) - 1;
     if (block_max(TILE, 0, [&](i32 lane) { return origins[first + lane]; }) == 0) return;
-    load_windows(t, words, origins + first, rows + BAND, residue_mass, s4_column, off_site);
+    load_windows(t, words, origins + first, rows + BAND, residue_mass, residue_cost, s4_column,
+                 off_site);
 
     for (i32 d = 0; d < BAND; ++d) {
         FOR_LANES(lane, TILE) {
             t.head[d][lane] = t.cell[d][lane] = t.end_cost[d][lane] | d;
+            t.cell_less_unchanged[d][lane] = t.cell[d][lane] - t.unchanged[d][lane];
             t.bad[0][d][lane] = t.cell[d][lane] + value_of(bad_open, BAD);
         }
     }
@@ -202,7 +218,9 @@ KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i3
         for (i32 d = 0; d < BAND; ++d) {
             try_letter(t, row, d, indel, best);
             try_good_blocks(t, row, d, s4, segments, best);
-            try_long_blocks(t, row, d, tolerance, unchanged, best);
+            const i32 nearest = clamp(d - SPREAD / 2, 0, BAND - SPREAD);
+            try_equal_masses(t, row, d, has_gap[tag] ? 0 : nearest, tolerance, best);
+            if (has_gap[tag]) try_equal_masses(t, row, d, BAND - SPREAD, tolerance, best);
             finish_cell(t, row, d, penalty, number == rows ? 0 : inner_bad_close, bad_head, best);
         }
     }

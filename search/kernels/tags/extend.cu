@@ -9,8 +9,14 @@
 // A mutation shifts all later cuts, so equal letters at equal distances from the seed count too.
 #include "words.h"
 
-constexpr int LANES = 64;  // hits extended side by side
-constexpr int REACH = 16;  // residues read on each side of a seed
+constexpr int LANES = 64;   // hits extended side by side
+constexpr int REACH = 16;   // residues read on each side of a seed
+constexpr int SEED = 3;     // letters, at most
+constexpr int WINDOW = 2 * REACH + SEED + 1;
+// Errors may have put so many more or fewer letters into the tag than the protein has.
+constexpr int LETTER_DRIFT = 2;
+constexpr int GAP_DRIFT = 4;
+constexpr int OVERHANG = 2 * GAP_DRIFT;  // copies of a tag's end cuts, which spare a bounds test
 
 // Rewards, roughly in bits.
 constexpr i16 SHARED_CUT = 4;
@@ -19,109 +25,151 @@ constexpr i16 SHARED_END = 1;       // the shared cut is the tag's end
 constexpr i16 SHARED_END_SITE = 5;  // and the enzyme cuts there
 constexpr i16 LEVEL_END_SITE = 2;   // it cuts as many letters away as the tag ends
 
+// Hits of one seed, a hit a lane.
 struct Tile {
     i32* position;
-    u16* word;
+    u64* four;
+    u16* words;  // [WINDOW][LANES]
     i16* mass;
     i16* score;
 };
 
-// One side of a seed: `rows` tag letters lie beyond the cut `cuts[0]`, in the direction STEP.
-// Errors may have put up to DRIFT more or fewer letters into the tag than into the protein.
-template <int STEP, int DRIFT>
-DEVICE void extend_side(const Tile& tile, const u16* first_word, const i32* cuts, i32 rows) {
-    const auto mass_of = [&](i32 letters) {
-        return i16(abs_of(cuts[STEP * clamp(letters, 0, rows)] - cuts[0]));
-    };
-    const i16 whole = mass_of(rows);
-    // A word carries the site on its left, so going right it is in the word after the cut.
-    constexpr bool SITE_COMES_LATER = STEP > 0;
-    const i32 steps = rows > 0 ? min_of(rows + DRIFT, REACH) + SITE_COMES_LATER : 1;
-    if (rows == 0 && !SITE_COMES_LATER) first_word += 1;
-
-    FOR_LANES(lane, LANES) tile.mass[lane] = 0;
-    for (i32 step = 1; step <= steps; ++step) {
-        const u16* words = first_word + STEP * (step - 1);
-        FOR_LANES(lane, LANES) tile.word[lane] = words[tile.position[lane]];
-
-        i16 near[2 * DRIFT + 1];
-        for (i32 k = 0; k <= 2 * DRIFT; ++k) near[k] = mass_of(step - DRIFT + k);
-        const i16 letter = i16(mass_of(step) - mass_of(step - 1));
-        const i16 level_reward = step == rows + SITE_COMES_LATER || rows == 0 ? LEVEL_END_SITE : 0;
+// Copies `count` words from `text + position`. Scattered reads are what this kernel waits for, so
+// they take four words at a time: a CPU compiler joins the four reads into one.
+DEVICE void load_words(const Tile& tile, const u16* text, i32 count) {
+    for (i32 k = 0; k < count; k += 4) {
         FOR_LANES(lane, LANES) {
-            const u16 word = tile.word[lane];
-            const i16 before = tile.mass[lane];
-            const i16 after = i16(before + nominal_mass(word));
-            i16 reward = nominal_mass(word) == letter ? SAME_LETTER : i16(0);
-#pragma GCC unroll 9
-            for (i32 k = 0; k <= 2 * DRIFT; ++k) reward = after == near[k] ? SHARED_CUT : reward;
-            const bool at_end = (SITE_COMES_LATER || rows == 0 ? before : after) == whole;
-            const i16 site_reward = at_end ? SHARED_END_SITE : level_reward;
-            reward = i16(reward + (at_end ? SHARED_END : i16(0)));
-            reward = i16(reward + (follows_site(word) ? site_reward : i16(0)));
-            tile.score[lane] = i16(tile.score[lane] + reward);
-            tile.mass[lane] = after;
+            const u16* from = text + k + tile.position[lane];
+            tile.four[lane] = from[0] | u64(from[1]) << 16 | u64(from[2]) << 32 | u64(from[3]) << 48;
+        }
+        FOR_LANES(lane, LANES) {
+            const u32 low = u32(tile.four[lane]);
+            const u32 high = u32(tile.four[lane] >> 32);
+            u16* to = tile.words + k * LANES + lane;
+            to[0] = u16(low);
+            to[LANES] = u16(low >> 16);
+            to[2 * LANES] = u16(high);
+            to[3 * LANES] = u16(high >> 16);
         }
     }
 }
 
-// Equal scores are ordered by a hash, so that no part of the database is favoured.
-DEVICE i32 ranking_key(i16 score, i32 position) {
-    return i32(score) << 16 | i32(u32(position) * 2654435761u >> 16);
+DEVICE i16 end_reward(bool same_mass, u16 word, i16 level_reward) {
+    const i16 on_site = same_mass ? i16(SHARED_END + SHARED_END_SITE) : level_reward;
+    const i16 off_site = same_mass ? SHARED_END : i16(0);
+    return follows_site(word) ? on_site : off_site;
 }
 
-// Each lane keeps its own `depth` best hits, so no lane waits for another.
-DEVICE void insert(i32* keys, i32* origins, i32 depth, i32 key, i32 origin) {
-    i32 at = depth - 1;
-    for (; at > 0 && keys[(at - 1) * LANES] < key; --at) {
-        keys[at * LANES] = keys[(at - 1) * LANES];
-        origins[at * LANES] = origins[(at - 1) * LANES];
+// One side of a seed, in the direction STEP. `cuts` and `words` point at the seed's edge, beyond
+// which the tag has `rows` letters.
+template <int STEP, int DRIFT>
+DEVICE void extend_side(const Tile& tile, const u16* words, const i16* cuts, i32 rows, i32 steps) {
+    const i16 edge = cuts[0];
+    const i16 end = cuts[STEP * rows];
+    FOR_LANES(lane, LANES) tile.mass[lane] = edge;
+    if (rows == 0) FOR_LANES(lane, LANES) tile.score[lane] += end_reward(true, words[lane], 0);
+    for (i32 step = 1; step <= steps; ++step) {
+        const u16* after_cut = words + STEP * step * LANES;
+        const u16* passed = STEP > 0 ? after_cut - LANES : after_cut;
+        const i16* level = cuts + STEP * step;
+        const i16 letter = i16(STEP * (level[0] - level[-STEP]));
+        const i16 level_reward = step == rows ? LEVEL_END_SITE : i16(0);
+        FOR_LANES(lane, LANES) {
+            const i16 residue = nominal_mass(passed[lane]);
+            const i16 mass = i16(tile.mass[lane] + STEP * residue);
+            i16 reward = residue == letter ? SAME_LETTER : i16(0);
+#pragma GCC unroll 9
+            for (i32 k = -DRIFT; k <= DRIFT; ++k) reward = mass == level[k] ? SHARED_CUT : reward;
+            tile.mass[lane] = mass;
+            tile.score[lane] += reward;
+        }
+        if (step < rows - DRIFT) continue;
+        FOR_LANES(lane, LANES) {
+            tile.score[lane] += end_reward(tile.mass[lane] == end, after_cut[lane], level_reward);
+        }
     }
-    keys[at * LANES] = key;
-    origins[at * LANES] = origin;
+}
+
+// The seed covers `length` rows from `row`. Gives the words just before the hits.
+template <int DRIFT>
+DEVICE const u16* extend(const Tile& tile, const u16* text, const i16* cuts, i32 rows,
+                         i32 row, i32 length) {
+    const i32 rest = rows - row - length;
+    const i32 left = row > 0 ? min_of(row + DRIFT, REACH) : 0;
+    const i32 right = rest > 0 ? min_of(rest + DRIFT, REACH) : 0;
+    load_words(tile, text - left, left + length + right + 1);
+    const u16* seed = tile.words + left * LANES;
+    extend_side<-1, DRIFT>(tile, seed, cuts + row, row, left);
+    extend_side<+1, DRIFT>(tile, seed + length * LANES, cuts + row + length, rest, right);
+    return row > 0 ? seed - LANES : seed;
+}
+
+// Equal scores are ordered by a hash, so that no part of the database is favoured.
+DEVICE i32 ranking_key(i16 score, i32 origin) {
+    return i32(score) << 16 | i32(u32(origin) * 2654435761u >> 16);
+}
+
+// Each lane keeps its own `depth` best hits, in order: a new one sinks through them.
+DEVICE void insert(i32* keys, i32* origins, i32 depth, i32* new_keys, i32* new_origins) {
+    for (i32 at = 0; at < depth * LANES; at += LANES) {
+        FOR_LANES(lane, LANES) {
+            const i32 key = keys[at + lane];
+            const i32 origin = origins[at + lane];
+            const i32 new_key = new_keys[lane];
+            const i32 swap = new_key > key ? origin ^ new_origins[lane] : 0;
+            keys[at + lane] = max_of(key, new_key);
+            new_keys[lane] = min_of(key, new_key);
+            origins[at + lane] = origin ^ swap;
+            new_origins[lane] ^= swap;
+        }
+    }
 }
 
 // One block takes one tag. `origins` are where the tag's first letter would lie; 0 is no hit.
 // `seed_repeats` has a bit for each residue that, just before a hit, makes it an earlier seed's too.
-KERNEL(extend_seeds, In<u16> words, In<i32> positions, In<i64> cut_offsets, In<i32> cut_masses,
+KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i64> cut_offsets, In<i32> cut_masses,
        In<bool> has_gap, In<i64> seed_offsets, In<i32> seed_first, In<i32> seed_end,
        In<i32> seed_row, In<i32> seed_length, In<i32> seed_score, In<i32> seed_repeats, i32 depth,
        Scratch<i32> all_keys, Out<i32> all_origins) {
+    SHARED(i16, padded_cuts, MAX_ROWS + 1 + 2 * OVERHANG);
     SHARED(i32, position, LANES);
-    SHARED(u16, word, LANES);
+    SHARED(i32, key, LANES);
+    SHARED(u64, four, LANES);
+    SHARED(u16, words, WINDOW * LANES);
     SHARED(i16, mass, LANES);
     SHARED(i16, score, LANES);
-    const Tile tile{position, word, mass, score};
+    const Tile tile{position, four, words, mass, score};
     const i64 tag = block.index();
     const i32 rows = i32(cut_offsets[tag + 1] - cut_offsets[tag]) - 1;
     i32* keys = block.scratch(all_keys, depth * LANES);
-    i32* origins = all_origins + tag * depth * LANES;
-    for (i32 at = 0; at < depth; ++at) FOR_LANES(lane, LANES) keys[at * LANES + lane] = -1;
+    FOR_LANES(at, depth * LANES) keys[at] = -1;
+    FOR_LANES(at, rows + 1 + 2 * OVERHANG) {
+        padded_cuts[at] = i16(cut_masses[cut_offsets[tag] + clamp(at - OVERHANG, 0, rows)]);
+    }
+    barrier();
+    const i16* cuts = padded_cuts + OVERHANG;
 
     for (i64 seed = seed_offsets[tag]; seed < seed_offsets[tag + 1]; ++seed) {
         const i32 row = min_of(seed_row[seed], rows);
         const i32 length = min_of(seed_length[seed], rows - row);
-        const i32* cuts = cut_masses + cut_offsets[tag] + row;
-        const i32 end = seed_end[seed];
+        const i32 repeats = seed_repeats[seed];
         const i16 first_score = i16(seed_score[seed]);
-        for (i32 first = seed_first[seed]; first < end; first += LANES) {
+        for (i32 first = seed_first[seed]; first < seed_end[seed]; first += LANES) {
+            const i32 count = min_of(seed_end[seed] - first, LANES);
             FOR_LANES(lane, LANES) {
-                position[lane] = positions[min_of(first + lane, end - 1)];
+                position[lane] = MARGIN;
                 score[lane] = first_score;
             }
-            if (has_gap[tag]) {
-                extend_side<-1, 4>(tile, words - 1, cuts, row);
-                extend_side<+1, 4>(tile, words + length, cuts + length, rows - row - length);
-            } else {
-                extend_side<-1, 2>(tile, words - 1, cuts, row);
-                extend_side<+1, 2>(tile, words + length, cuts + length, rows - row - length);
+            FOR_LANES(lane, count) position[lane] = positions[first + lane];
+            const u16* before = has_gap[tag]
+                                    ? extend<GAP_DRIFT>(tile, text, cuts, rows, row, length)
+                                    : extend<LETTER_DRIFT>(tile, text, cuts, rows, row, length);
+            FOR_LANES(lane, LANES) {
+                const bool is_new = (lane < count) & !(repeats >> code_of(before[lane]) & 1);
+                position[lane] -= row;
+                key[lane] = ranking_key(score[lane], position[lane]) | (is_new ? 0 : -1);
             }
-            FOR_LANES(lane, min_of(end - first, LANES)) {
-                const i32 key = ranking_key(score[lane], position[lane] - row);
-                if (key <= keys[(depth - 1) * LANES + lane]) continue;
-                if (seed_repeats[seed] >> code_of(words[position[lane] - 1]) & 1) continue;
-                insert(keys + lane, origins + lane, depth, key, position[lane] - row);
-            }
+            insert(keys, all_origins + tag * depth * LANES, depth, key, position);
         }
     }
 }

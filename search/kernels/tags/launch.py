@@ -25,7 +25,7 @@ MAX_RESIDUE_MASS = 10_000_000  # mDa; a window of them still adds up within 32 b
 MAX_TAG_MASS = 30_000_000  # mDa
 
 _COLUMNS, _CELLS = MAX_ROWS + BAND, (MAX_ROWS + 1) * BAND
-_TABLE_SIZE = TILE * (2 * _CELLS + 3 * BAND + (4 + GOOD_BLOCK) * _COLUMNS)
+_TABLE_SIZE = TILE * (3 * _CELLS + 3 * BAND + (5 + GOOD_BLOCK) * _COLUMNS)
 _CUTS = Offsets("tags", into="cuts", shortest=2, longest=MAX_ROWS + 1)
 _COST = Scalar(np.int32, at_least=0, at_most=NEVER)
 
@@ -47,8 +47,8 @@ EXTEND_SEEDS = Kernel(
     "extend_seeds",
     blocks="tags",
     lanes=LANES,
-    words=In(np.uint16, "text"),
-    positions=In(np.int32, "indexed", at_least=MARGIN, below=lambda call: call.text - MARGIN),
+    text=In(np.uint16, "words"),
+    positions=In(np.int32, "indexed", at_least=MARGIN, below=lambda call: call.words - MARGIN),
     cut_offsets=_CUTS,
     cut_masses=In(np.int32, "cuts", below=MAX_TAG_MASS),
     has_gap=In(np.bool_, "tags"),
@@ -73,6 +73,7 @@ ALIGN_WINDOWS = Kernel(
     origins=In(np.int32, "tags", "tiles", TILE, below=lambda call: call.text - MARGIN),
     cut_offsets=_CUTS,
     cut_masses=In(np.int32, "cuts", below=MAX_TAG_MASS),
+    has_gap=In(np.bool_, "tags"),
     letters=In(np.int32, "cuts", below=CODES),
     keep_costs=In(np.int32, "cuts", below=NEVER + 1),
     bad_costs=In(np.int32, "cuts", below=NEVER + 1),
@@ -82,8 +83,8 @@ ALIGN_WINDOWS = Kernel(
     s4_column=In(np.int32, CODES + CODES**2 + CODES**3, below="segments"),
     letter_costs=In(np.int32, CODES, CODES, below=NEVER + 1),
     residue_mass=In(np.int32, CODES, below=MAX_RESIDUE_MASS + 1),
+    residue_cost=In(np.int32, CODES, below=NEVER // 100),
     tolerance=Scalar(np.int32, at_least=0, at_most=MAX_RESIDUE_MASS),
-    unchanged=Scalar(np.int32, at_least=0, at_most=NEVER // LONG_BLOCK),
     indel=_COST,
     bad_indel=_COST,
     bad_open=_COST,
