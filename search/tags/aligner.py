@@ -24,6 +24,7 @@ from search.tags.rows import TagRows
 from search.tags.s4 import S4Matrix, segment_columns
 
 
+FULL=1
 @dataclass(frozen=True, eq=False)
 class Traces:
     """Alignments with the way back through the band, as `align.cu` writes it."""
@@ -103,7 +104,7 @@ class Aligner:
     def align(self, origins: DeviceArray, path_room: int) -> tuple[DeviceArray, ...]:
         """Costs, ends and paths for (tags, a multiple of TILE) origins."""
         tiled = self._device.upload(origins.reshape(len(origins), -1, TILE), np.int32)
-        return ALIGN_WINDOWS(self._device, origins=tiled, path_room=path_room, **self._arguments)
+        return ALIGN_WINDOWS(self._device, origins=tiled, path_room=path_room, good_block=3 if path_room or FULL else 0, **self._arguments)
 
 
 def scrambled(places: DeviceArray) -> DeviceArray:

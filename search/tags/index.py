@@ -8,12 +8,11 @@ from dmss.errors import InputError
 from dmss.io.proteins import Proteins
 from search.kernels.cpu import CpuDevice
 from search.kernels.device import Device
-from search.kernels.tags.launch import BUILD_INDEX, CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SITE_BIT
+from search.kernels.tags.launch import BUILD_INDEX, CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SEED, SITE_BIT
 from search.tags.alphabet import CODE_BY_ASCII, SEPARATOR, UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.rows import NOMINAL_UNIT
 
-SEED = 3  # letters
 NO_NOMINAL_MASS = 1023  # of an unknown residue or a separator: the most that a word holds
 
 

@@ -115,7 +115,7 @@ DEVICE void try_equal_masses(const Tables& t, const Row& row, i32 d, i32 first, 
                              i32* best) {
     const i32* end_mass = t.mass[row.number + d];
     const i32* unchanged = t.unchanged[row.number + d];
-    for (i32 a = 2; a <= min_of(row.number, LONG_BLOCK); ++a) {
+    for (i32 a = 1; a <= min_of(row.number, LONG_BLOCK); ++a) {
         if (row.block_cost[a - 1] >= NEVER) continue;
         const i32 error = value_of(row.block_cost[a - 1], EQUAL_MASS);
         const i32 heaviest = row.cut_mass[0] - row.cut_mass[-a] + tolerance;
@@ -187,9 +187,9 @@ DEVICE void trace_back(const Tables& t, i32 lane, i32 rows, i32 d, i16* path, i3
 KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i32> cut_masses,
        In<bool> has_gap, In<i32> letters, In<i32> keep_costs, In<i32> bad_costs,
        In<i32> block_costs, In<i32> s4_rows, In<i32> s4, In<i32> s4_column, In<i32> letter_costs,
-       In<i32> residue_mass, In<i32> residue_cost, i32 tolerance, i32 indel, i32 bad_indel,
-       i32 bad_open, i32 inner_bad_close, i32 off_site, i32 path_room, i64 tiles, i64 segments,
-       Scratch<i32> tables, Out<i32> cost, Out<i32> end, Out<i16> paths) {
+       In<i32> residue_mass, In<i32> residue_cost, i32 tolerance, i32 good_block, i32 indel,
+       i32 bad_indel, i32 bad_open, i32 inner_bad_close, i32 off_site, i32 path_room, i64 tiles,
+       i64 segments, Scratch<i32> tables, Out<i32> cost, Out<i32> end, Out<i16> paths) {
     SHARED(i32, best, TILE);
     Tables& t = *reinterpret_cast<Tables*>(block.scratch(tables, TABLE_SIZE));
     const i64 first = block.index() * TILE;
@@ -217,7 +217,7 @@ KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i3
         bad_head = min_of(bad_head + row.bad_cost, NEVER);
         for (i32 d = 0; d < BAND; ++d) {
             try_letter(t, row, d, indel, best);
-            try_good_blocks(t, row, d, s4, segments, best);
+            if (good_block) try_good_blocks(t, row, d, s4, segments, best);
             const i32 nearest = clamp(d - SPREAD / 2, 0, BAND - SPREAD);
             try_equal_masses(t, row, d, has_gap[tag] ? 0 : nearest, tolerance, best);
             if (has_gap[tag]) try_equal_masses(t, row, d, BAND - SPREAD, tolerance, best);

@@ -1,4 +1,4 @@
-// The greedy filter: extends every seed hit of a tag both ways and keeps the best.
+// The greedy filter: extends every seed hit both ways and keeps the best of each tag.
 //
 // It adds up nominal masses outward from the seed and asks at each residue whether the tag has a
 // cut at that mass too. A sequencing error moves letters but keeps the cuts around it:
@@ -7,6 +7,9 @@
 //   protein   TLV | E    V  | S | R        cuts at 129, 228, 315, 471: three are shared
 //
 // A mutation shifts all later cuts, so equal letters at equal distances from the seed count too.
+//
+// Fetching a hit's neighbours from memory costs several times as much as judging them. So a block
+// takes one 3-mer, fetches each of its hits once, and judges it for all tags that have the 3-mer.
 #include "words.h"
 
 constexpr int LANES = 64;   // hits extended side by side
@@ -16,7 +19,9 @@ constexpr int WINDOW = 2 * REACH + SEED + 1;
 // Errors may have put so many more or fewer letters into the tag than the protein has.
 constexpr int LETTER_DRIFT = 2;
 constexpr int GAP_DRIFT = 4;
-constexpr int OVERHANG = 2 * GAP_DRIFT;  // copies of a tag's end cuts, which spare a bounds test
+// A seed comes with the tag's cuts this far to each side; the end cuts are repeated to fill up.
+constexpr int CUT_REACH = REACH + GAP_DRIFT;
+constexpr int SEED_CUTS = 2 * CUT_REACH + SEED + 1;
 
 // Rewards, roughly in bits.
 constexpr i16 SHARED_CUT = 4;
@@ -25,7 +30,7 @@ constexpr i16 SHARED_END = 1;       // the shared cut is the tag's end
 constexpr i16 SHARED_END_SITE = 5;  // and the enzyme cuts there
 constexpr i16 LEVEL_END_SITE = 2;   // it cuts as many letters away as the tag ends
 
-// Hits of one seed, a hit a lane.
+// Hits of one 3-mer, a hit a lane.
 struct Tile {
     i32* position;
     u64* four;
@@ -34,13 +39,13 @@ struct Tile {
     i16* score;
 };
 
-// Copies `count` words from `text + position`. Scattered reads are what this kernel waits for, so
-// they take four words at a time: a CPU compiler joins the four reads into one.
+// Copies `count` words from `text + position`. A CPU compiler joins four reads into one.
 DEVICE void load_words(const Tile& tile, const u16* text, i32 count) {
     for (i32 k = 0; k < count; k += 4) {
+        volatile u64* four = tile.four;  // plain loads overlap their waits better than a gather
         FOR_LANES(lane, LANES) {
             const u16* from = text + k + tile.position[lane];
-            tile.four[lane] = from[0] | u64(from[1]) << 16 | u64(from[2]) << 32 | u64(from[3]) << 48;
+            four[lane] = from[0] | u64(from[1]) << 16 | u64(from[2]) << 32 | u64(from[3]) << 48;
         }
         FOR_LANES(lane, LANES) {
             const u32 low = u32(tile.four[lane]);
@@ -54,6 +59,8 @@ DEVICE void load_words(const Tile& tile, const u16* text, i32 count) {
     }
 }
 
+DEVICE i32 steps_for(i32 rows, i32 drift) { return rows > 0 ? min_of(rows + drift, REACH) : 0; }
+
 DEVICE i16 end_reward(bool same_mass, u16 word, i16 level_reward) {
     const i16 on_site = same_mass ? i16(SHARED_END + SHARED_END_SITE) : level_reward;
     const i16 off_site = same_mass ? SHARED_END : i16(0);
@@ -63,12 +70,12 @@ DEVICE i16 end_reward(bool same_mass, u16 word, i16 level_reward) {
 // One side of a seed, in the direction STEP. `cuts` and `words` point at the seed's edge, beyond
 // which the tag has `rows` letters.
 template <int STEP, int DRIFT>
-DEVICE void extend_side(const Tile& tile, const u16* words, const i16* cuts, i32 rows, i32 steps) {
+DEVICE void extend_side(const Tile& tile, const u16* words, const i16* cuts, i32 rows) {
     const i16 edge = cuts[0];
-    const i16 end = cuts[STEP * rows];
+    const i16 end = cuts[STEP * min_of(rows, CUT_REACH)];
     FOR_LANES(lane, LANES) tile.mass[lane] = edge;
     if (rows == 0) FOR_LANES(lane, LANES) tile.score[lane] += end_reward(true, words[lane], 0);
-    for (i32 step = 1; step <= steps; ++step) {
+    for (i32 step = 1; step <= steps_for(rows, DRIFT); ++step) {
         const u16* after_cut = words + STEP * step * LANES;
         const u16* passed = STEP > 0 ? after_cut - LANES : after_cut;
         const i16* level = cuts + STEP * step;
@@ -88,20 +95,6 @@ DEVICE void extend_side(const Tile& tile, const u16* words, const i16* cuts, i32
             tile.score[lane] += end_reward(tile.mass[lane] == end, after_cut[lane], level_reward);
         }
     }
-}
-
-// The seed covers `length` rows from `row`. Gives the words just before the hits.
-template <int DRIFT>
-DEVICE const u16* extend(const Tile& tile, const u16* text, const i16* cuts, i32 rows,
-                         i32 row, i32 length) {
-    const i32 rest = rows - row - length;
-    const i32 left = row > 0 ? min_of(row + DRIFT, REACH) : 0;
-    const i32 right = rest > 0 ? min_of(rest + DRIFT, REACH) : 0;
-    load_words(tile, text - left, left + length + right + 1);
-    const u16* seed = tile.words + left * LANES;
-    extend_side<-1, DRIFT>(tile, seed, cuts + row, row, left);
-    extend_side<+1, DRIFT>(tile, seed + length * LANES, cuts + row + length, rest, right);
-    return row > 0 ? seed - LANES : seed;
 }
 
 // Equal scores are ordered by a hash, so that no part of the database is favoured.
@@ -125,51 +118,81 @@ DEVICE void insert(i32* keys, i32* origins, i32 depth, i32* new_keys, i32* new_o
     }
 }
 
-// One block takes one tag. `origins` are where the tag's first letter would lie; 0 is no hit.
-// `seed_repeats` has a bit for each residue that, just before a hit, makes it an earlier seed's too.
-KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i64> cut_offsets, In<i32> cut_masses,
-       In<bool> has_gap, In<i64> seed_offsets, In<i32> seed_first, In<i32> seed_end,
-       In<i32> seed_row, In<i32> seed_length, In<i32> seed_score, In<i32> seed_repeats, i32 depth,
-       Scratch<i32> all_keys, Out<i32> all_origins) {
-    SHARED(i16, padded_cuts, MAX_ROWS + 1 + 2 * OVERHANG);
+// One block takes the seeds that have the hits `first` to `end` of the index; `before` and `after`
+// are the rows of a seed's tag on its two sides. An origin is where the tag's first letter would lie.
+// `repeats` has a bit for each residue that, just before a hit, makes it an earlier seed's too.
+KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i32> first, In<i32> end, In<i32> length,
+       In<i64> offsets, In<i16> cuts, In<i32> before, In<i32> after, In<bool> has_gap,
+       In<i32> first_score, In<i32> repeats, i32 depth, Out<i32> keys, Out<i32> origins) {
     SHARED(i32, position, LANES);
-    SHARED(i32, key, LANES);
     SHARED(u64, four, LANES);
     SHARED(u16, words, WINDOW * LANES);
     SHARED(i16, mass, LANES);
     SHARED(i16, score, LANES);
+    SHARED(i32, new_key, LANES);
+    SHARED(i32, new_origin, LANES);
     const Tile tile{position, four, words, mass, score};
-    const i64 tag = block.index();
-    const i32 rows = i32(cut_offsets[tag + 1] - cut_offsets[tag]) - 1;
-    i32* keys = block.scratch(all_keys, depth * LANES);
-    FOR_LANES(at, depth * LANES) keys[at] = -1;
-    FOR_LANES(at, rows + 1 + 2 * OVERHANG) {
-        padded_cuts[at] = i16(cut_masses[cut_offsets[tag] + clamp(at - OVERHANG, 0, rows)]);
+    const i64 kmer = block.index();
+    i32 left = 1;
+    i32 right = 0;
+    for (i64 seed = offsets[kmer]; seed < offsets[kmer + 1]; ++seed) {
+        const i32 drift = has_gap[seed] ? GAP_DRIFT : LETTER_DRIFT;
+        left = max_of(left, steps_for(before[seed], drift));
+        right = max_of(right, steps_for(after[seed], drift));
     }
-    barrier();
-    const i16* cuts = padded_cuts + OVERHANG;
+    const u16* left_edge = words + left * LANES;
+    const u16* right_edge = left_edge + length[kmer] * LANES;
 
-    for (i64 seed = seed_offsets[tag]; seed < seed_offsets[tag + 1]; ++seed) {
-        const i32 row = min_of(seed_row[seed], rows);
-        const i32 length = min_of(seed_length[seed], rows - row);
-        const i32 repeats = seed_repeats[seed];
-        const i16 first_score = i16(seed_score[seed]);
-        for (i32 first = seed_first[seed]; first < seed_end[seed]; first += LANES) {
-            const i32 count = min_of(seed_end[seed] - first, LANES);
-            FOR_LANES(lane, LANES) {
-                position[lane] = MARGIN;
-                score[lane] = first_score;
+    for (i32 hit = first[kmer]; hit < end[kmer]; hit += LANES) {
+        const i32 count = min_of(end[kmer] - hit, LANES);
+        FOR_LANES(lane, LANES) position[lane] = MARGIN;
+        FOR_LANES(lane, count) position[lane] = positions[hit + lane];
+        load_words(tile, text - left, left + length[kmer] + right + 1);
+        FOR_LANES(lane, min_of(end[kmer] - hit - LANES, LANES)) {
+            const u16* coming = text + positions[hit + LANES + lane];
+            __builtin_prefetch(coming - left,0,2);
+            __builtin_prefetch(coming + length[kmer] + right + 3,0,2);
+        }
+        for (i64 seed = offsets[kmer]; seed < offsets[kmer + 1]; ++seed) {
+            const i16* left_cuts = cuts + seed * SEED_CUTS + CUT_REACH;
+            const i16* right_cuts = left_cuts + length[kmer];
+            FOR_LANES(lane, LANES) score[lane] = i16(first_score[seed]);
+            if (has_gap[seed]) {
+                extend_side<-1, GAP_DRIFT>(tile, left_edge, left_cuts, before[seed]);
+                extend_side<+1, GAP_DRIFT>(tile, right_edge, right_cuts, after[seed]);
+            } else {
+                extend_side<-1, LETTER_DRIFT>(tile, left_edge, left_cuts, before[seed]);
+                extend_side<+1, LETTER_DRIFT>(tile, right_edge, right_cuts, after[seed]);
             }
-            FOR_LANES(lane, count) position[lane] = positions[first + lane];
-            const u16* before = has_gap[tag]
-                                    ? extend<GAP_DRIFT>(tile, text, cuts, rows, row, length)
-                                    : extend<LETTER_DRIFT>(tile, text, cuts, rows, row, length);
             FOR_LANES(lane, LANES) {
-                const bool is_new = (lane < count) & !(repeats >> code_of(before[lane]) & 1);
-                position[lane] -= row;
-                key[lane] = ranking_key(score[lane], position[lane]) | (is_new ? 0 : -1);
+                const i32 is_new = ~repeats[seed] >> (left_edge[lane - LANES] & CODE_BITS);
+                const i32 counts = is_new & (lane < count ? 1 : 0);
+                new_origin[lane] = position[lane] - before[seed];
+                new_key[lane] = ranking_key(score[lane], new_origin[lane]) | (counts - 1);
             }
-            insert(keys, all_origins + tag * depth * LANES, depth, key, position);
+            const i64 list = seed * depth * LANES;
+            insert(keys + list, origins + list, depth, new_key, new_origin);
+        }
+    }
+}
+
+// One block takes one tag, and keeps the best from the lists of its seeds. An origin of 0 is none.
+KERNEL(merge_seeds, In<i64> offsets, In<i64> lists, In<i32> seed_keys, In<i32> seed_origins,
+       i32 depth, i32 seed_depth, Out<i32> keys, Out<i32> origins) {
+    SHARED(i32, new_key, LANES);
+    SHARED(i32, new_origin, LANES);
+    const i64 tag = block.index();
+    for (i64 seed = offsets[tag]; seed < offsets[tag + 1]; ++seed) {
+        for (i32 level = 0; level < seed_depth; ++level) {
+            // Rare seeds fill only their first lanes, so each list is turned by another amount.
+            const i32 turn = i32(seed - offsets[tag]) * 23 + level * 11;
+            const i64 from = (lists[seed] * seed_depth + level) * LANES;
+            FOR_LANES(lane, LANES) {
+                new_key[lane] = seed_keys[from + (lane + turn) % LANES];
+                new_origin[lane] = seed_origins[from + (lane + turn) % LANES];
+            }
+            const i64 list = tag * depth * LANES;
+            insert(keys + list, origins + list, depth, new_key, new_origin);
         }
     }
 }

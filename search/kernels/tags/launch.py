@@ -13,6 +13,8 @@ NEVER = 16_000
 SITE_BIT, MASS_SHIFT, MAX_NOMINAL_MASS = 32, 6, 1023
 # extend.cu
 LANES = 64
+SEED = 3
+CUT_REACH = 20
 # align.cu
 TILE = 32
 BAND = 9
@@ -26,7 +28,7 @@ MAX_TAG_MASS = 30_000_000  # mDa
 
 _COLUMNS, _CELLS = MAX_ROWS + BAND, (MAX_ROWS + 1) * BAND
 _TABLE_SIZE = TILE * (3 * _CELLS + 3 * BAND + (5 + GOOD_BLOCK) * _COLUMNS)
-_CUTS = Offsets("tags", into="cuts", shortest=2, longest=MAX_ROWS + 1)
+_DEPTH = Scalar(np.int32, at_least=1, at_most=1024)
 _COST = Scalar(np.int32, at_least=0, at_most=NEVER)
 
 BUILD_INDEX = Kernel(
@@ -45,23 +47,38 @@ BUILD_INDEX = Kernel(
 EXTEND_SEEDS = Kernel(
     "tags/extend.cu",
     "extend_seeds",
-    blocks="tags",
+    blocks="kmers",
     lanes=LANES,
     text=In(np.uint16, "words"),
     positions=In(np.int32, "indexed", at_least=MARGIN, below=lambda call: call.words - MARGIN),
-    cut_offsets=_CUTS,
-    cut_masses=In(np.int32, "cuts", below=MAX_TAG_MASS),
-    has_gap=In(np.bool_, "tags"),
-    seed_offsets=Offsets("tags", into="seeds"),
-    seed_first=In(np.int32, "seeds", below=MAX_TEXT),
-    seed_end=In(np.int32, "seeds", below=lambda call: call.indexed + 1),
-    seed_row=In(np.int32, "seeds", below=MAX_ROWS),
-    seed_length=In(np.int32, "seeds", below=4),
-    seed_score=In(np.int32, "seeds", below=1024),
-    seed_repeats=In(np.int32, "seeds"),
-    depth=Scalar(np.int32, at_least=1, at_most=1024),
-    all_keys=Scratch(np.int32, lambda call: call.depth * LANES),
-    all_origins=Out(np.int32, "tags", lambda call: call.depth * LANES),
+    first=In(np.int32, "kmers", below=MAX_TEXT),
+    end=In(np.int32, "kmers", below=lambda call: call.indexed + 1),
+    length=In(np.int32, "kmers", below=SEED + 1),
+    offsets=Offsets("kmers", into="seeds"),
+    cuts=In(np.int16, "seeds", 2 * CUT_REACH + SEED + 1),
+    before=In(np.int32, "seeds", below=MAX_ROWS + 1),
+    after=In(np.int32, "seeds", below=MAX_ROWS + 1),
+    has_gap=In(np.bool_, "seeds"),
+    first_score=In(np.int32, "seeds", below=1024),
+    repeats=In(np.int32, "seeds"),
+    depth=_DEPTH,
+    keys=Out(np.int32, "seeds", "depth", LANES, fill=-1),
+    origins=Out(np.int32, "seeds", "depth", LANES),
+)
+
+MERGE_SEEDS = Kernel(
+    "tags/extend.cu",
+    "merge_seeds",
+    blocks="tags",
+    lanes=LANES,
+    offsets=Offsets("tags", into="seeds", longest=2**20),
+    lists=In(np.int64, "seeds", below="seeds"),
+    seed_keys=In(np.int32, "seeds", "seed_depth", LANES),
+    seed_origins=In(np.int32, "seeds", "seed_depth", LANES),
+    depth=_DEPTH,
+    seed_depth=Size(np.int32),
+    keys=Out(np.int32, "tags", "depth", LANES, fill=-1),
+    origins=Out(np.int32, "tags", "depth", LANES),
 )
 
 ALIGN_WINDOWS = Kernel(
@@ -71,7 +88,7 @@ ALIGN_WINDOWS = Kernel(
     lanes=TILE,
     words=In(np.uint16, "text"),
     origins=In(np.int32, "tags", "tiles", TILE, below=lambda call: call.text - MARGIN),
-    cut_offsets=_CUTS,
+    cut_offsets=Offsets("tags", into="cuts", shortest=2, longest=MAX_ROWS + 1),
     cut_masses=In(np.int32, "cuts", below=MAX_TAG_MASS),
     has_gap=In(np.bool_, "tags"),
     letters=In(np.int32, "cuts", below=CODES),
@@ -85,6 +102,7 @@ ALIGN_WINDOWS = Kernel(
     residue_mass=In(np.int32, CODES, below=MAX_RESIDUE_MASS + 1),
     residue_cost=In(np.int32, CODES, below=NEVER // 100),
     tolerance=Scalar(np.int32, at_least=0, at_most=MAX_RESIDUE_MASS),
+    good_block=Scalar(np.int32, at_least=0, at_most=GOOD_BLOCK),
     indel=_COST,
     bad_indel=_COST,
     bad_open=_COST,
