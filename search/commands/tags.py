@@ -75,7 +75,9 @@ def _report_faults(tags: TagList) -> None:
 
 def _search(searcher: TagSearcher, tags: TagList, job: Job) -> Matches:
     with progress("Searching", "tags", len(tags) - len(tags.faults)) as bar:
-        matches = searcher.search(tags.tags, tags.confidences, hits=job.hits, on_progress=bar.update)
+        matches = searcher.search(
+            tags.tags, tags.confidences, hits=job.hits, on_progress=bar.update
+        )
     chosen = matches.rank <= job.polish
     if not chosen.any():
         return matches

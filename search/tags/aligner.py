@@ -7,15 +7,7 @@ import numpy as np
 from dmss.arrays import Array
 from search.kernels.device import Array as DeviceArray
 from search.kernels.device import Device
-from search.kernels.tags.launch import (
-    ALIGN_WINDOWS,
-    BAND,
-    CODES,
-    GOOD_BLOCK,
-    MAX_RESIDUE_MASS,
-    NEVER,
-    TILE,
-)
+from search.kernels.tags.launch import ALIGN_WINDOWS, BAND, GOOD_BLOCK, NEVER, TILE
 from search.tags.alphabet import UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.index import SeedIndex
@@ -24,7 +16,6 @@ from search.tags.rows import TagRows
 from search.tags.s4 import S4Matrix, segment_columns
 
 
-FULL=1
 @dataclass(frozen=True, eq=False)
 class Traces:
     """Alignments with the way back through the band, as `align.cu` writes it."""
@@ -53,8 +44,6 @@ class Aligner:
         block_masses = rows.block_masses(GOOD_BLOCK) * usable
         masses, s4_rows = np.unique(block_masses, return_inverse=True)
         self.s4 = S4Matrix(masses, model, insertions)
-        residue_mass = np.full(CODES, MAX_RESIDUE_MASS)
-        residue_mass[:UNKNOWN] = model.alphabet.masses[:UNKNOWN]
         tables = {
             "cut_masses": rows.masses,
             "letters": rows.letters,
@@ -65,7 +54,7 @@ class Aligner:
             "s4": self.s4.table(),
             "s4_column": segment_columns(),
             "letter_costs": model.letter_costs,
-            "residue_mass": residue_mass,
+            "residue_mass": model.alphabet.masses_by_code(),
             "residue_cost": np.append(model.choice_costs.diagonal()[:UNKNOWN], [0, 0]),
         }
         self._arguments = {
@@ -83,9 +72,12 @@ class Aligner:
         }
 
     def best(self, origins: DeviceArray, count: int) -> DeviceArray:
-        """Of each tag's origins, at least the `count` best that end in different places."""
+        """Of each tag's origins, at least the `count` best that end in different places.
+
+        Look-ups in S4 take as long as all the rest, and change few ranks, so this pass has none.
+        """
         xp = self._device.xp
-        costs, ends, _ = self.align(origins, path_room=0)
+        costs, ends, _ = self.align(origins, use_s4=False)
         # Neighbouring origins find one alignment several times; the cheapest stands for them all.
         order = xp.argsort(ends.astype(np.int64) * (NEVER + 1) + costs, axis=1, kind="stable")
         origins, costs, ends = (xp.take_along_axis(a, order, 1) for a in (origins, costs, ends))
@@ -96,15 +88,19 @@ class Aligner:
 
     def trace(self, origins: DeviceArray) -> Traces:
         """The alignments that exist, tag by tag."""
-        results = origins, *self.align(origins, self._path_room)
+        results = origins, *self.align(origins, use_s4=True, path_room=self._path_room)
         origins, costs, ends, paths = map(self._device.download, results)
         found = costs < NEVER
         return Traces(np.nonzero(found)[0], origins[found], costs[found], ends[found], paths[found])
 
-    def align(self, origins: DeviceArray, path_room: int) -> tuple[DeviceArray, ...]:
+    def align(
+        self, origins: DeviceArray, *, use_s4: bool, path_room: int = 0
+    ) -> tuple[DeviceArray, ...]:
         """Costs, ends and paths for (tags, a multiple of TILE) origins."""
         tiled = self._device.upload(origins.reshape(len(origins), -1, TILE), np.int32)
-        return ALIGN_WINDOWS(self._device, origins=tiled, path_room=path_room, good_block=3 if path_room or FULL else 0, **self._arguments)
+        return ALIGN_WINDOWS(
+            self._device, origins=tiled, path_room=path_room, use_s4=use_s4, **self._arguments
+        )
 
 
 def scrambled(places: DeviceArray) -> DeviceArray:

@@ -9,6 +9,7 @@ from dmss.chem.batch import ModTable, PeptideBatch
 from dmss.chem.masses import AMINO_ACIDS, RESIDUE_MASS
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
+from search.kernels.tags.launch import MAX_RESIDUE_MASS
 
 RESIDUES = AMINO_ACIDS + "UO"  # a residue's code is its place here
 UNKNOWN, SEPARATOR = len(RESIDUES), len(RESIDUES) + 1  # codes of B, Z or X, and of a protein's end
@@ -68,6 +69,10 @@ class Alphabet:
 
     def __len__(self) -> int:
         return len(self.letters)
+
+    def masses_by_code(self) -> Array:
+        """(CODES,) int32. What has no mass gets one that no peptide or block can match."""
+        return np.append(self.masses[:UNKNOWN], [MAX_RESIDUE_MASS] * 2).astype(np.int32)
 
     def as_peptide(self) -> PeptideBatch:
         """All letters as one peptide, from which residues can be picked by number."""

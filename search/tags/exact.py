@@ -60,7 +60,9 @@ def align_exactly(
         for (kind, _, _, start, end), mass in zip(blocks, steps.masses(tag).tolist(), strict=True)
     ]
     letters = np.array([letter for word in spelled for letter in word], np.int64)
-    return ExactAlignment(cost, steps, (row_numbers(offsets_from(list(map(len, spelled)))), letters))
+    return ExactAlignment(
+        cost, steps, (row_numbers(offsets_from(list(map(len, spelled)))), letters)
+    )
 
 
 def _fill(

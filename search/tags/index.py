@@ -1,4 +1,6 @@
-"""The database on the device: its residues as words, and where each 3-mer occurs."""
+"""The database on the device: its residues as words, and two indexes of where to start."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -7,8 +9,10 @@ from dmss.chem.digestion import Enzyme
 from dmss.errors import InputError
 from dmss.io.proteins import Proteins
 from search.kernels.cpu import CpuDevice
+from search.kernels.device import Array as DeviceArray
 from search.kernels.device import Device
-from search.kernels.tags.launch import BUILD_INDEX, CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SEED, SITE_BIT
+from search.kernels.tags import launch
+from search.kernels.tags.launch import CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SITE_BIT
 from search.tags.alphabet import CODE_BY_ASCII, SEPARATOR, UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.rows import NOMINAL_UNIT
@@ -16,36 +20,50 @@ from search.tags.rows import NOMINAL_UNIT
 NO_NOMINAL_MASS = 1023  # of an unknown residue or a separator: the most that a word holds
 
 
-class SeedIndex:
-    """Six bytes a residue. Positions count from the start of `words`, which has a margin."""
+@dataclass(frozen=True, eq=False)
+class SortedPositions:
+    """Those with key k are `positions[bounds[k]:bounds[k + 1]]`."""
 
-    def __init__(self, proteins: Proteins, enzyme: Enzyme, model: CostModel, device: Device) -> None:
-        text = proteins.text
-        if len(text) > MAX_TEXT:
-            raise InputError(f"a tag search takes at most {MAX_TEXT:,} residues; split the database")
-        words, positions, ends = BUILD_INDEX(
-            CpuDevice(threads=1),
-            text=np.ascontiguousarray(text),
-            word_of_pair=_word_table(enzyme, model),
-            seed_code=model.classes,
+    positions: DeviceArray
+    bounds: Array
+
+
+class SeedIndex:
+    """About seven bytes a residue. Positions count from the start of `words`, with its margin.
+
+    The key of `kmers` is three residue classes as a base-CODES number. That of `peptides` is the
+    mass of an enzymatic peptide, in bins of MASS_BIN mDa.
+    """
+
+    def __init__(
+        self, proteins: Proteins, enzyme: Enzyme, model: CostModel, device: Device
+    ) -> None:
+        length, host = len(proteins.text), CpuDevice(threads=1)
+        if length > MAX_TEXT:
+            raise InputError(
+                f"a tag search takes at most {MAX_TEXT:,} residues; split the database"
+            )
+        (words,) = launch.ENCODE_TEXT(
+            host, text=host.upload(proteins.text), word_of_pair=_word_table(enzyme, model)
         )
         first = proteins.offsets[:-1] + MARGIN
         loses_methionine = words[first] % SITE_BIT == CODE_BY_ASCII[ord("M")]
         words[first[loses_methionine] + 1] |= SITE_BIT
-        self.host_words = words
+        self.host_words: Array = words
         self.words = device.keep(words)
-        self.positions = device.keep(positions)
-        self.residues = int(ends[-1])
-        self._bounds = np.append(0, ends)
 
-    def lookup(self, kmers: Array, lengths: Array) -> tuple[Array, Array]:
-        """Where in `positions` the 3-mers lie that share their first `lengths` letters with these.
+        def kept(positions: Array, ends: Array) -> SortedPositions:
+            return SortedPositions(device.keep(positions), np.append(0, ends.astype(np.int64)))
 
-        A 3-mer is a base-CODES number of residue classes. A length of 0 gives every position.
-        """
-        span = CODES ** (SEED - lengths)
-        first = kmers // span * span
-        return self._bounds[first], self._bounds[first + span]
+        room = launch.PIECES * np.count_nonzero(words & SITE_BIT)
+        masses = model.alphabet.masses_by_code()
+        self.peptides = kept(
+            *launch.INDEX_PEPTIDES(host, words=words, residue_mass=masses, length=length, room=room)
+        )
+        self.kmers = kept(
+            *launch.INDEX_KMERS(host, words=words, seed_code=model.classes, length=length)
+        )
+        self.residues = int(self.kmers.bounds[-1])
 
 
 def _word_table(enzyme: Enzyme, model: CostModel) -> Array:

@@ -51,7 +51,9 @@ def unwind(traces: Traces, rows: TagRows) -> Steps:
     return Steps(offsets, moves >> KIND_SHIFT, cuts, places)
 
 
-def spell_good_blocks(steps: Steps, rows: TagRows, text: Array, s4: S4Matrix) -> tuple[Array, Array]:
+def spell_good_blocks(
+    steps: Steps, rows: TagRows, text: Array, s4: S4Matrix
+) -> tuple[Array, Array]:
     """The letters of Y in the blocks that came from S4: their block, and their alphabet number."""
     masses, widths = steps.masses(rows), np.diff(steps.places).ravel()
     blocks, letters = [], []

@@ -33,7 +33,7 @@ class TagRows:
     residues: Array  # (C,) how many residues and gaps of the batch lie before the cut
     letters: Array  # (C,) codes; UNKNOWN also in a gap and at a tag's start
     masses: Array  # (C,) mDa from the tag's start
-    nominal_masses: Array  # (C,) the same in whole daltons, and as the database would have them
+    plain_masses: Array  # (C,) the same with the modifications that the database would have
     has_gap: Array  # (N,)
     keep_costs: Array  # (C,) f*: the letter is right
     bad_costs: Array  # (C,) the row lies in a bad block
@@ -112,7 +112,7 @@ def tag_rows(
         residues=np.cumsum(at_ends(np.ones(len(ends), np.int64))),
         letters=at_ends(codes.astype(np.int32), UNKNOWN),
         masses=running(masses),
-        nominal_masses=running(np.rint(plain / NOMINAL_UNIT).astype(np.int64)),
+        plain_masses=running(plain),
         has_gap=row_sums(is_gap, tags.offsets) > 0,
         keep_costs=at_ends(np.where(is_gap, NEVER, to_cost(surprise(accuracy))), NEVER),
         bad_costs=bad_costs,

@@ -54,7 +54,8 @@ class S4Matrix:
         # Everything below zero is one mass, which nothing reaches.
         self._masses = [masses]
         for _ in range(GOOD_BLOCK - 1):
-            self._masses.insert(0, np.unique(self._remainders(self._masses[0])))
+            left = np.sort(self._remainders(self._masses[0]), axis=None)
+            self._masses.insert(0, left[np.append(True, left[1:] > left[:-1])])
         self._layers: list[Array] = []  # by length from 1: (multisets + 1, masses)
         for length in range(1, GOOD_BLOCK + 1):
             self._layers.append(self._fill(length))

@@ -21,9 +21,9 @@ from search.tags.rows import TagRows, tag_rows, unsearchable
 from search.tags.seeds import shortlist
 from search.tags.settings import Mode, TagSettings
 
-COPIES = 3  # places traced for each wanted hit, when copies of a window are not to count
-BYTES_PER_RESIDUE = 8_000  # of a tag: its costs, its share of S4, and its paths
-BYTES_PER_PLACE = 64  # on the shortlist
+SPARE = 3  # places traced for each wanted hit: S4 reorders them, and copies may drop out
+BYTES_PER_RESIDUE = 4_000  # of a tag: its costs and its share of S4
+BYTES_PER_PLACE = 8  # for each residue and each place on the shortlist: hits of seeds, paths
 
 
 class TagSearcher:
@@ -66,8 +66,8 @@ class TagSearcher:
             on_progress(len(chosen))
             return replace(found, query=chosen[found.query])
 
-        sizes = tags.lengths[queries] * BYTES_PER_RESIDUE
-        sizes += self.model.spider.shortlist * BYTES_PER_PLACE
+        places = self.model.spider.shortlist
+        sizes = tags.lengths[queries] * (BYTES_PER_RESIDUE + places * BYTES_PER_PLACE)
         return Matches.concatenate([Matches.empty(), *in_batches(self.device, sizes, work)])
 
     def _search_batch(
@@ -76,7 +76,7 @@ class TagSearcher:
         rows = tag_rows(tags, confidences, self.model)
         aligner = Aligner(rows, self.index, self.model, self.insertions, self.device)
         origins = shortlist(rows, self.index, self.model, self.device)
-        traces = aligner.trace(aligner.best(origins, hits * COPIES if distinct else hits))
+        traces = aligner.trace(aligner.best(origins, hits * SPARE))
         traces, ranks = self._choose(traces, rows, hits, distinct)
 
         text = self.proteins.text
@@ -101,15 +101,15 @@ class TagSearcher:
     def _choose(
         self, traces: Traces, rows: TagRows, hits: int, distinct: bool
     ) -> tuple[Traces, Array]:
-        """The best alignment from each start, if it beats chance. Traces come best first."""
+        """The best alignment from each start, if it beats chance, by tag and then by rank."""
         start, end = window_starts(traces), traces.ends - MARGIN
-        kept = np.flatnonzero((traces.costs < rows.background[traces.tags]) & (start < end))
+        kept = np.lexsort((scrambled(traces.ends), traces.costs, traces.tags))
+        kept = kept[((traces.costs < rows.background[traces.tags]) & (start < end))[kept]]
         kept = kept[_firsts(traces.tags[kept], start[kept])]
         if distinct:
             windows = PeptideBatch.from_text(self.proteins.text, start[kept], (end - start)[kept])
             kept = kept[_firsts(traces.tags[kept], windows.identities())]
-        keys = traces.costs[kept].astype(np.int64) << 32 | scrambled(traces.ends[kept])
-        ranks = ranks_in_groups(traces.tags[kept], -keys)
+        ranks = ranks_in_groups(traces.tags[kept], -traces.costs[kept])
         kept = kept[ranks < hits]
         return Traces(*(getattr(traces, f.name)[kept] for f in fields(traces))), ranks[ranks < hits]
 

@@ -187,7 +187,7 @@ DEVICE void trace_back(const Tables& t, i32 lane, i32 rows, i32 d, i16* path, i3
 KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i32> cut_masses,
        In<bool> has_gap, In<i32> letters, In<i32> keep_costs, In<i32> bad_costs,
        In<i32> block_costs, In<i32> s4_rows, In<i32> s4, In<i32> s4_column, In<i32> letter_costs,
-       In<i32> residue_mass, In<i32> residue_cost, i32 tolerance, i32 good_block, i32 indel,
+       In<i32> residue_mass, In<i32> residue_cost, i32 tolerance, bool use_s4, i32 indel,
        i32 bad_indel, i32 bad_open, i32 inner_bad_close, i32 off_site, i32 path_room, i64 tiles,
        i64 segments, Scratch<i32> tables, Out<i32> cost, Out<i32> end, Out<i16> paths) {
     SHARED(i32, best, TILE);
@@ -217,7 +217,7 @@ KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i3
         bad_head = min_of(bad_head + row.bad_cost, NEVER);
         for (i32 d = 0; d < BAND; ++d) {
             try_letter(t, row, d, indel, best);
-            if (good_block) try_good_blocks(t, row, d, s4, segments, best);
+            if (use_s4) try_good_blocks(t, row, d, s4, segments, best);
             const i32 nearest = clamp(d - SPREAD / 2, 0, BAND - SPREAD);
             try_equal_masses(t, row, d, has_gap[tag] ? 0 : nearest, tolerance, best);
             if (has_gap[tag]) try_equal_masses(t, row, d, BAND - SPREAD, tolerance, best);

@@ -150,8 +150,8 @@ KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i32> first, In<i32> end
         load_words(tile, text - left, left + length[kmer] + right + 1);
         FOR_LANES(lane, min_of(end[kmer] - hit - LANES, LANES)) {
             const u16* coming = text + positions[hit + LANES + lane];
-            __builtin_prefetch(coming - left,0,2);
-            __builtin_prefetch(coming + length[kmer] + right + 3,0,2);
+            fetch_soon(coming - left);
+            fetch_soon(coming + length[kmer] + right + 3);
         }
         for (i64 seed = offsets[kmer]; seed < offsets[kmer + 1]; ++seed) {
             const i16* left_cuts = cuts + seed * SEED_CUTS + CUT_REACH;
@@ -176,9 +176,9 @@ KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i32> first, In<i32> end
     }
 }
 
-// One block takes one tag, and keeps the best from the lists of its seeds. An origin of 0 is none.
+// One block takes one tag, and adds the lists of its seeds to its own. An origin of 0 is none.
 KERNEL(merge_seeds, In<i64> offsets, In<i64> lists, In<i32> seed_keys, In<i32> seed_origins,
-       i32 depth, i32 seed_depth, Out<i32> keys, Out<i32> origins) {
+       i32 depth, i32 seed_depth, InOut<i32> keys, InOut<i32> origins) {
     SHARED(i32, new_key, LANES);
     SHARED(i32, new_origin, LANES);
     const i64 tag = block.index();

@@ -1,7 +1,11 @@
-// Encodes the protein text and sorts its positions by the 3-mer that starts there.
+// Encodes the protein text, and sorts its positions by the 3-mer and by the mass of the enzymatic
+// peptides that start there. These kernels run once for a database, as one block, on the CPU.
 #include "words.h"
 
 constexpr int KMERS = CODES * CODES * CODES;
+constexpr int PIECES = 3;  // of a peptide: two sites may be missed
+constexpr int MASS_BIN_SHIFT = 4;  // a bin is 16 mDa wide
+constexpr int MASS_BINS = 1 << 18;
 
 // Calls visit(position, 3-mer) wherever a residue stands.
 template <class Visit>
@@ -16,22 +20,54 @@ DEVICE void each_kmer(const u16* words, i64 length, const u8* seed_code, Visit v
     }
 }
 
-// A counting sort. It runs once for a database, as one block, on the CPU.
-KERNEL(build_index, In<u8> text, In<u16> word_of_pair, In<u8> seed_code, i64 length,
-       Out<u16> words, Out<i32> positions, Out<i32> ends) {
+// Calls visit(position, mass bin) for each enzymatic peptide. A separator outweighs the last bin.
+template <class Visit>
+DEVICE void each_peptide(const u16* words, i64 length, const i32* residue_mass, Visit visit) {
+    i32 start[PIECES] = {};
+    i64 mass_before[PIECES] = {};
+    i64 mass = i64(MASS_BINS) << MASS_BIN_SHIFT;
+    for (i64 at = MARGIN; at <= MARGIN + length; ++at) {
+        if (follows_site(words[at])) {
+            for (i32 k = PIECES - 1; k >= 0; --k) {
+                const i64 bin = (mass - mass_before[k]) >> MASS_BIN_SHIFT;
+                if (bin < MASS_BINS) visit(start[k], i32(bin));
+                start[k] = k > 0 ? start[k - 1] : i32(at);
+                mass_before[k] = k > 0 ? mass_before[k - 1] : mass;
+            }
+        }
+        mass += residue_mass[code_of(words[at])];
+    }
+}
+
+// A counting sort of what `each` visits. Key k ends up in positions[ends[k - 1]..ends[k]).
+template <class Each>
+DEVICE void sort_by_key(Each each, i32* ends, i32 keys, i32* positions, i64 room) {
+    each([&](i32, i32 key) { ++ends[key]; });
+    i64 start = 0;
+    for (i32 key = 0; key < keys; ++key) {
+        const i32 count = ends[key];
+        ends[key] = i32(start);
+        start += count;
+        if (start > room) return;
+    }
+    each([&](i32 at, i32 key) { positions[ends[key]++] = at; });
+}
+
+KERNEL(encode_text, In<u8> text, In<u16> word_of_pair, i64 length, Out<u16> words) {
     FOR_LANES(at, length + 2 * MARGIN) {
         const i64 own = at - MARGIN;
         const u8 before = own > 0 && own <= length ? text[own - 1] : 0;
         words[at] = word_of_pair[before * 256 + (own >= 0 && own < length ? text[own] : 0)];
     }
-    barrier();
-    ONE_LANE {
-        each_kmer(words, length, seed_code, [&](i32, i32 kmer) { ++ends[kmer]; });
-        for (i32 kmer = 0, start = 0; kmer < KMERS; ++kmer) {
-            const i32 count = ends[kmer];
-            ends[kmer] = start;
-            start += count;
-        }
-        each_kmer(words, length, seed_code, [&](i32 at, i32 kmer) { positions[ends[kmer]++] = at; });
-    }
+}
+
+KERNEL(index_kmers, In<u16> words, In<u8> seed_code, i64 length, Out<i32> positions, Out<i32> ends) {
+    const auto each = [&](auto visit) { each_kmer(words, length, seed_code, visit); };
+    ONE_LANE sort_by_key(each, ends, KMERS, positions, length);
+}
+
+KERNEL(index_peptides, In<u16> words, In<i32> residue_mass, i64 length, i64 room,
+       Out<i32> positions, Out<i32> ends) {
+    const auto each = [&](auto visit) { each_peptide(words, length, residue_mass, visit); };
+    ONE_LANE sort_by_key(each, ends, MASS_BINS, positions, room);
 }

@@ -3,14 +3,17 @@
 import numpy as np
 
 from search.kernels.kernel import Kernel
-from search.kernels.parameters import In, Offsets, Out, Scalar, Scratch, Size
+from search.kernels.parameters import In, InOut, Offsets, Out, Scalar, Scratch, Size
 
 # words.h
 CODES = 24
 MARGIN = 128
 MAX_ROWS = 100
 NEVER = 16_000
-SITE_BIT, MASS_SHIFT, MAX_NOMINAL_MASS = 32, 6, 1023
+SITE_BIT, MASS_SHIFT = 32, 6
+# index.cu
+PIECES = 3
+MASS_BIN, MASS_BINS = 16, 2**18
 # extend.cu
 LANES = 64
 SEED = 3
@@ -31,17 +34,37 @@ _TABLE_SIZE = TILE * (3 * _CELLS + 3 * BAND + (5 + GOOD_BLOCK) * _COLUMNS)
 _DEPTH = Scalar(np.int32, at_least=1, at_most=1024)
 _COST = Scalar(np.int32, at_least=0, at_most=NEVER)
 
-BUILD_INDEX = Kernel(
+ENCODE_TEXT = Kernel(
     "tags/index.cu",
-    "build_index",
+    "encode_text",
     blocks=1,
     text=In(np.uint8, "length"),
     word_of_pair=In(np.uint16, 256, 256),
-    seed_code=In(np.uint8, CODES, below=CODES),
     length=Size(),
     words=Out(np.uint16, lambda call: call.length + 2 * MARGIN),
+)
+
+INDEX_KMERS = Kernel(
+    "tags/index.cu",
+    "index_kmers",
+    blocks=1,
+    words=In(np.uint16, lambda call: call.length + 2 * MARGIN),
+    seed_code=In(np.uint8, CODES, below=CODES),
+    length=Scalar(np.int64, at_least=0, at_most=MAX_TEXT),
     positions=Out(np.int32, "length", fill=MARGIN),
-    ends=Out(np.int32, CODES**3),
+    ends=Out(np.int32, CODES**SEED),
+)
+
+INDEX_PEPTIDES = Kernel(
+    "tags/index.cu",
+    "index_peptides",
+    blocks=1,
+    words=In(np.uint16, lambda call: call.length + 2 * MARGIN),
+    residue_mass=In(np.int32, CODES, at_least=0),
+    length=Scalar(np.int64, at_least=0, at_most=MAX_TEXT),
+    room=Scalar(np.int64, at_least=0, at_most=MAX_TEXT),
+    positions=Out(np.int32, "room", fill=MARGIN),
+    ends=Out(np.int32, MASS_BINS),
 )
 
 EXTEND_SEEDS = Kernel(
@@ -77,8 +100,8 @@ MERGE_SEEDS = Kernel(
     seed_origins=In(np.int32, "seeds", "seed_depth", LANES),
     depth=_DEPTH,
     seed_depth=Size(np.int32),
-    keys=Out(np.int32, "tags", "depth", LANES, fill=-1),
-    origins=Out(np.int32, "tags", "depth", LANES),
+    keys=InOut(np.int32, "tags", "depth", LANES),
+    origins=InOut(np.int32, "tags", "depth", LANES),
 )
 
 ALIGN_WINDOWS = Kernel(
@@ -102,7 +125,7 @@ ALIGN_WINDOWS = Kernel(
     residue_mass=In(np.int32, CODES, below=MAX_RESIDUE_MASS + 1),
     residue_cost=In(np.int32, CODES, below=NEVER // 100),
     tolerance=Scalar(np.int32, at_least=0, at_most=MAX_RESIDUE_MASS),
-    good_block=Scalar(np.int32, at_least=0, at_most=GOOD_BLOCK),
+    use_s4=Scalar(np.bool_),
     indel=_COST,
     bad_indel=_COST,
     bad_open=_COST,
