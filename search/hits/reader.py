@@ -86,6 +86,8 @@ def read_hits(paths: Sequence[Path], decoy_prefix: str = "") -> tuple[Hits, list
 
 def _read_file(path: Path) -> Iterator[Hit]:
     start = read_start(path)
+    if not start.strip():
+        raise InputError("it is empty", path)
     if re.search(r"<(\w+:)?msms_pipeline_analysis[\s>]", start):
         yield from read_pepxml(path)
     elif re.search(r"<(\w+:)?MzIdentML[\s>]", start):
@@ -99,7 +101,10 @@ def _read_table(path: Path) -> Iterator[Hit]:
     heading = Table(path, header.names if header else [], [], [])
     layout = next((each for keys, each in LAYOUTS.items() if all(map(heading.has, keys))), None)
     if layout is None and not all(map(heading.has, pin.KEY_COLUMNS)):
-        raise InputError(f"it is not a known file of hits; dmss reads {_FORMATS}", path)
+        nearest = max((*LAYOUTS, pin.KEY_COLUMNS), key=lambda keys: sum(map(heading.has, keys)))
+        missing = [key for key in nearest if not heading.has(key)]
+        hint = f" (is the column {missing[0]!r} missing?)" if len(missing) == 1 else ""
+        raise InputError(f"it is not a known file of hits{hint}; dmss reads {_FORMATS}", path)
     for table in read_table_parts(path, _HEADER_KEYS, _ROWS_AT_ONCE, ragged=layout is None):
         yield from layout(table).hits(table) if layout else pin.read_pin(table)
 

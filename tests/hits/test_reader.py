@@ -130,6 +130,8 @@ def test_an_unreadable_peptide_is_reported_and_the_rest_go_on(read):
     ("texts", "message"),
     [
         (["a|b\n1|2\n"], "not a known file of hits"),
+        ([SAGE.replace("scannr", "x")], "is the column 'scannr' missing"),
+        ([""], "is empty"),
         ([SAGE.splitlines()[0]], "holds no hits"),
         ([SAGE.replace("|-1|", "|0|")], "line 3: the label is 0"),
         ([COMET.replace("2_V", "9_V")], "line 3: the peptide AMCDK has no position 9"),
