@@ -9,6 +9,7 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import GAP
+from dmss.chem.modifications import Modification
 from dmss.model.architecture import Architecture, Task
 
 Number = TypeVar("Number", int, float)
@@ -56,6 +57,12 @@ class Coverage:
             names = ["unmodified C" if residue == "C" else residue for residue in residues]
             gaps["residues"] = ", ".join(names[:5]) + (" and others" if names[5:] else "")
         return gaps
+
+    def includes(self, modification: Modification | None) -> bool:
+        """On any site. None stands for free cysteine."""
+        if modification is None:
+            return "C" in self.residues
+        return any(modification.proforma() in residue for residue in self.residues)
 
     def usable_energies(self, nce: Array) -> Array:
         """Held close to the trained range; all unknown if training never met a stated energy."""

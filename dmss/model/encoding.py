@@ -18,6 +18,7 @@ from dmss.model.architecture import (
     SITE_FEATURES,
     Inputs,
 )
+from dmss.model.description import Coverage
 
 STAND_INS = {"J": "L", "O": "K", "U": "C"}  # the closest of the twenty
 TOKEN_BY_CODE = np.array(
@@ -25,6 +26,7 @@ TOKEN_BY_CODE = np.array(
 )
 # The network's C is carbamidomethylated, as in ProteomeTools, so free cysteine is C minus that.
 CYSTEINE = ord("C")
+UNTRAINED_EFFECT = 0.1
 
 
 def _amounts(modification: Modification | None) -> Array:
@@ -48,11 +50,17 @@ def _features(modification: Modification | None) -> Array:
 class Encoder:
     """Encodes groups of equally long peptides out of one batch.
 
-    `charges`, `nce` and `instruments` hold one value for each peptide.
+    `charges`, `nce` and `instruments` hold one value for each peptide. Modifications outside
+    `trained` are toned down: scaled up from oxidation, a TMT label would wreck the spectrum.
     """
 
     def __init__(
-        self, peptides: PeptideBatch, charges: Array, nce: Array, instruments: Array
+        self,
+        peptides: PeptideBatch,
+        charges: Array,
+        nce: Array,
+        instruments: Array,
+        trained: Coverage | None = None,
     ) -> None:
         self._peptides = peptides
         self._conditions = (
@@ -61,6 +69,10 @@ class Encoder:
             instruments.astype(np.int64),
         )
         self._features = np.stack([_features(modification) for modification in peptides.table])
+        if trained is not None:
+            self._features[[not trained.includes(mod) for mod in peptides.table]] *= (
+                UNTRAINED_EFFECT
+            )
 
     def residue_rows(self, rows: Array) -> Array:
         """(B, L): where these peptides' residues are in the batch, and so in its ion arrays."""

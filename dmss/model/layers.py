@@ -4,6 +4,7 @@ Peptides are short, and torch is slow on a last axis of a few numbers. So heads 
 come first: attention works on (heads, B, L, ...), and `z` has the shape (pair_width, B, L, L).
 """
 
+import torch
 from torch import Tensor, nn
 
 
@@ -19,7 +20,7 @@ class PairLinear(nn.Linear):
 
 def split_heads(x: Tensor, heads: int) -> Tensor:
     """(B, L, heads * c) -> (heads, B, L, c)"""
-    return x.unflatten(-1, (heads, -1)).permute(2, 0, 1, 3)
+    return torch.unflatten(x, -1, (heads, -1)).permute(2, 0, 1, 3)
 
 
 def join_heads(x: Tensor) -> Tensor:

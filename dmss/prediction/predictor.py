@@ -98,8 +98,8 @@ class Predictor:
         instrument_number, nce = self.conditions(_per_peptide(nce, peptides), instrument)
         rows = np.flatnonzero(unsupported(peptides, charges) == "")
         self._warn_of_gaps(model, Coverage.of(peptides.take(rows), charges[rows], nce[rows]))
-        nce = model.description.coverage.usable_energies(nce)
-        encoder = Encoder(peptides, charges, nce, _per_peptide(instrument_number, peptides))
+        trained, instruments = model.description.coverage, _per_peptide(instrument_number, peptides)
+        encoder = Encoder(peptides, charges, trained.usable_energies(nce), instruments, trained)
         ions = torch.zeros(len(peptides.letters), ION_TYPES, device=self.device)
         routes = model.route(charges[rows])
         for number, network in enumerate(model.networks):
@@ -116,7 +116,7 @@ class Predictor:
         unknown = np.full(len(peptides), np.nan)
         rows = np.flatnonzero(unsupported(peptides, None) == "")
         self._warn_of_gaps(model, Coverage.of(peptides.take(rows), zeros, unknown))
-        encoder = Encoder(peptides, zeros, unknown, zeros)
+        encoder = Encoder(peptides, zeros, unknown, zeros, model.description.coverage)
         times = torch.full((len(peptides),), torch.nan, device=self.device)
         for step in self._steps(model, peptides, rows):
             at = torch.from_numpy(step).to(self.device)

@@ -13,11 +13,12 @@ from dmss.model.network import DMSS
 from dmss.prediction.predictor import Predictor
 from dmss.training.corpus import Chunk, Corpus, Role
 from dmss.training.examples import Examples, MemorySource
+from dmss.training.metrics import spectral_angles
 from dmss.training.objective import Objective
 from dmss.training.optimisation import Optimisation
 from dmss.training.split import held_out
 from dmss.training.stream import BatchStream
-from dmss.training.transfer import held_out_errors, routed, specialised
+from dmss.training.transfer import routed, specialised
 
 QUICK = Optimisation(
     epochs=3,
@@ -58,21 +59,27 @@ def adapt(
     of the peptides that it was adapted on, so score those with a predictor adapted on others.
     """
     stated = np.broadcast_to(np.nan if nce is None else nce, len(peptides))
-    start, energies = predictor.conditions(stated, instrument)
+    start, _ = predictor.conditions(stated, instrument)
     chosen = np.random.default_rng(seed).permutation(len(peptides))[:MAX_SPECTRA]
-    examples = Examples.of_spectra(peptides, charges, energies, observed).take(chosen)
+    examples = Examples.of_spectra(peptides, charges, stated, observed).take(chosen)
     usable = examples.take(np.flatnonzero(examples.faults() == ""))
-    if held_out(usable.peptides, VALIDATION_SHARE).sum() < MIN_HELD_OUT:
+    judged = usable.take(np.flatnonzero(held_out(usable.peptides, VALIDATION_SHARE)))
+    if len(judged) < MIN_HELD_OUT:
         return Adaptation(predictor, np.nan, np.nan)
     source = MemorySource(Path("confident spectra"), usable)
     corpus = Corpus.survey([(source, Role())], [], VALIDATION_SHARE, range(1, MAX_CHARGE + 1))
     name = instrument or predictor.instruments[0]
     model = specialised(predictor.intensity_model, corpus, start, name, thaw=False)
-    before = 1 - float(held_out_errors(model, corpus.validation).mean())
     for network, chunks in zip(model.networks, routed(model, corpus.training), strict=True):
         _fit(network, chunks, predictor.device, seed)
-    after = 1 - float(held_out_errors(model, corpus.validation).mean())
-    return Adaptation(predictor.using(model) if after > before else predictor, before, after)
+    adapted = predictor.using(model)
+    before, after = (_mean_angle(each, judged, instrument) for each in (predictor, adapted))
+    return Adaptation(adapted if after > before else predictor, before, after)
+
+
+def _mean_angle(predictor: Predictor, examples: Examples, instrument: str | None) -> float:
+    ions = predictor.intensities(examples.peptides, examples.charges, examples.nce, instrument)
+    return float(spectral_angles(ions, examples.targets, examples.peptides.offsets).mean())
 
 
 @torch.enable_grad()

@@ -120,7 +120,8 @@ class Corpus:
 
 
 def _power_sums(values: Array) -> Array:
-    return np.vander(values.astype(np.float64), 3, increasing=True).sum(0)  # type: ignore[no-any-return]
+    """The count, the sum and the sum of squares."""
+    return np.array([(values.astype(np.float64) ** power).sum() for power in range(3)])
 
 
 def _usable_chunks(

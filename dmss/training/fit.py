@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,8 +13,8 @@ from typing import Any, Literal
 
 import torch
 import yaml
+from lightning.fabric.plugins.environments import LightningEnvironment, SLURMEnvironment
 from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.plugins.environments import LightningEnvironment, SLURMEnvironment
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from dmss.model.model import Model
@@ -122,6 +123,8 @@ def _trainer(job: Job, callbacks: list[Callback], validates: bool) -> Trainer:
     hardware = job.hardware
     plugins: list[Any] = [SafeCheckpoints()]
     if started_by_srun():
+        # Lightning insists on this variable, which `srun --ntasks` does not set.
+        os.environ.setdefault("SLURM_NTASKS_PER_NODE", str(hardware.processes_per_node))
         plugins.append(SLURMEnvironment(auto_requeue=False))  # a requeued job resumes by itself
     elif not torch.distributed.is_torchelastic_launched():
         plugins.append(LightningEnvironment())

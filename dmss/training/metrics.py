@@ -25,8 +25,9 @@ def _cosines(a: Array, b: Array, offsets: Array) -> Array:
 def spectral_angles(predicted: Array, observed: Array, offsets: Array) -> Array:
     """(N,): 1 for proportional spectra, 0 for spectra that share no peak."""
     known = (observed >= 0).astype(np.float64)
-    angles: Array = np.arccos(_cosines(predicted * known, observed * known, offsets))
-    return 1 - 2 * angles / np.pi
+    cosines = _cosines(predicted * known, observed * known, offsets)
+    angles: Array = 1 - 2 * np.arccos(cosines) / np.pi
+    return angles
 
 
 def pearson_correlations(predicted: Array, observed: Array, offsets: Array) -> Array:

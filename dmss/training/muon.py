@@ -21,7 +21,7 @@ def orthogonalise(matrices: Tensor) -> Tensor:
     if matrices.shape[1] > matrices.shape[2]:
         return orthogonalise(matrices.mT).mT
     a, b, c = NEWTON_SCHULZ
-    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    x: Tensor = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
     for _ in range(5):
         gram = x @ x.mT
         x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
@@ -29,13 +29,16 @@ def orthogonalise(matrices: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Optimizer):
-    """Steps `matrices` along their orthogonalised momentum, and `others` as Adam does."""
+    """Steps `matrices` along their orthogonalised momentum, and `others` as Adam does.
+
+    Only the matrices decay.
+    """
 
     def __init__(
         self, matrices: list[Tensor], others: list[Tensor], lr: float, weight_decay: float
     ) -> None:
-        groups = [{"params": matrices, "weight_decay": weight_decay}, {"params": others}]
-        super().__init__(groups, {"lr": lr})
+        groups = [{"params": matrices}, {"params": others}]
+        super().__init__(groups, {"lr": lr, "weight_decay": weight_decay})
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None

@@ -6,11 +6,12 @@ import socket
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from multiprocessing import get_context
 from multiprocessing.queues import SimpleQueue
 from typing import Literal
 
 import torch
-from torch.multiprocessing import ProcessExitedException, get_context, start_processes
+from torch.multiprocessing.spawn import ProcessExitedException, start_processes
 
 from dmss.errors import InputError
 from dmss.model.devices import half_precision, torch_device
@@ -89,7 +90,7 @@ def run_on_every_device(work: Callable[[], None], hardware: Hardware) -> None:
         port = probe.getsockname()[1]
     refusals = get_context("spawn").SimpleQueue()
     arguments = (work, count, port, max(1, hardware.threads // count), refusals)
-    context = start_processes(_rank_main, arguments, count, join=False)
+    context = start_processes(_rank_main, arguments, count, join=False)  # type: ignore[no-untyped-call]
     try:
         while not context.join():
             pass

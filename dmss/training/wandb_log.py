@@ -75,5 +75,5 @@ def _mirror_plot(ions: Array, title: str) -> Figure:
         axes.vlines(places, -predicted, observed, colors=f"C{column}", label=label)
     axes.axhline(0, color="black", linewidth=0.5)
     axes.set(title=title, xlabel="cleavage after residue", ylabel="predicted | observed")
-    figure.legend(loc="outside right")
+    figure.legend(loc="outside right upper")
     return figure
