@@ -1,0 +1,124 @@
+"""`dmss denovo`: sequence spectra without a database."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from omegaconf import DictConfig
+
+from dmss.io.output import output_folder
+from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
+from dmss.io.spectra import SpectrumBatch, read_spectra
+from dmss.io.spectrum_files import file_names, spectrum_files
+from dmss.progress import progress
+from dmss.settings import config_text, read_settings, require
+from dmss.sharding.fingerprint import fingerprint
+from dmss.sharding.run import run_sharded
+from search.denovo import tables
+from search.denovo.learned.weights import load_weights
+from search.denovo.merging import Merger, leaders_of
+from search.denovo.sequencer import Sequencer
+from search.denovo.settings import SequencingSettings
+from search.kernels.choice import choose_device
+
+logger = logging.getLogger(__name__)
+
+CONFIDENT = 0.8  # what the summary counts
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: tuple[Path, ...]
+    output: Path
+    overwrite: bool
+    model_dir: Path | None
+    merge_within: float
+    gap_below: float
+    shard_size: int
+    settings: SequencingSettings
+
+    def __post_init__(self) -> None:
+        require(0 <= self.merge_within <= 1, "merge_within", "from 0 to 1 (Da)")
+        require(0 <= self.gap_below <= 1, "gap_below", "a confidence from 0 to 1")
+        require(self.shard_size >= 1, "shard_size", "at least 1")
+
+
+def run(config: DictConfig) -> None:
+    job = read_settings(Job, config)
+    files = spectrum_files(job.inputs)
+    weights_dir = Path(str(config.scoring.weights)) if config.scoring.weights else None
+    sequencer = _sequencer(job, weights_dir, config)
+
+    with progress("Sequencing", "spectra") as bar:
+
+        def work(shard: tuple[SpectrumBatch, list[Skipped]]) -> tables.Shard:
+            spectra, unread = shard
+            return tables.Shard.of(spectra, sequencer.sequence(spectra, bar.update), unread)
+
+        run_sharded(
+            _shards(job),
+            work,
+            lambda shards: _write(shards, job, files, config_text(config)),
+            result_type=tables.Shard,
+            output=job.output,
+            fingerprint=fingerprint(config, [*files, job.model_dir, weights_dir]),
+        )
+
+
+def _sequencer(job: Job, weights_dir: Path | None, config: DictConfig) -> Sequencer:
+    device, weights = choose_device(config.device, config.threads), load_weights(weights_dir)
+    scoring = job.settings.scoring
+    if scoring.name == "peaks" or not scoring.network_calls:
+        if job.model_dir:
+            logger.warning("--model has no effect: these settings do not ask DMSS")
+        return Sequencer(job.settings, None, device, weights)
+    import torch  # slow to load, and needed only from here
+
+    from dmss.prediction.predictor import Predictor
+
+    torch.set_num_threads(config.threads)
+    return Sequencer(job.settings, Predictor.load(job.model_dir, config.device), device, weights)
+
+
+def _shards(job: Job) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
+    if not job.merge_within:
+        yield from read_spectra(job.inputs, job.shard_size)
+        return
+    precursors = [(b.file, b.charges, b.precursor_mz) for b, _ in read_spectra(job.inputs)]
+    files, charges, mz = map(np.concatenate, zip(*precursors, strict=True))
+    merger = Merger(
+        leaders_of(files, charges, mz, job.merge_within), job.settings.fragment_tolerance
+    )
+    for batch, unread in read_spectra(job.inputs, job.shard_size):
+        merged, absorbed = merger.feed(batch)
+        yield merged, unread + absorbed
+
+
+def _write(shards: Iterator[tables.Shard], job: Job, files: Sequence[Path], settings: str) -> None:
+    results = (*tables.FILES, "config.yaml")
+    skipped: list[Skipped] = []
+    sequenced = confident = 0
+    with (
+        output_folder(job.output, results, overwrite=job.overwrite, inputs=files) as folder,
+        ExitStack() as stack,
+    ):
+        writer = tables.AnswerWriter(stack, folder, files, job.settings.mod_rules, job.gap_below)
+        for shard in shards:
+            writer.write(shard)
+            skipped += shard.unread + shard.sequenced.skipped
+            answers = shard.sequenced.answers
+            sequenced += np.count_nonzero(answers.ranks == 1)
+            confident += np.count_nonzero(answers.confidences >= CONFIDENT)
+        write_skipped(folder / tables.SKIPPED, skipped, file_names(files))
+        (folder / "config.yaml").write_text(settings, encoding="utf-8")
+    if skipped:
+        logger.warning(
+            "%d spectra are in %s: %s", len(skipped), tables.SKIPPED, summarise_skipped(skipped)
+        )
+    logger.info(
+        "%d of %d spectra are sequenced, %d with a confidence of %g or more; results are in %s",
+        *(sequenced, sequenced + len(skipped), confident, CONFIDENT, job.output),
+    )

@@ -1,0 +1,135 @@
+"""The residues that sequences are built from, and the grid of masses that suits them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from dmss.arrays import Array, offsets_from
+from dmss.chem.batch import ModTable, PeptideBatch
+from dmss.chem.masses import RESIDUE_MASS
+from dmss.chem.modifications import Modification
+from dmss.chem.rules import ModRules
+from dmss.chem.tolerance import Tolerance
+from dmss.errors import InputError
+from search.kernels.denovo.declarations import MAX_TOKENS
+
+SEQUENCED_LETTERS = "ACDEFGHKLMNPQRSTVWY"  # L stands for I too
+# By ASCII code: the place in SEQUENCED_LETTERS, or one past it for any other letter.
+LETTER_NUMBER = np.array(
+    [
+        (SEQUENCED_LETTERS + chr(code)).index("L" if chr(code) in "IJ" else chr(code))
+        for code in range(256)
+    ],
+    np.uint8,
+)
+LIGHTEST_TOKEN, HEAVIEST_TOKEN = 30.0, 5000.0  # Da
+
+
+class Token(NamedTuple):
+    letter: str
+    mod: Modification | None
+    n_term: Modification | None
+    c_term: Modification | None
+    variable_mods: int
+
+    @property
+    def mass(self) -> float:
+        mods = (self.mod, self.n_term, self.c_term)
+        return RESIDUE_MASS[self.letter] + sum(mod.mass for mod in mods if mod)
+
+
+@dataclass(frozen=True, eq=False)
+class Alphabet:
+    """Residues with their modifications, in three runs: inner, N-terminal and C-terminal ones."""
+
+    tokens: tuple[Token, ...]
+    inner_end: int
+    n_terminal_end: int
+    table: ModTable
+    max_variable_mods: int
+
+    @classmethod
+    def of(cls, rules: ModRules, letters: str = SEQUENCED_LETTERS) -> "Alphabet":
+        inner, first, last = (list(_tokens(rules, letters, end)) for end in ("", "n", "c"))
+        tokens = (*inner, *first, *last)
+        if len(tokens) > MAX_TOKENS:
+            raise InputError(
+                f"the modifications give {len(tokens)} kinds of residue, over the limit of "
+                f"{MAX_TOKENS} for de novo sequencing: use fewer variable_mods"
+            )
+        for token in tokens:
+            if not LIGHTEST_TOKEN <= token.mass <= HEAVIEST_TOKEN:
+                raise InputError(
+                    f"a modified {token.letter} weighs {token.mass:.1f} Da; de novo sequencing "
+                    f"needs residues of {LIGHTEST_TOKEN:g} to {HEAVIEST_TOKEN:g} Da"
+                )
+        return cls(tokens, len(inner), len(inner + first), rules.table, rules.max_variable_mods)
+
+    @property
+    def masses(self) -> Array:
+        return np.array([token.mass for token in self.tokens])
+
+    @property
+    def codes(self) -> Array:
+        return np.array([ord(token.letter) for token in self.tokens], np.uint8)
+
+    @property
+    def variable_mods(self) -> Array:
+        return np.array([token.variable_mods for token in self.tokens])
+
+    def bin_width(self, tolerance: Tolerance) -> float:
+        """A width that resolves the tolerance, and of which all residues are nearly multiples.
+
+        Rounding errors add up along a sequence. The best of many nearby widths about halves
+        them.
+        """
+        wanted = float(np.clip(tolerance.width(300.0), 0.003, 0.012))
+        wanted = max(wanted, tolerance.width(300.0) / 8)
+        widths = wanted * np.linspace(0.9, 1.15, 60_000)
+        steps = self.masses[: self.inner_end] / widths[:, None]
+        return float(widths[np.square(steps - steps.round()).sum(1).argmin()])
+
+    def spell(self, tokens: Array, lengths: Array) -> PeptideBatch:
+        """Peptides from token numbers laid end to end."""
+        numbers = [[self.table.index(mod) for mod in token[1:4]] for token in self.tokens]
+        mod, n_term, c_term = np.array(numbers, np.uint16).T
+        offsets = offsets_from(lengths)
+        ends = n_term[tokens[offsets[:-1]]], c_term[tokens[offsets[1:] - 1]]
+        return PeptideBatch(self.codes[tokens], mod[tokens], offsets, *ends, self.table)
+
+
+def variable_mods(peptides: PeptideBatch, rules: ModRules) -> Array:
+    """(R,) bool: does a residue, or the terminus that it forms, carry what no fixed rule gives?"""
+    fixed = {None, *(rule.modification for rule in rules.fixed_mods)}
+    is_variable = np.array([mod not in fixed for mod in peptides.table])
+    found: Array = is_variable[peptides.mods]
+    found[peptides.offsets[:-1]] |= is_variable[peptides.n_term]
+    found[peptides.offsets[1:] - 1] |= is_variable[peptides.c_term]
+    return found
+
+
+def _tokens(rules: ModRules, letters: str, terminus: str) -> Iterator[Token]:
+    for letter in letters:
+        on_end = _options(rules, letter, terminus) if terminus else {None: 0}
+        for (mod, a), (end, b) in product(_options(rules, letter, "").items(), on_end.items()):
+            if a + b <= rules.max_variable_mods:
+                yield Token(letter, mod, *((end, None) if terminus == "n" else (None, end)), a + b)
+
+
+def _options(rules: ModRules, letter: str, terminus: str) -> dict[Modification | None, int]:
+    """What a site may carry, with 1 for a variable modification.
+
+    Whether a peptide ends its protein is unknown here, so rules for protein ends are all variable.
+    """
+    options: dict[Modification | None, int] = {}
+    fixed = None
+    for rule in rules.fixed_mods + rules.variable_mods:
+        if rule.terminus == terminus and letter in (rule.residues.replace("I", "L") or letter):
+            if rule in rules.fixed_mods and not rule.protein_only:
+                fixed = rule.modification
+            else:
+                options[rule.modification] = 1
+    return options | {fixed: 0}

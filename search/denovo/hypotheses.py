@@ -1,0 +1,67 @@
+"""What a spectrum's peptide may weigh: one hypothesis for each charge and isotope error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.masses import ISOTOPE_STEP, PROTON, WATER
+from dmss.io.spectra import SpectrumBatch
+from search.denovo.settings import MAX_CHARGE, MAX_MASS, MIN_MASS, SequencingSettings
+from search.kernels import device as devices
+from search.kernels.denovo.declarations import REFINE_TOTALS
+from search.matching.matcher import Matcher, Pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Hypotheses:
+    """In the order of their spectra."""
+
+    rows: Array
+    charges: Array
+    totals: Array  # the sum of the residue masses
+    slacks: Array  # how far, in Da, a sequence may be from its total
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: Array | slice) -> "Hypotheses":
+        arrays = (self.rows, self.charges, self.totals, self.slacks)
+        return Hypotheses(*(array[chosen] for array in arrays))
+
+
+def hypotheses_of(spectra: SpectrumBatch, settings: SequencingSettings) -> Hypotheses:
+    rows, charges = spectra.charge_states(settings.default_charges)
+    masses = stated_masses(spectra, rows, charges)
+    usable = (charges <= MAX_CHARGE) & (masses >= MIN_MASS) & (masses <= MAX_MASS)
+    errors = np.unique(settings.isotope_errors)
+    rows, charges, masses = (np.repeat(a[usable], len(errors)) for a in (rows, charges, masses))
+    totals = masses - WATER - np.tile(errors, usable.sum()) * ISOTOPE_STEP
+    return Hypotheses(rows, charges, totals, settings.precursor_tolerance.width(masses))
+
+
+def stated_masses(spectra: SpectrumBatch, rows: Array, charges: Array) -> Array:
+    masses: Array = (spectra.precursor_mz[rows] - PROTON) * charges
+    return masses
+
+
+def precursor_errors(
+    spectra: SpectrumBatch, pairs: Pairs, isotope_errors: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """For each pair, the allowed isotope error that fits best, and the error in Da that is left."""
+    allowed = np.array(isotope_errors)
+    excess = stated_masses(spectra, pairs.rows, pairs.charges) - pairs.peptides.masses()
+    isotopes = allowed[np.abs(excess[:, None] - allowed * ISOTOPE_STEP).argmin(1)]
+    return isotopes, excess - isotopes * ISOTOPE_STEP
+
+
+def refine_totals(matcher: Matcher, hypotheses: Hypotheses) -> devices.Array:
+    """The totals as the spectra's pairs of b and y ions give them, on the device."""
+    upload = matcher.device.upload
+    return REFINE_TOTALS(
+        matcher.device,
+        **matcher.spectra,
+        rows=upload(hypotheses.rows, np.int64),
+        totals=upload(hypotheses.totals, np.float32),
+        slacks=upload(hypotheses.slacks, np.float32),
+    )[0]

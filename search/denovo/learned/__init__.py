@@ -1,0 +1,1 @@
+"""`scoring=learned`: rewards, rankers and confidences that were fitted to labelled spectra."""

@@ -1,0 +1,106 @@
+"""Spectra in, ranked sequences out: the one entry to de novo sequencing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dmss.arrays import Array, row_sums
+from dmss.io.skipped import Skipped
+from dmss.io.spectra import SpectrumBatch
+from search.denovo.answers import Answers
+from search.denovo.formula import FormulaSequencing
+from search.denovo.hypotheses import hypotheses_of, precursor_errors, stated_masses
+from search.denovo.learned.evidence import Evidence
+from search.denovo.learned.ranker import Scorer
+from search.denovo.learned.sequencing import LearnedSequencing
+from search.denovo.learned.weights import Weights, load_weights
+from search.denovo.settings import MAX_CHARGE, MAX_MASS, MIN_MASS, SequencingSettings
+from search.kernels.batching import in_batches
+from search.kernels.device import Device
+
+if TYPE_CHECKING:
+    from dmss.prediction.predictor import Predictor
+
+NOISE_LEVEL = 2.0  # PEAKS counts only higher peaks as signal
+BYTES_PER_CANDIDATE = 5_000  # mostly the features of its residues
+BYTES_PER_HYPOTHESIS = 150_000  # mostly the features of its sites
+
+
+@dataclass(frozen=True, eq=False)
+class Sequenced:
+    """Every spectrum has answers or is skipped."""
+
+    answers: Answers
+    isotope_errors: Array  # of each answer
+    precursor_errors: Array  # in ppm, observed less calculated, after the isotope error
+    skipped: list[Skipped]
+
+
+class Sequencer:
+    """Without a predictor it does without DMSS. Without weights it takes the shipped ones."""
+
+    def __init__(
+        self,
+        settings: SequencingSettings,
+        predictor: "Predictor | None",
+        device: Device,
+        weights: Weights | None = None,
+    ) -> None:
+        self.settings, self.device, self.predictor = settings, device, predictor
+        self._weights = weights or load_weights()
+        asked = predictor if settings.scoring.network_calls else None
+        self._method = (
+            FormulaSequencing(device, settings)
+            if settings.scoring.name == "peaks"
+            else LearnedSequencing(device, settings, self._weights, asked)
+        )
+
+    def scorer(self, spectra: SpectrumBatch) -> Scorer:
+        """Scores any peptides against these spectra, on the scale of `scoring=learned`."""
+        evidence = Evidence(self.device, spectra, self.settings)
+        return Scorer(evidence, self._weights.rankers, self._weights.prior, self.predictor)
+
+    def sequence(
+        self, spectra: SpectrumBatch, on_progress: Callable[[int], object] | None = None
+    ) -> Sequenced:
+        """A spectrum's answers depend on no other spectrum, and never on its label."""
+        settings = self.settings
+        hypothesis_rows = hypotheses_of(spectra, settings).rows
+        reasons = self._objections(spectra, hypothesis_rows)
+        rows = np.flatnonzero(reasons == "")
+
+        def work(span: slice) -> Answers:
+            part = spectra.take(rows[span])
+            found = self._method.answers(part, hypotheses_of(part, settings))
+            if on_progress:
+                on_progress(len(part))
+            return found.of_rows(rows[span])
+
+        sizes = np.bincount(hypothesis_rows, minlength=len(spectra))[rows] * BYTES_PER_HYPOTHESIS
+        sizes += settings.scoring.candidates * BYTES_PER_CANDIDATE
+        answers = Answers.concatenate(list(in_batches(self.device, sizes, work)))
+        reasons[np.setdiff1d(rows, answers.rows)] = "no sequence fits the precursor mass"
+        isotopes, errors = precursor_errors(spectra, answers.pairs, settings.isotope_errors)
+        skipped = [
+            spectra.skip(row, reasons[row]) for row in np.flatnonzero(reasons != "").tolist()
+        ]
+        return Sequenced(answers, isotopes, 1e6 * errors / answers.peptides.masses(), skipped)
+
+    def _objections(self, spectra: SpectrumBatch, hypothesis_rows: Array) -> Array:
+        """(N,) why a spectrum is not worth sequencing, or ""."""
+        settings = self.settings
+        rows, charges = spectra.charge_states(settings.default_charges)
+        lowest = charges[np.searchsorted(rows, np.arange(len(spectra)))]
+        masses = stated_masses(spectra, np.arange(len(spectra)), lowest)
+        signal = row_sums(spectra.intensity * (spectra.intensity > NOISE_LEVEL), spectra.offsets)
+        faults = {
+            f"precursor charge above {MAX_CHARGE}": lowest > MAX_CHARGE,
+            f"precursor mass outside {MIN_MASS:g} to {MAX_MASS:g} Da": (
+                np.bincount(hypothesis_rows, minlength=len(spectra)) == 0
+            ),
+            f"fewer than {settings.min_peaks} peaks": np.diff(spectra.offsets) < settings.min_peaks,
+            f"signal per Da below {settings.min_signal:g}": signal < settings.min_signal * masses,
+        }
+        return np.select(list(faults.values()), list(faults), "").astype(object)

@@ -1,0 +1,1 @@
+"""Fits the weights of `scoring=learned` to labelled spectra."""

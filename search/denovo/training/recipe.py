@@ -1,0 +1,159 @@
+"""The order of training. Each stage learns from the mistakes of the stages before it."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+import numpy as np
+import torch
+
+from dmss.arrays import Array
+from dmss.prediction.predictor import Predictor
+from search.denovo.hypotheses import hypotheses_of
+from search.denovo.learned.description import describe, predict, with_prediction
+from search.denovo.learned.evidence import Evidence
+from search.denovo.learned.prior import ResiduePrior
+from search.denovo.learned.ranker import Ranker, Rankers, Scorer
+from search.denovo.learned.rewards import LearnedSearch, RewardModel
+from search.denovo.learned.sequencing import finalists
+from search.denovo.learned.weights import FULL_RANKER, QUICK_RANKER, Weights
+from search.denovo.training import calibration, lists
+from search.denovo.training.calibration import Trial
+from search.denovo.training.examples import Examples, augmented
+from search.denovo.training.rewards import fit_rewards
+from search.kernels.device import Device
+from search.matching.matcher import Pairs
+
+logger = logging.getLogger(__name__)
+
+Stage = Literal["rewards", "ranker", "reranker", "calibration"]
+STAGES = get_args(Stage)
+
+TRAINING_CANDIDATES = 64
+QUICK_RIVALS = (16, 16)  # the best by reward, and others at random
+FULL_RIVALS = (10, 2)  # the best by the quick score, and others
+EVEN_BLENDS = np.ones(1), np.full(2, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Searched:
+    """A chunk of examples with its candidates, best first."""
+
+    examples: Examples
+    evidence: Evidence
+    candidates: Pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    weights: Weights
+    quick_trials: list[Trial]
+    full_trials: list[Trial]
+
+
+class Recipe:
+    def __init__(
+        self, device: Device, predictor: Predictor, prior: ResiduePrior, epochs: int, seed: int
+    ) -> None:
+        self._device, self._predictor, self._prior, self._epochs = device, predictor, prior, epochs
+        self._rng = np.random.default_rng(seed)
+        torch.manual_seed(seed)
+
+    def train(self, files: Sequence[Examples], start: Weights, first_stage: Stage) -> Trained:
+        """The stages before `first_stage` are those of `start`."""
+        stages = STAGES[STAGES.index(first_stage) :]
+        rewards, quick, full = start.rewards, start.rankers.quick, start.rankers.full
+        sets = [copy for examples in files for copy in augmented(examples, self._rng)]
+        if "rewards" in stages:
+            logger.info("Fitting the rewards to %d spectra and damaged copies", sum(map(len, sets)))
+            rewards = fit_rewards(self._device, sets, self._epochs, self._rng)
+        if "reranker" in stages:
+            logger.info("Searching for the rivals of the true peptides")
+            training = list(self.search(sets, rewards, held_out=False))
+            if "ranker" in stages:
+                logger.info("Fitting the ranker")
+                quick = self._fit(self.quick_lists(training), QUICK_RANKER)
+            logger.info("Fitting the reranker over DMSS")
+            full = self._fit(self.full_lists(training, quick), FULL_RANKER)
+        logger.info("Calibrating on the held-out peptides")
+        held_out = list(self.search(sets, rewards, held_out=True))
+        return self.calibrate(held_out, rewards, Rankers(quick, full, *EVEN_BLENDS))
+
+    def _fit(self, parts: Sequence[lists.Lists], widths: tuple[int, ...]) -> Ranker:
+        return lists.fit_ranker(parts, widths, self._epochs, self._rng)
+
+    def search(
+        self, sets: Sequence[Examples], rewards: RewardModel, held_out: bool
+    ) -> Iterator[Searched]:
+        for examples in sets:
+            settings = examples.settings
+            if not held_out:
+                scoring = replace(settings.scoring, candidates=TRAINING_CANDIDATES)
+                settings = replace(settings, scoring=scoring, answers=1)
+            search = LearnedSearch(self._device, settings, rewards, self._prior)
+            for chunk in examples.take(examples.held_out == held_out).chunks():
+                evidence = Evidence(self._device, chunk.spectra, settings)
+                found = search.candidates(evidence, hypotheses_of(chunk.spectra, settings))
+                found = found if held_out else lists.rivals(chunk, found)
+                if len(found):
+                    yield Searched(chunk, evidence, found)
+
+    def quick_lists(self, training: Sequence[Searched]) -> list[lists.Lists]:
+        parts = []
+        for chunk in training:
+            by_reward = -np.arange(len(chunk.candidates))
+            wrong = lists.sample(chunk.candidates, by_reward, *QUICK_RIVALS, self._rng)
+            pairs = lists.with_truths(chunk.examples, wrong)
+            described = describe(chunk.evidence, pairs, self._prior)
+            parts += lists.pack(self._device, chunk.examples, pairs, described)
+        return parts
+
+    def full_lists(self, training: Sequence[Searched], quick: Ranker) -> list[lists.Lists]:
+        parts = []
+        for chunk in training:
+            evidence, candidates = chunk.evidence, chunk.candidates
+            plain = describe(evidence, candidates, self._prior)
+            scores, _ = quick(self._device, plain, candidates.peptides.offsets)
+            wrong = lists.sample(candidates, scores, *FULL_RIVALS, self._rng)
+            pairs = lists.with_truths(chunk.examples, wrong)
+            predicted = predict(evidence, pairs, self._predictor)
+            rich = with_prediction(
+                evidence, pairs, describe(evidence, pairs, self._prior), predicted
+            )
+            parts += lists.pack(self._device, chunk.examples, pairs, rich)
+        return parts
+
+    def calibrate(
+        self, held_out: Sequence[Searched], rewards: RewardModel, rankers: Rankers
+    ) -> Trained:
+        quick_trials, quick_blend = self._trials(held_out, rankers, None)
+        rankers = replace(rankers, quick_blend=quick_blend)
+        full_trials, full_blend = self._trials(held_out, rankers, self._predictor)
+        rankers = replace(rankers, full_blend=full_blend)
+        cases = [
+            calibration.isoleucine_cases(
+                Scorer(chunk.evidence, rankers, self._prior, self._predictor),
+                chunk.examples,
+                self._prior,
+            )
+            for chunk in held_out
+        ]
+        calibrations = map(calibration.fit_calibration, (quick_trials, full_trials))
+        weights = Weights(
+            self._prior, rewards, rankers, *calibrations, calibration.fit_isoleucine(cases)
+        )
+        return Trained(weights, quick_trials, full_trials)
+
+    def _trials(
+        self, held_out: Sequence[Searched], rankers: Rankers, predictor: Predictor | None
+    ) -> tuple[list[Trial], Array]:
+        trials = [
+            Trial(
+                c.examples,
+                *finalists(Scorer(c.evidence, rankers, self._prior, predictor), c.candidates),
+            )
+            for c in held_out
+        ]
+        blend = calibration.fit_blend(trials, EVEN_BLENDS[predictor is not None])
+        return [trial.blended(blend) for trial in trials], blend

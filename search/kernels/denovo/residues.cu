@@ -1,0 +1,187 @@
+// What the rankers are told about a candidate. A block takes one peptide, a lane one residue.
+#include "features.h"
+
+constexpr int LETTERS = 20;
+constexpr int LONGEST_INTERNAL = 6;  // residues
+constexpr int INTERNALS = LONGEST_INTERNAL;  // lengths 2 and up, after the a ion of length 2
+constexpr int RESIDUE_FEATURES = CLEAVAGE_FEATURES + 2 * LETTERS + 24;
+constexpr int PREDICTION_FEATURES = 4 * ION_TYPES;
+
+// How a peak is explained.
+enum Role { AS_B = 1, AS_Y = 2, AS_LOSS = 4, AS_INTERNAL = 8, AS_IMMONIUM = 16 };
+
+// The columns of `explained`, as shares of the weight of all peaks.
+enum Explained { BY_IONS, BY_LOSSES, BY_INTERNALS, BY_IMMONIUM, TWICE, HIGHEST_LEFT, LEFT_ABOVE, EXPLAINED_COLUMNS };
+
+struct Annotation {
+    DescribedSpectrum spectrum;
+    i32* roles;
+
+    DEVICE void mark(i32 peak, i32 role) const {
+        if (peak >= 0) block_atomic_or(roles + peak, role);
+    }
+    DEVICE i32 find_as(f32 mz, i32 role) const {
+        const i32 peak = spectrum.find(mz);
+        mark(peak, role);
+        return peak;
+    }
+    // A b or y ion says nothing of an internal fragment that happens to have its mass.
+    DEVICE i8 spare_strength(i32 peak) const {
+        return peak >= 0 && roles[peak] & (AS_B | AS_Y) ? i8(0) : spectrum.strength(peak);
+    }
+
+    DEVICE void mark_ion(i32 peak, i32 ion) const {
+        if (peak < 0) return;
+        mark(peak, is_y(ion) ? AS_Y : AS_B);
+        const i8* traits = spectrum.traits_of(peak, ion_charge(ion));
+        const auto mark_loss = [&](i32 trait, f32 mass) {
+            if (traits[trait]) find_as(spectrum.mz[peak] - mass / f32(ion_charge(ion)), AS_LOSS);
+        };
+        mark_loss(WATER_LOSS, WATER);
+        mark_loss(AMMONIA_LOSS, AMMONIA);
+        if (!is_y(ion)) mark_loss(MONOXIDE_LOSS, CARBON_MONOXIDE);
+    }
+};
+
+// `internals` is (residues, INTERNALS): the peaks of the fragments that start at each residue.
+// Writes 4 features for those that start at `residue`, or that end just before it.
+DEVICE void describe_internals(FeatureRow& out, const Annotation& annotation, const i16* internals,
+                               i32 residue, bool ending) {
+    i8 longer = 0;
+    for (i32 kind = 0; kind < INTERNALS; ++kind) {
+        const i32 start = ending ? residue - max_of(kind + 1, 2) : residue;
+        const i8 strength = annotation.spare_strength(start < 0 ? -1 : internals[start * INTERNALS + kind]);
+        if (kind < 3) out.copy(strength);
+        else longer = max_of(longer, strength);
+    }
+    out.copy(longer);
+}
+
+DEVICE void summarise_roles(const Spectrum& spectrum, const i32* roles, const i32* weights,
+                            f32 precursor_mz, f32* out) {
+    const auto weight_where = [&](auto holds) {
+        return f32(block_sum(spectrum.count, [&](i32 p) { return holds(p) ? weights[p] : 0; }));
+    };
+    const auto first_as = [&](i32 role, i32 better) {
+        return weight_where([&](i32 p) { return ((roles[p] & role) != 0) & ((roles[p] & better) == 0); });
+    };
+    constexpr i32 ION = AS_B | AS_Y;
+    const f32 total = max_of(weight_where([](i32) { return true; }), 1.0f);
+    const f32 ions = first_as(ION, 0), losses = first_as(AS_LOSS, ION);
+    const f32 internals = first_as(AS_INTERNAL, ION | AS_LOSS), immonium = first_as(AS_IMMONIUM, ION);
+    const f32 twice = weight_where([&](i32 p) { return (roles[p] & ION) == ION; });
+    // Few things but b and y ions lie above the precursor.
+    const auto left_above = [&](i32 p) { return (roles[p] == 0) & (spectrum.mz[p] > precursor_mz + 3); };
+    const f32 above = weight_where(left_above);
+    const i32 highest = block_max(spectrum.count, 0, [&](i32 p) { return left_above(p) ? weights[p] : 0; });
+    ONE_LANE {
+        out[BY_IONS] = ions / total;
+        out[BY_LOSSES] = losses / total;
+        out[BY_INTERNALS] = internals / total;
+        out[BY_IMMONIUM] = immonium / total;
+        out[TWICE] = twice / total;
+        out[HIGHEST_LEFT] = f32(highest) / 1000;
+        out[LEFT_ABOVE] = above / total;
+    }
+}
+
+// Row i of `features` is residue i with the cleavage after it. `drifts` recalibrate, in ppm, and
+// `given` holds two features that need no spectrum.
+KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute,
+       f32 relative, In<i8> traits, In<i32> weights, In<f64> masses, In<i64> offsets, In<i64> rows,
+       In<i32> charges, In<f32> drifts, In<u8> letters, In<i8> given, u32 basic_letters,
+       Out<i8> features, Out<f32> explained) {
+    SHARED(f32, before, MAX_RESIDUES + 1);
+    SHARED(i32, roles, MAX_PEAKS);
+    SHARED(i16, internals, (MAX_RESIDUES + 1) * INTERNALS);
+    SHARED(i16, immonium, MAX_RESIDUES);
+    SHARED(i8, series_strength, 2 * (MAX_RESIDUES + 2));  // b and y, from the cleavage before the first
+    const i64 n = block.index(), row = rows[n], first = offsets[n];
+    const Annotation annotation = {SPECTRA_WITH_TRAITS(row), roles};
+    const DescribedSpectrum& spectrum = annotation.spectrum;
+    FOR_LANES(p, spectrum.count) roles[p] = 0;
+    FOR_LANES(i, 2 * (MAX_RESIDUES + 2)) series_strength[i] = 0;
+    const Ladder ladder = ladder_at(n, masses, offsets, before);
+    const i32 length = ladder.length;
+    const f32 scale = 1 + 1e-6f * drifts[n];
+
+    FOR_LANES(i, length + 1) {
+        for (i32 kind = 0; kind < INTERNALS; ++kind) {
+            const i32 end = i + max_of(kind + 1, 2);
+            const bool inside = i > 0 && end < length;
+            const f32 mass = inside ? before[end] - before[i] - (kind ? 0 : CARBON_MONOXIDE) : 0;
+            internals[i * INTERNALS + kind] = i16(inside ? annotation.find_as(scale * mass + PROTON, AS_INTERNAL) : -1);
+        }
+        if (i == length) continue;
+        immonium[i] = i16(annotation.find_as(before[i + 1] - before[i] - CARBON_MONOXIDE + PROTON, AS_IMMONIUM));
+        if (i == length - 1) continue;
+        i32 peaks[ION_TYPES];
+        FeatureRow out = {features + (first + i) * RESIDUE_FEATURES};
+        describe_cleavage(out, spectrum, {scale * ladder.prefix(i), scale * ladder.suffix(i), charges[n]}, peaks);
+        for (i32 ion = 0; ion < ION_TYPES; ++ion) {
+            annotation.mark_ion(peaks[ion], ion);
+            i8& highest = series_strength[2 * (i + 1) + is_y(ion)];
+            highest = max_of(highest, spectrum.strength(peaks[ion]));
+        }
+    }
+    barrier();
+
+    const u8* letter = letters + first;
+    FOR_LANES(i, length) {
+        const bool last = i == length - 1;
+        FeatureRow out = {features + (first + i) * RESIDUE_FEATURES + CLEAVAGE_FEATURES};
+        out.next[letter[i]] = to_feature(2);
+        if (!last) out.next[LETTERS + letter[i + 1]] = to_feature(2);
+        out.next += 2 * LETTERS;
+        describe_internals(out, annotation, internals, i + 1, false);
+        describe_internals(out, annotation, internals, i + 1, true);
+        for (i32 series = 0; series < 2; ++series) {
+            out.copy(series_strength[2 * i + series]);
+            out.copy(series_strength[2 * (i + 2) + series]);
+        }
+        i32 basic[2] = {0, 0};  // these residues hold the protons, so they decide which side is seen
+        bool repeated = false;
+        for (i32 j = 0; j < length; ++j) {
+            basic[j > i] += basic_letters >> letter[j] & 1;
+            repeated |= j < i && letter[j] == letter[i];
+        }
+        out.put(f32(min_of(basic[0], 2)));
+        out.put(f32(min_of(basic[1], 3)) - 1);
+        out.put(f32(clamp(charges[n] - basic[0] - basic[1], -2, 2)));
+        out.copy(repeated ? i8(0) : spectrum.strength(immonium[i]));
+        out.put(immonium[i] < 0 && spectrum.scanned(before[i + 1] - before[i] - CARBON_MONOXIDE) ? 2 : 0);
+        out.put(2 * (i == 0));
+        out.put(2 * (i == 1));
+        out.put(2 * (i == 2));
+        out.put(2 * (i == length - 2));
+        out.put(2 * last);
+        out.copy(given[2 * (first + i)]);
+        out.copy(given[2 * (first + i) + 1]);
+    }
+    const f32 precursor_mz = (before[length] + WATER) / f32(charges[n]);
+    summarise_roles(spectrum, roles, weights + peak_offsets[row], precursor_mz, explained + n * EXPLAINED_COLUMNS);
+}
+
+// Each ion against its prediction, scaled to the spectrum. `floors` are the faintest peaks seen.
+KERNEL(describe_predictions, In<f32> observed, In<f32> predicted, In<i64> offsets, In<f32> floors,
+       Out<i8> features) {
+    const i64 n = block.index(), first = offsets[n] * ION_TYPES;
+    const i32 count = i32(offsets[n + 1] - offsets[n]) * ION_TYPES;
+    const f32 *o = observed + first, *p = predicted + first;
+    const auto root_sum = [&](const f32* values) {
+        return block_sum(count, [&](i32 i) { return o[i] > 0 ? sqrt_of(max_of(values[i], 0.0f)) : 0.0f; }) + 1e-3f;
+    };
+    const f32 root_scale = root_sum(o) / root_sum(p);
+    const f32 floor = max_of(floors[n], 1e-4f);
+    FOR_LANES(i, count) {
+        if (o[i] < 0) continue;
+        const f32 expected = max_of(root_scale * root_scale * p[i], 0.0f);
+        const f32 visible = log_of(1 + 2 * expected / floor);
+        const f32 surprise = o[i] > 0 ? log_of((o[i] + 0.2f * floor) / (expected + 0.2f * floor)) : 0;
+        FeatureRow out = {features + (first + i) * 4};
+        out.put(o[i] > 0 ? visible / 2 : 0);
+        out.put(o[i] > 0 ? 0 : visible);
+        out.put(max_of(surprise, 0.0f));
+        out.put(max_of(-surprise, 0.0f));
+    }
+}

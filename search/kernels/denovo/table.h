@@ -1,0 +1,122 @@
+// The table of step 2 of PEAKS: a reward at every suffix mass, then the best way on from each.
+//
+// Masses are whole bins, and a sequence is a walk from bin 0 (the C terminus) into the window of
+// the peptide's total. With residues of 2 and 3 bins, a total of 7 and these rewards:
+//
+//   bin      2   3   4   5
+//   reward   5  -1  -1   4
+//   bound    9   3  -1   4     bound[2] = 5 + max(bound[4], bound[5])
+#pragma once
+
+#include "portable.h"
+
+constexpr i32 DEAD = -16000;         // no walk ends from here
+constexpr i32 LOWEST_ALIVE = -11000;
+constexpr i32 HIGHEST = 24000;
+constexpr i32 MAX_GAIN = 1000;       // of one site; with the limits above, sums fit an i16
+constexpr int TILE = 4096;           // bins
+constexpr int TOKENS_AT_ONCE = 5;
+
+// Residues with their modifications, in three runs: inner, N-terminal and C-terminal ones.
+struct Tokens {
+    const i32* steps;  // bins
+    const i32* costs;
+    i32 inner_end, n_terminal_end, count;
+};
+
+struct Window {
+    i32 low, high;  // inclusive bins
+
+    DEVICE bool holds(i32 bin) const { return bin >= low && bin <= high; }
+};
+
+// The reward where no site lies. The first residue seldom breaks off, so its zone has its own.
+struct Background {
+    i32 usual, first_residue, first_residue_from;
+
+    DEVICE i32 at(i32 bin) const { return bin >= first_residue_from ? first_residue : usual; }
+};
+
+// Site s adds base + height * exp(-(error / width)^2) within its width. Of overlapping sites, the
+// best of each series counts. Masses ascend.
+struct Sites {
+    const f32 *mass, *width, *base, *height;
+    const u8* series;
+    i32 count;
+    f32 widest;
+
+    DEVICE i32 first_near(f32 at, f32 reach) const { return lower_bound(mass, count, at - reach); }
+};
+
+// A bin stands for all masses that round to it, and the rounding of residues adds a little.
+constexpr f32 BIN_SLACK = 0.75f;
+
+DEVICE void paint_rewards(i16* table, i32 size, Window end, Background background, Sites sites,
+                          f32 bin_width) {
+    FOR_LANES(bin, size) table[bin] = i16(bin > end.high ? DEAD : background.at(bin));
+    barrier();
+    const f32 slack = BIN_SLACK * bin_width;
+    const auto window_of = [&](i32 s) {
+        const f32 reach = sites.width[s] + slack;
+        return Window{floor_to_int((sites.mass[s] - reach) / bin_width, -1, end.high) + 1,
+                      floor_to_int((sites.mass[s] + reach) / bin_width, -1, end.high)};
+    };
+    FOR_LANES(own, sites.count) {
+        const f32 reach = sites.width[own] + sites.widest + 3 * slack;
+        i32 first = own, last = own;
+        while (first > 0 && sites.mass[first - 1] >= sites.mass[own] - reach) --first;
+        while (last + 1 < sites.count && sites.mass[last + 1] <= sites.mass[own] + reach) ++last;
+        const Window window = window_of(own);
+        for (i32 bin = window.low; bin <= window.high; ++bin) {
+            f32 gains[2] = {0, 0};
+            bool painter = true;  // a bin is written once, by the first site that covers it
+            for (i32 s = first; s <= last && painter; ++s) {
+                if (s != own && !window_of(s).holds(bin)) continue;
+                painter = s >= own;
+                const f32 off = max_of(abs_of(f32(bin) * bin_width - sites.mass[s]) - slack, 0.0f);
+                const f32 error = off / sites.width[s];
+                const f32 gain = sites.base[s] + sites.height[s] * exp_of(-error * error);
+                gains[sites.series[s]] = max_of(gains[sites.series[s]], gain);
+            }
+            if (!painter) continue;
+            table[bin] = i16(background.at(bin) + round_to_int(gains[0] + gains[1], 0, MAX_GAIN));
+        }
+    }
+    barrier();
+}
+
+// The max-plus pass, in place and from the top. Bins less than one residue apart do not depend
+// on each other, so the lanes share a tile of them. `best` has TILE places.
+DEVICE void turn_into_bounds(i16* table, Window end, Tokens tokens, i16* best) {
+    i32 tile = TILE;
+    for (i32 t = 0; t < tokens.inner_end; ++t) tile = min_of(tile, tokens.steps[t]);
+    for (i32 top = end.high + 1; top > 0; top -= tile) {
+        const i32 first = max_of(top - tile, 0), count = top - first;
+        i16* own = table + first;
+        FOR_LANES(i, count) best[i] = i16(DEAD);
+        for (i32 t = 0; t < tokens.inner_end; t += TOKENS_AT_ONCE) {
+            const i16* from[TOKENS_AT_ONCE];
+            i16 cost[TOKENS_AT_ONCE];
+            for (i32 k = 0; k < TOKENS_AT_ONCE; ++k) {
+                const i32 token = min_of(t + k, tokens.inner_end - 1);
+                from[k] = own + tokens.steps[token];
+                cost[k] = i16(tokens.costs[token]);
+            }
+            FOR_LANES(i, count) {
+                const auto by = [&](i32 k) { return i16(from[k][i] + cost[k]); };
+                best[i] = max_of(max_of(max_of(best[i], by(0)), max_of(by(1), by(2))), max_of(by(3), by(4)));
+            }
+        }
+        for (i32 t = tokens.inner_end; t < tokens.n_terminal_end; ++t) {
+            const Window closing = {end.low - tokens.steps[t] - first, end.high - tokens.steps[t] - first};
+            if (closing.high < 0 || closing.low >= count) continue;
+            const i16 cost = i16(tokens.costs[t]);
+            FOR_LANES(i, count) best[i] = max_of(best[i], closing.holds(i) ? cost : i16(DEAD));
+        }
+        FOR_LANES(i, count) {
+            const i16 alive = clamp(i16(own[i] + best[i]), i16(LOWEST_ALIVE), i16(HIGHEST));
+            own[i] = best[i] < DEAD + 2 * MAX_GAIN ? i16(DEAD) : alive;
+        }
+        barrier();
+    }
+}

@@ -1,0 +1,151 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dmss.arrays import offsets_from
+from dmss.chem.masses import RESIDUE_MASS
+from search.denovo.alphabet import LETTER_NUMBER, Alphabet
+from search.denovo.candidates import FIRST_RESIDUE_MASS, POINTS, Costs, SequenceSearch, Sites
+from search.denovo.hypotheses import Hypotheses
+from search.kernels.cpu import CpuDevice, simd_levels
+from support.ladders import settings_with
+
+BIN = 0.25  # Da
+
+
+def hypotheses_at(totals, slack):
+    count = len(totals)
+    return Hypotheses(np.arange(count), np.full(count, 2), np.array(totals), np.full(count, slack))
+
+
+def sites_at(masses, gains, counts=None, width=0.3):
+    """Flat rewards, with no term that depends on the walk."""
+    count = len(masses)
+    return Sites(
+        offsets=offsets_from(counts or [count]),
+        masses=np.array(masses, np.float32),
+        widths=np.full(count, width),
+        bases=np.array(gains, float),
+        heights=np.zeros(count),
+        series=np.zeros(count, np.uint8),
+        claims=np.zeros(count, np.uint64),
+        effects=np.zeros((count, 2, 20), np.int32),
+    )
+
+
+def random_problem(seed, total, alphabet):
+    rng = np.random.default_rng(seed)
+    masses = np.sort(rng.uniform(50, total, 90))
+    sites = replace(
+        sites_at(masses, rng.integers(1, 60, 90)),
+        widths=rng.uniform(0.2, 1.5, 90),
+        heights=rng.uniform(0, 200, 90),
+        series=rng.integers(0, 2, 90),
+    )
+    return sites, Costs(rng.integers(0, 40, len(alphabet.tokens)) / POINTS, 2.0, 0.5, 0.0)
+
+
+def plain_rewards(sites, costs, high):
+    grid = np.arange(high + 1)[:, None] * BIN
+    error = np.maximum(abs(grid - sites.masses) - 0.75 * BIN, 0) / sites.widths
+    gains = (sites.bases + sites.heights * np.exp(-(error**2))) * (error <= 1)
+    total = sum(gains[:, sites.series == series].max(1) for series in (0, 1))
+    is_first = np.arange(high + 1) >= high - round(FIRST_RESIDUE_MASS / BIN)
+    return np.rint(total - POINTS * np.where(is_first, costs.absent_first, costs.absent))
+
+
+def every_sequence(alphabet, sites, costs, total, slack):
+    """{tokens from the N terminus: score}, by trying everything."""
+    low, high = int(np.floor((total - slack) / BIN)), int(np.ceil((total + slack) / BIN))
+    rewards, found = plain_rewards(sites, costs, high), {}
+    steps, prices = np.rint(alphabet.masses / BIN).astype(int).tolist(), POINTS * costs.tokens
+
+    def grow(tokens, at, score):
+        opening = range(alphabet.n_terminal_end, len(steps))
+        for token in range(alphabet.n_terminal_end) if tokens else opening:
+            end, own = at + steps[token], score - prices[token]
+            if alphabet.inner_end <= token < alphabet.n_terminal_end:
+                if low <= end <= high:
+                    found[token, *tokens] = own
+            elif end < high:
+                grow((token, *tokens), end, own + rewards[end])
+
+    grow((), 0, 0)
+    return found
+
+
+def check_against_enumeration(device, alphabet, seed, total, k):
+    sites, costs = random_problem(seed, total, alphabet)
+    expected = every_sequence(alphabet, sites, costs, total, 2.0)
+    found = SequenceSearch(device, alphabet, BIN, costs).run(hypotheses_at([total], 2.0), sites, k)
+    tokens, lengths, scores = (device.download(array)[0] for array in found)
+    got = {tuple(t[:n].tolist()): s for t, n, s in zip(tokens, lengths, scores, strict=True) if n}
+    assert len(got) == min(k, len(expected)) > 0
+    assert got == {sequence: expected[sequence] for sequence in got}
+    assert sorted(got.values()) == sorted(expected.values())[-k:]
+    return len(expected)
+
+
+@pytest.mark.parametrize(("seed", "k"), [(0, 1), (1, 7), (2, 300)])
+def test_k_best_equal_exhaustive_enumeration(device, seed, k):
+    rules = settings_with(
+        "variable_mods=[Acetyl@N-term,Oxidation@M]", "max_variable_mods=9"
+    ).mod_rules
+    check_against_enumeration(device, Alphabet.of(rules, "GASMK"), seed, 430.0, k)
+
+
+@pytest.mark.parametrize("level", simd_levels())
+def test_k_best_of_the_whole_alphabet_at_every_simd_level(level):
+    alphabet = Alphabet.of(settings_with("variable_mods=[]").mod_rules)
+    assert check_against_enumeration(CpuDevice(1, level), alphabet, 3, 400.0, 50) > 500
+
+
+def test_ten_thousand_best():
+    alphabet = Alphabet.of(settings_with("variable_mods=[]").mod_rules, "GASPVTLN")
+    assert check_against_enumeration(CpuDevice(1), alphabet, 4, 582.0, 10_000) > 10_000
+
+
+def search_of(device, letters, *overrides, disagreement=0.0):
+    alphabet = Alphabet.of(settings_with(*overrides).mod_rules, letters)
+    costs = Costs(np.zeros(len(alphabet.tokens)), 0.0, 0.0, disagreement)
+    return SequenceSearch(device, alphabet, 0.05, costs)
+
+
+def scores_of(search, sequence, sites, k=30):
+    found = search.best(hypotheses_at([mass_of(sequence)], 0.02), sites, k)
+    return dict(zip(found.peptides.proforma(), found.scores.tolist(), strict=True))
+
+
+def mass_of(sequence):
+    return sum(RESIDUE_MASS[letter] for letter in sequence)
+
+
+def test_a_peak_is_paid_once(device):
+    sites = sites_at([mass_of("K"), mass_of("FK")], [100, 60])
+    search = search_of(device, "GFK")
+    assert scores_of(search, "GFK", sites)["GFK"] == 160
+    sharing = replace(sites, claims=np.array([0b011, 0b110], np.uint64))
+    assert scores_of(search, "GFK", sharing)["GFK"] == 100
+
+
+def test_residues_beside_a_site_and_disagreeing_errors_change_the_score(device):
+    sites = sites_at([mass_of("K") + 0.15], [100])
+    sites.effects[0, 0, LETTER_NUMBER[ord("F")]] = 7
+    sites.effects[0, 1, LETTER_NUMBER[ord("K")]] = 20
+    scores = scores_of(search_of(device, "GFK", disagreement=1.0), "GFK", sites)
+    assert (scores["GFK"], scores["FGK"], scores["KGF"]) == (100 + 27 - 8, 100 + 20 - 8, 0)
+
+
+def test_the_count_of_variable_modifications_is_limited(device):
+    search = search_of(device, "MW", "max_variable_mods=1")
+    oxidised = hypotheses_at([mass_of("MMW") + 15.9949 * count for count in (1, 2)], 0.02)
+    found = search.best(oxidised, sites_at([], [], counts=[0, 0]), 20)
+    assert found.hypotheses.tolist() == [0] * 6
+
+
+def test_the_grid_makes_every_residue_nearly_whole():
+    settings = settings_with()
+    alphabet = Alphabet.of(settings.mod_rules)
+    steps = alphabet.masses / alphabet.bin_width(settings.fragment_tolerance)
+    assert (steps - steps.round()).std() < 0.15  # 0.29 at a width taken blindly
