@@ -85,7 +85,7 @@ def _identified(table: Table, rows: Array, files: Sequence[Path]) -> Iterator[Id
     names, labels = table.texts("file"), table.texts("peptide")
     places = [f"line {table.lines[row]}" for row in rows]
     peptides = parse_labels([labels[row] for row in rows], table.path, places)
-    by_name = {name: _file_named(name, files, table) for name in {names[row] for row in rows}}
+    by_name = {name: file_named(name, files, table) for name in {names[row] for row in rows}}
     owners = np.array([by_name[names[row]] for row in rows])
     indices = table.integers("index")[rows]
     for number in np.unique(owners):
@@ -95,7 +95,7 @@ def _identified(table: Table, rows: Array, files: Sequence[Path]) -> Iterator[Id
             yield spectra.take(at), peptides.take(wanted)
 
 
-def _file_named(name: str, files: Sequence[Path], table: Table) -> int:
+def file_named(name: str, files: Sequence[Path], table: Table) -> int:
     """Files may have been moved since the search, so a bare name that is unique will do."""
     stated = Path(name.replace("\\", "/"))
     for parts in (stated.parts, stated.parts[-1:]):
