@@ -63,4 +63,5 @@ def build_graph(text: Array, kmers: Runs, k: int) -> Graph:
 def _sorted_distinct(*parts: Array) -> Array:
     """What `np.unique` gives; it hashes plain integers, which is many times slower."""
     values = np.sort(np.concatenate(parts))
-    return values[np.diff(values, prepend=-1) != 0]
+    distinct: Array = values[np.diff(values, prepend=-1) != 0]
+    return distinct

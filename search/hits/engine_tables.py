@@ -54,7 +54,7 @@ def _sage(table: Table) -> Columns:
     return Columns(
         runs=_runs(table, "filename"),
         ids=ids,
-        scans=[int(text) if re.fullmatch(r"\d{1,15}", text) else scan_number_in(text) for text in ids],
+        scans=[scan_number_in(f"scan={text}" if text.isdigit() else text) for text in ids],
         peptides=table.texts("peptide"),
         charges=table.integers("charge"),
         neutral_masses=optional_numbers(table, "expmass"),

@@ -117,7 +117,7 @@ class _Joiner:
         """A scan may be listed once for each charge, and a merged file repeats scan numbers."""
         distances = self._distances(np.full(len(options), hit), np.array(options))
         other_charge = self._spectra.charges[options] >> self._hits.charge[hit] & 1 == 0
-        return options[np.lexsort((distances, other_charge, distances > _SAME_PRECURSOR))[0]]
+        return options[int(np.lexsort((distances, other_charge, distances > _SAME_PRECURSOR))[0])]
 
     def _distances(self, hits: Array, rows: Array) -> Array:
         observed = self._spectra.precursor_mz[rows]

@@ -148,7 +148,7 @@ def _pack(rows: list[tuple[int, Hit, Peptide]], paths: Sequence[Path], decoy_pre
 
 
 def _labelled(hit: Hit, peptide: Peptide, decoy_prefix: str) -> tuple[bool, list[str]]:
-    """Whether it is a decoy, which a peptide of both kinds is not, and its proteins of that kind."""
+    """Whether it is a decoy (a peptide of both kinds is not), and its proteins of that kind."""
     targets = [
         name
         for name in hit.proteins

@@ -32,7 +32,7 @@ def as_features(scores: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def leading_score(features: Mapping[str, Array], is_decoy: Array) -> tuple[str, int]:
-    """The engine's main score and its sign; else the feature that best tells targets from decoys."""
+    """The engine's main score and its sign; else the feature that best sets decoys apart."""
     names = {_key(name): name for name in features}
     for key, sign in _LEADING.items():
         if key in names:

@@ -20,7 +20,8 @@ class Runs:
 
     def source_of(self, positions: Array) -> Array:
         run = np.searchsorted(self.start, positions, side="right") - 1
-        return self.source[run] + positions - self.start[run]
+        sources: Array = self.source[run] + positions - self.start[run]
+        return sources
 
 
 def first_occurrences(

@@ -18,6 +18,7 @@ from search.results.rollups import FDR, PeptideTable, ProteinTable
 from search.results.summary import Summary
 
 _SCRIPTS = ("dom.js", "charts.js", "mirror.js", "details.js", "table.js", "views.js", "main.js")
+_STYLES = ("charts.css", "table.css", "details.css", "page.css")
 _FILES_NAMED = 4
 
 
@@ -49,7 +50,7 @@ def write_report(
         cards=_cards(summary),
         notes="".join(f"<li>{escape(note)}</li>" for note in provenance.notes),
         config=escape(provenance.config),
-        style=_asset("page.css"),
+        style="\n".join(map(_asset, _STYLES)),
         # With no "<" in it, no title or name can end the element that holds it.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         script=script,

@@ -45,7 +45,9 @@ def inputs(tmp_path_factory):
 
 def test_rescoring_finds_what_the_engine_could_not_and_loses_nothing(run_cli, inputs, tmp_path):
     folder, targets = inputs
-    outcome = run_cli("rescore", folder / "hits.tsv", "--spectra", folder / "run.mgf", "-o", tmp_path)
+    outcome = run_cli(
+        "rescore", folder / "hits.tsv", "--spectra", folder / "run.mgf", "-o", tmp_path
+    )
     assert outcome.status == 0, outcome.err
     assert "The engine's own score accepts 0 PSMs" in outcome.err
 

@@ -52,7 +52,9 @@ function identificationCard(curves) {
     xLabel: "q-value",
     yLabel: "Accepted PSMs",
   });
-  node.append(svg("line", { class: "rule", x1: x(data.fdr), x2: x(data.fdr), y1: top, y2: bottom }));
+  node.append(
+    svg("line", { class: "rule", x1: x(data.fdr), x2: x(data.fdr), y1: top, y2: bottom }),
+  );
   for (const [kind, , counts] of [...series].reverse()) {
     const steps = counts.map((count, i) => `H${x(curves.q[i])}V${y(count)}`).join("");
     node.append(svg("path", { class: `curve ${kind}`, d: `M${x(0)} ${y(0)}${steps}` }));
@@ -86,7 +88,9 @@ function retentionCard(times) {
   const labels = { xLabel: "Observed (min)", yLabel: "Predicted (min)" };
   const { node, x, y } = axes({ xRange: both, yRange: both, ...labels });
   node.append(
-    ...times.x.map((t, i) => svg("circle", { class: "dot target", cx: x(t), cy: y(times.y[i]), r: 2 })),
+    ...times.x.map((t, i) =>
+      svg("circle", { class: "dot target", cx: x(t), cy: y(times.y[i]), r: 2 })
+    ),
     svg("line", { class: "rule", x1: x(low), y1: y(low), x2: x(high), y2: y(high) }),
   );
   return chartCard("Retention time", [["target", "Accepted"]], node);
@@ -97,8 +101,18 @@ function drawCharts(charts) {
     identificationCard(charts.identifications),
     histogramCard("Scores", "Score of database PSMs", "Targets", charts.scores),
     histogramCard("Agreement with the prediction", "Spectral angle", "Accepted", charts.angles),
-    histogramCard("Precursor mass error", "Observed - calculated (ppm)", "Accepted", charts.massErrors),
+    histogramCard(
+      "Precursor mass error",
+      "Observed - calculated (ppm)",
+      "Accepted",
+      charts.massErrors,
+    ),
     retentionCard(charts.times),
-    histogramCard("Retention time error", "Observed - predicted (min)", "Accepted", charts.timeErrors),
+    histogramCard(
+      "Retention time error",
+      "Observed - predicted (min)",
+      "Accepted",
+      charts.timeErrors,
+    ),
   );
 }

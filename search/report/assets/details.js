@@ -3,7 +3,9 @@
 function facts(entries) {
   const items = Object.entries(entries)
     .filter(([, value]) => value)
-    .map(([name, value]) => html("div", {}, html("dt", { class: "muted" }, name), html("dd", {}, value)));
+    .map(([name, value]) =>
+      html("div", {}, html("dt", { class: "muted" }, name), html("dd", {}, value))
+    );
   return html("dl", { class: "facts" }, items);
 }
 
@@ -19,7 +21,12 @@ function residueConfidences(psm) {
   const cells = residuesOf(psms.denovo[psm]).map(({ text, letter, isModified }, i) => {
     const confidence = Number(psms.confidence[psm].substr(2 * i, 2));
     const style = `--share: ${0.6 * confidence}%`;
-    return html("span", { style, title: text }, letter + (isModified ? "*" : ""), html("small", {}, confidence));
+    return html(
+      "span",
+      { style, title: text },
+      letter + (isModified ? "*" : ""),
+      html("small", {}, confidence),
+    );
   });
   return html("div", { class: "confidences" }, cells);
 }
@@ -29,8 +36,13 @@ function psmDetails(psm) {
   const isotope = psms.isotope[psm] ? `, isotope ${psms.isotope[psm]}` : "";
   const spectrum = [data.files[psms.file[psm]], `index ${psms.index[psm]}`, psms.title[psm]];
   return [
-    html("h2", {}, `${psms.peptide[psm]} ${psms.charge[psm]}+`,
-      psms.variant[psm] > 0 && badge("variant"), psms.decoy[psm] > 0 && badge("decoy")),
+    html(
+      "h2",
+      {},
+      `${psms.peptide[psm]} ${psms.charge[psm]}+`,
+      psms.variant[psm] > 0 && badge("variant"),
+      psms.decoy[psm] > 0 && badge("decoy"),
+    ),
     html("p", { class: "muted" }, firstNames(proteinsOf(psm).split("; "))),
     html("p", { class: "muted" }, spectrum.filter(Boolean).join(" \u00b7 ")),
     facts({
@@ -44,7 +56,8 @@ function psmDetails(psm) {
     }),
     psms.flag?.[psm] && html("p", { class: "warning" }, `Flagged: ${psms.flag[psm]}`),
     mirrorSection(psm),
-    psms.denovo?.[psm] && section("De novo answer, with each residue's confidence (%)", residueConfidences(psm)),
+    psms.denovo?.[psm] &&
+    section("De novo answer, with each residue's confidence (%)", residueConfidences(psm)),
     psms.alignment?.[psm] && section("Alignment", html("pre", {}, psms.alignment[psm])),
   ];
 }
@@ -68,26 +81,41 @@ function coverageMarks(sequence, members, variants) {
 function coverageSection(sequence, members, variants) {
   const marks = coverageMarks(sequence, members, variants);
   const starts = range(marks.length).filter((i) => i === 0 || marks[i] !== marks[i - 1]);
-  const spans = starts.map((start, i) => ({ start, end: starts[i + 1] ?? marks.length, kind: marks[start] }));
+  const spans = starts.map((start, i) => ({
+    start,
+    end: starts[i + 1] ?? marks.length,
+    kind: marks[start],
+  }));
   const strip = svg(
     "svg",
-    { viewBox: `0 0 ${marks.length} 1`, preserveAspectRatio: "none", height: 14, style: "margin: 6px 0 10px" },
+    {
+      viewBox: `0 0 ${marks.length} 1`,
+      preserveAspectRatio: "none",
+      height: 14,
+      style: "margin: 6px 0 10px",
+    },
     spans.map(({ start, end, kind }) => {
       const box = { x: start, width: end - start, y: kind ? 0 : 0.4, height: kind ? 1 : 0.2 };
       return svg("rect", { class: `bar ${kind || "plain"}`, ...box });
     }),
   );
   const letters = spans.map(({ start, end, kind }) =>
-    html("span", { class: kind, title: `${start + 1}-${end}` }, sequence.slice(start, end)),
+    html("span", { class: kind, title: `${start + 1}-${end}` }, sequence.slice(start, end))
   );
-  const key = legend([["target", "Peptides"], ...(variants.length ? [["variant", "Variants"]] : [])]);
+  const key = legend([
+    ["target", "Peptides"],
+    ...(variants.length ? [["variant", "Variants"]] : []),
+  ]);
   return section("Coverage", key, strip, html("div", { class: "coverage" }, letters));
 }
 
 function peptideLinks(title, rows) {
   const links = rows.map((psm) =>
-    html("button", { class: "sequence", click: () => showDetails(psmDetails(psm)) },
-      markedLetters(psms.peptide[psm])),
+    html(
+      "button",
+      { class: "sequence", click: () => showDetails(psmDetails(psm)) },
+      markedLetters(psms.peptide[psm]),
+    )
   );
   return rows.length > 0 && section(title, html("div", { class: "links" }, links));
 }
@@ -96,13 +124,15 @@ function proteinDetails(group) {
   const [name, ...others] = proteins.names[group];
   const members = proteins.peptides[group].map((peptide) => peptides.psm[peptide]);
   const variants = peptides.psm.filter(
-    (psm) => psms.variant[psm] && psms.q[psm] <= data.fdr && proteinsOf(psm).split("; ").includes(name),
+    (psm) =>
+      psms.variant[psm] && psms.q[psm] <= data.fdr && proteinsOf(psm).split("; ").includes(name),
   );
   const sequence = proteins.sequence[group];
   return [
     html("h2", {}, name, proteins.decoy[group] > 0 && badge("decoy")),
     html("p", { class: "muted" }, proteins.description[group]),
-    others.length > 0 && html("p", { class: "muted" }, `The same peptides fit ${firstNames(others)}`),
+    others.length > 0 &&
+    html("p", { class: "muted" }, `The same peptides fit ${firstNames(others)}`),
     facts({
       "q-value": qText(proteins.q[group]),
       Peptides: `${counted(members.length)} (${counted(proteins.unique[group])} unique)`,
@@ -110,9 +140,11 @@ function proteinDetails(group) {
       Coverage: percent(proteins.coverage[group]),
       Length: sequence && counted(sequence.length),
     }),
-    sequence
-      ? coverageSection(sequence, members, variants)
-      : html("p", { class: "warning" }, "This file does not hold the sequence, so it shows no coverage."),
+    sequence ? coverageSection(sequence, members, variants) : html(
+      "p",
+      { class: "warning" },
+      "This file does not hold the sequence, so it shows no coverage.",
+    ),
     peptideLinks("Peptides", members),
     peptideLinks("Variants", variants),
   ];

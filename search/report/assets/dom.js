@@ -36,7 +36,7 @@ function residuesOf(peptide) {
 // Short enough for a table: a modified residue is only coloured.
 function markedLetters(peptide) {
   return residuesOf(peptide).map(({ letter, isModified }) =>
-    isModified ? html("span", { class: "modified" }, letter) : letter,
+    isModified ? html("span", { class: "modified" }, letter) : letter
   );
 }
 

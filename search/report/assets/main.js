@@ -5,13 +5,19 @@ const views = allViews();
 
 function openTab(chosen) {
   const tabs = views.map((view) =>
-    html("button", { role: "tab", "aria-selected": view === chosen, click: () => openTab(view) }, view.name),
+    html(
+      "button",
+      { role: "tab", "aria-selected": view === chosen, click: () => openTab(view) },
+      view.name,
+    )
   );
   byId("tabs").replaceChildren(...tabs);
   table.open(chosen);
 }
 
-for (const id of ["query", "threshold", "decoys"]) byId(id).addEventListener("input", () => table.filter());
+for (const id of ["query", "threshold", "decoys"]) {
+  byId(id).addEventListener("input", () => table.filter());
+}
 byId("previous").addEventListener("click", () => table.turnPage(-1));
 byId("next").addEventListener("click", () => table.turnPage(1));
 

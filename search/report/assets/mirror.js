@@ -1,4 +1,4 @@
-// The mirror plot: observed peaks upwards, predicted ions downwards. See mirrors.py for the packing.
+// The mirror plot: observed peaks upwards, predicted ions downwards. mirrors.py packs the peaks.
 
 const mirrorOfPsm = new Map(data.mirrors.rows.map((psm, number) => [psm, number]));
 
@@ -25,13 +25,19 @@ function describeIon(ion, length) {
   if (ion < 0) return { series: "plain", label: "" };
   const [cleavage, column] = [Math.floor(ion / 6), ion % 6];
   const [series, size] = column < 3 ? ["b", cleavage + 1] : ["y", length - cleavage - 1];
-  return { series, cleavage, label: series + size + ["", "\u00b2\u207a", "\u00b3\u207a"][column % 3] };
+  return {
+    series,
+    cleavage,
+    label: series + size + ["", "\u00b2\u207a", "\u00b3\u207a"][column % 3],
+  };
 }
 
 // The sequence, with a mark at each cleavage for which a b or a y ion was seen.
 function ladder(residues, observed) {
   const parts = residues.flatMap(({ text, letter, isModified }, cleavage) => {
-    const seen = new Set(observed.filter((peak) => peak.cleavage === cleavage).map((peak) => peak.series));
+    const seen = new Set(
+      observed.filter((peak) => peak.cleavage === cleavage).map((peak) => peak.series),
+    );
     return [
       html("span", { class: isModified ? "modified" : "", title: text }, letter),
       html("span", { class: "cut" }, [...seen].map((series) => html("i", { class: series }))),
@@ -51,7 +57,9 @@ function drawPeaks({ node, x, y }, peaks, sign, seenLabels) {
     const isCovered = placed.some(([a, b]) => Math.abs(a - across) < 22 && Math.abs(b - tip) < 11);
     if (!label || height < 3 || isCovered) continue;
     placed.push([across, tip]);
-    node.append(svg("text", { class: `ion ${series}`, x: across, y: tip + (sign > 0 ? -4 : 12) }, label));
+    node.append(
+      svg("text", { class: `ion ${series}`, x: across, y: tip + (sign > 0 ? -4 : 12) }, label),
+    );
   }
 }
 
@@ -104,16 +112,24 @@ function onDrag({ node, xValue, top, bottom, width }, done) {
 function mirrorSection(psm) {
   if (!mirrorOfPsm.has(psm)) {
     const kept = counted(mirrorOfPsm.size);
-    return html("p", { class: "warning" }, `To stay small, this file holds the peaks of ${kept} PSMs:
-      variants and the best of each peptide first. This PSM is not among them.`);
+    return html(
+      "p",
+      { class: "warning" },
+      `To stay small, this file holds the peaks of ${kept} PSMs:
+      variants and the best of each peptide first. This PSM is not among them.`,
+    );
   }
   const residues = residuesOf(psms.peptide[psm]);
   const [observed, predicted] = [data.mirrors.observed, data.mirrors.predicted].map((packed) =>
-    peaksOf(packed, mirrorOfPsm.get(psm), residues.length),
+    peaksOf(packed, mirrorOfPsm.get(psm), residues.length)
   );
   return [
     ladder(residues, observed),
     mirrorPlot(observed, predicted),
-    html("p", { class: "muted" }, "Drag to zoom, click to reset. Pale ions were predicted but not seen."),
+    html(
+      "p",
+      { class: "muted" },
+      "Drag to zoom, click to reset. Pale ions were predicted but not seen.",
+    ),
   ];
 }

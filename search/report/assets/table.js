@@ -7,7 +7,8 @@ class Table {
   open(view) {
     this.view = view;
     this.searchTexts = new Map();
-    const isFilled = (limit) => view.rows.some((row) => view.q(row) <= limit && view.kind(row) !== "decoy");
+    const isFilled = (limit) =>
+      view.rows.some((row) => view.q(row) <= limit && view.kind(row) !== "decoy");
     byId("threshold").value = [data.fdr, 0.05].find(isFilled) ?? 1;
     this.sortBy(view.columns.find((column) => column.name === "Score"), true);
   }
@@ -35,7 +36,9 @@ class Table {
   }
 
   searchText(row) {
-    if (!this.searchTexts.has(row)) this.searchTexts.set(row, this.view.searchText(row).toLowerCase());
+    if (!this.searchTexts.has(row)) {
+      this.searchTexts.set(row, this.view.searchText(row).toLowerCase());
+    }
     return this.searchTexts.get(row);
   }
 
@@ -65,7 +68,11 @@ class Table {
       const style = column.width ? `width: ${column.width}px` : "";
       const click = () => this.sortBy(column, isSorted && !this.descending);
       const kind = column.width ? "number" : "";
-      return html("th", { class: kind, style, "aria-sort": order }, html("button", { click }, column.name));
+      return html(
+        "th",
+        { class: kind, style, "aria-sort": order },
+        html("button", { click }, column.name),
+      );
     });
     return html("thead", {}, html("tr", {}, cells));
   }
@@ -82,7 +89,11 @@ class Table {
       this.select(place + step, true);
     };
     const isChosen = place === this.place;
-    const state = { class: this.view.kind(row), "aria-selected": isChosen, tabindex: isChosen ? 0 : -1 };
+    const state = {
+      class: this.view.kind(row),
+      "aria-selected": isChosen,
+      tabindex: isChosen ? 0 : -1,
+    };
     return html("tr", { ...state, click: () => this.select(place, true), keydown }, cells);
   }
 }

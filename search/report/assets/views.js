@@ -19,7 +19,8 @@ function psmColumns(psmOf) {
 function psmSearchText(psm) {
   const peptide = psms.peptide[psm];
   const spectrum = [psms.title[psm], data.files[psms.file[psm]]];
-  return [peptide, bareLetters(peptide), proteinsOf(psm), psms.substitutions?.[psm], ...spectrum].join("\n");
+  return [peptide, bareLetters(peptide), proteinsOf(psm), psms.substitutions?.[psm], ...spectrum]
+    .join("\n");
 }
 
 function psmView(name, rows, psmOf, q, pickColumns) {
@@ -28,7 +29,10 @@ function psmView(name, rows, psmOf, q, pickColumns) {
     rows,
     q: (row) => q[row],
     kind: (row) => (psms.decoy[psmOf(row)] ? "decoy" : psms.variant[psmOf(row)] ? "variant" : ""),
-    columns: [...pickColumns(psmColumns(psmOf)), numberColumn("q-value", 88, (row) => q[row], qText)],
+    columns: [
+      ...pickColumns(psmColumns(psmOf)),
+      numberColumn("q-value", 88, (row) => q[row], qText),
+    ],
     searchText: (row) => psmSearchText(psmOf(row)),
     details: (row) => psmDetails(psmOf(row)),
   };
@@ -58,16 +62,31 @@ function allViews() {
   const rows = range(psms.q.length);
   const variants = rows.filter((psm) => psms.variant[psm]);
   const itself = (psm) => psm;
-  const changes = (psm) => (psms.substitutions?.[psm] ?? "") + (psms.flag?.[psm] ? " (flagged)" : "");
+  const changes = (psm) =>
+    (psms.substitutions?.[psm] ?? "") + (psms.flag?.[psm] ? " (flagged)" : "");
   const count = numberColumn("PSMs", 64, (row) => peptides.count[row], counted);
   return [
-    psmView("PSMs", rows, itself, psms.q, (c) => [c.peptide, c.proteins, c.charge, c.ppm, c.angle, c.score]),
+    psmView(
+      "PSMs",
+      rows,
+      itself,
+      psms.q,
+      (c) => [c.peptide, c.proteins, c.charge, c.ppm, c.angle, c.score],
+    ),
     psmView("Peptides", range(peptides.q.length), (row) => peptides.psm[row], peptides.q, (c) => [
-      c.peptide, c.proteins, count, c.angle, c.score,
+      c.peptide,
+      c.proteins,
+      count,
+      c.angle,
+      c.score,
     ]),
     proteinView(),
     variants.length > 0 && psmView("Variants", variants, itself, psms.q, (c) => [
-      c.peptide, textColumn("Substitutions", changes), c.proteins, c.angle, c.score,
+      c.peptide,
+      textColumn("Substitutions", changes),
+      c.proteins,
+      c.angle,
+      c.score,
     ]),
   ].filter(Boolean);
 }
