@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from omegaconf import DictConfig
 
-from dmss.arrays import Array
 from dmss.errors import InputError
 from dmss.io.fasta import read_fasta
 from dmss.io.libraries.library import Library, PrecursorList
@@ -109,7 +108,7 @@ def _shards(settings: _Settings, kind: LibraryFormat) -> Iterator[PrecursorList]
         source, unit, size = _read_lists(settings, kind), "precursors", settings.shard_size
     with progress("Predicting", unit, len(source)) as bar:
         for start in range(0, len(source), size):
-            rows: Array = np.arange(start, min(start + size, len(source)))
+            rows = np.arange(start, min(start + size, len(source)))
             yield source.take(rows)
             bar.update(len(rows))
 

@@ -12,11 +12,11 @@ from dmss.arrays import offsets_from
 
 SEPARATOR = ord("*")
 
-_DECOY_MARK = re.compile(
-    r"^(?:(?:rev|reversed?|decoy|xxx|random|shuffled?)[_:|-]+|##)|[_-](?:reversed|decoy)$"
-    r"|(?<=^(?:sp|tr)\|)(?:rev|decoy)_",
+_DECOY_PREFIX = re.compile(
+    r"(?:rev|reversed?|decoy|xxx|random|shuffled?)[_:|-]+|##|((?:sp|tr)\|)(?:rev|decoy)_",
     re.IGNORECASE,
 )
+_DECOY_SUFFIXES = ("_reversed", "-reversed", "_decoy", "-decoy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +69,13 @@ class Proteins:
 
 
 def is_decoy_name(name: str) -> bool:
-    """Whether this is how the usual tools name decoys, like `rev_sp|P02769|ALBU_BOVIN`."""
-    return _DECOY_MARK.search(name) is not None
+    return target_name(name) != name
 
 
 def target_name(name: str) -> str:
-    """The name without its decoy mark: `sp|P02769|ALBU_BOVIN` for the one above."""
-    return _DECOY_MARK.sub("", name)
+    """The name without a usual tool's decoy mark: `sp|P02769` for `rev_sp|P02769`."""
+    if prefix := _DECOY_PREFIX.match(name):
+        return (prefix[1] or "") + name[prefix.end() :]
+    if name.lower().endswith(_DECOY_SUFFIXES):
+        return name[: max(name.rfind("_"), name.rfind("-"))]
+    return name

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
-from io import BufferedIOBase
+from io import BufferedIOBase, BufferedReader
 from pathlib import Path
 
 from dmss.errors import InputError
@@ -19,8 +19,8 @@ logger = logging.getLogger(__name__)
 
 CHUNK_SIZE = 2**20
 
-_DECOMPRESSORS: dict[bytes, Callable[[Path], BufferedIOBase]] = {
-    b"\x1f\x8b": gzip.GzipFile,
+_DECOMPRESSORS: dict[bytes, Callable[[BufferedReader], BufferedIOBase]] = {
+    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ\x00": lzma.LZMAFile,
 }
@@ -134,7 +134,7 @@ def read_chunks(path: Path) -> Iterator[str]:
 def _decode(path: Path) -> Iterator[str]:
     decoder = None
     try:
-        for data in _decompress(path):
+        for data in _read_bytes(path):
             decoder = decoder or _choose_decoder(path, data)
             yield _mend(path, decoder.decode(data))
         if decoder:
@@ -173,41 +173,49 @@ def _warn_of_code_page(path: Path) -> None:
     logger.warning("%s is not UTF-8; reading it as Windows-1252", path)
 
 
-def _decompress(path: Path) -> Iterator[bytes]:
+def _read_bytes(path: Path) -> Iterator[bytes]:
     require_file(path)
-    allowed = max(limits.ALWAYS_ALLOWED_SIZE, limits.MAX_EXPANSION * path.stat().st_size)
-    size = 0
+    size, is_vetted = 0, False
     try:
-        with _open(path) as stream:
+        with path.open("rb") as file, _decompressing(file) as stream:
             while data := stream.read(CHUNK_SIZE):
                 size += len(data)
-                if size > allowed:
-                    raise InputError(
-                        f"{path} expands to over {limits.MAX_EXPANSION} times its size, which is "
-                        "the limit; if it is sound, unpack it first"
-                    )
+                if size > limits.MAX_EXPANSION * file.tell() and not is_vetted:
+                    _refuse_bomb(path)
+                    is_vetted = True
                 yield data
     except EOFError as error:
-        raise line_error(path, _count_lines(path), "the compressed file is cut off") from error
+        raise line_error(path, _last_line(path), "the compressed file is cut off") from error
     except (OSError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
         raise InputError(f"{path} cannot be read: {cause}") from error
 
 
-def _count_lines(path: Path) -> int:
+def _refuse_bomb(path: Path) -> None:
+    """Measure a file that has begun to expand suspiciously, before a parser spends time on it."""
+    room = max(limits.ALWAYS_ALLOWED_SIZE, limits.MAX_EXPANSION * path.stat().st_size)
+    with path.open("rb") as file, _decompressing(file) as stream:
+        while room >= 0 and (data := stream.read(CHUNK_SIZE)):
+            room -= len(data)
+    if room < 0:
+        raise InputError(
+            f"{path} expands to over {limits.MAX_EXPANSION} times its size, which is the limit; "
+            "if it is sound, unpack it first"
+        )
+
+
+def _last_line(path: Path) -> int:
     """The line at which a truncated compressed file breaks off."""
     line = 1
-    with _open(path) as stream, suppress(EOFError):
+    with path.open("rb") as file, _decompressing(file) as stream, suppress(EOFError):
         while data := stream.read1(CHUNK_SIZE):
             line += data.count(b"\n")
     return line
 
 
-def _open(path: Path) -> BufferedIOBase:
+def _decompressing(file: BufferedReader) -> BufferedIOBase:
     """Compression is told by content, as browsers unpack downloads without renaming them."""
-    with path.open("rb") as file:
-        start = file.read(8)
     for signature, decompressor in _DECOMPRESSORS.items():
-        if start.startswith(signature):
-            return decompressor(path)
-    return path.open("rb")
+        if file.peek(len(signature)).startswith(signature):
+            return decompressor(file)
+    return file

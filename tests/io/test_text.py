@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+from itertools import islice
 
 import pytest
 
@@ -62,7 +63,7 @@ def test_an_endless_line_is_refused(tmp_path):
         list(read_lines(tmp_path / "long"))
 
 
-def test_a_decompression_bomb_is_refused(tmp_path):
+def test_a_decompression_bomb_is_refused_early(tmp_path):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"\n" * 2**20) * 100)
     with pytest.raises(InputError, match="expands to over 200 times"):
-        sum(map(len, text.read_chunks(tmp_path / "bomb.gz")))
+        list(islice(text.read_chunks(tmp_path / "bomb.gz"), 40))  # MiB; 64 would be allowed

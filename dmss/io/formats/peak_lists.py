@@ -37,12 +37,10 @@ def read_dta(path: Path) -> Iterator[Scan]:
     """A line of `MH+ charge` opens each spectrum; in joined files, a blank line comes before it."""
     scan, peaks = None, PeakLines(path)
     line_spacing = math.inf  # some files have a blank line after every line
-    lines = chain([(0, "")], _numeric_lines(path), [(0, "")])
-    for ((before, previous), (number, line)), (_, (_, following)) in pairwise(pairwise(lines)):
+    for step, previous, (number, line), following in _with_neighbours(_numeric_lines(path)):
         if scan:
-            after_gap = number - before > line_spacing
-            line_spacing = min(line_spacing, number - before)
-            if not (after_gap and _opens_dta_spectrum(previous, line, following)):
+            line_spacing = min(line_spacing, step)
+            if not (step > line_spacing and _opens_dta_spectrum(previous, line, following)):
                 peaks.add(number, line)
                 continue
             yield peaks.move_into(scan)
@@ -63,6 +61,16 @@ def _numeric_lines(path: Path) -> Iterator[tuple[int, str]]:
         started = started or text[:1].isdecimal()
         if started and text and not text.startswith(COMMENT_MARKS) and split_fields(text):
             yield number, text
+
+
+def _with_neighbours(
+    lines: Iterator[tuple[int, str]],
+) -> Iterator[tuple[int, str, tuple[int, str], str]]:
+    """For each numbered line: how far back the one before is, its text, the line, the next text."""
+    before = (0, "")
+    for current, after in pairwise(chain(lines, [(0, "")])):
+        yield current[0] - before[0], before[1], current, after[1]
+        before = current
 
 
 def _open_scan(path: Path, line: int, precursor: str, charge: str) -> Scan:

@@ -1,8 +1,11 @@
 """A library in Prosit's HDF5 layout, with a row for every precursor that was asked for."""
 
+import io
 import logging
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -11,20 +14,57 @@ from dmss.arrays import Array
 from dmss.chem.fragments import fragment_mz
 from dmss.io import prosit
 from dmss.io.libraries.library import Library
+from dmss.io.staging import signals_held
 
 logger = logging.getLogger(__name__)
 
 _CHUNK_ROWS = 1024
 
 
+class _DeferringFile(io.FileIO):
+    """Keeps a failed write from HDF5, which would crash on closing, until it is safe to raise."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = memoryview(data)
+        size = len(rest)
+        try:
+            while rest and not self._failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._failure = error
+        return size
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = self._failure or error
+            return 0
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        self.raise_failure()
+
+
 def write_hdf5(path: Path, parts: Iterable[Library], settings: str) -> None:
     too_long = 0
-    # Through a Python file, a full disk is a plain OSError and not a crash when HDF5 closes.
-    with path.open("w+b") as stream, h5py.File(stream, "w") as file:
-        file.attrs["dmss"] = settings
+    with _DeferringFile(path, "w+") as stream, ExitStack() as stack:
+        # Ctrl-C must not strike inside HDF5's calls to the file either.
+        with signals_held():
+            file = h5py.File(stream, "w")
+            stack.callback(signals_held()(file.close))
+            file.attrs["dmss"] = settings
         for part in filter(len, parts):
-            for name, values in _datasets(part).items():
-                _append(file, name, values)
+            with signals_held():
+                for name, values in _datasets(part).items():
+                    _append(file, name, values)
+                    stream.raise_failure()
             is_long = part.precursors.peptides.lengths > prosit.MAX_LENGTH
             too_long += int((is_long & (part.precursors.faults == "")).sum())
     if too_long:
