@@ -60,7 +60,7 @@ def discrimination_figure(contests: Sequence[Contest]) -> Figure:
         margins = contest.true.sa - contest.fake.sa
         reach = max(np.percentile(np.abs(margins), 98), 1e-3)
         for side, colour in ((margins > 0, BLUE), (margins <= 0, RED)):
-            plot.hist(margins[side].clip(-reach, reach), 40, (-reach, reach), color=colour)
+            plot.hist(margins[side].clip(-reach, reach), 40, range=(-reach, reach), color=colour)
         old, new = contest.swap.split(">")
         wins = f"{(margins > 0).mean():.0%} of {len(margins):,}"
         plot.set(title=f"True {old} beats fake {new} in {wins}", ylabel="Spectra")

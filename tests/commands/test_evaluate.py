@@ -77,7 +77,10 @@ def test_a_file_without_intensities_is_named(run_cli, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_evaluate_agrees_with_the_independent_scorer_on_predict(run_cli, tmp_path, real_data):
+def test_evaluate_agrees_with_the_independent_scorer_on_predict(
+    run_cli, tmp_path, real_data, monkeypatch
+):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_: None)  # drawing is slow
     truth, predicted = real_data / "intensity/train/human_b.hdf5", tmp_path / "predicted.hdf5"
     assert run_cli("predict", truth, "-o", predicted, "threads=1").status == 0
     assert run_cli("evaluate", truth, "-o", tmp_path, "swaps=none", "threads=1").status == 0
