@@ -1,7 +1,5 @@
 defaults:
-  - common
-  - instrument: orbitrap
-  - chemistry
+  - search
   - _self_
 
-output: dmss-demo  # Where the inputs and the results go (-o)
+output: dmss-demo  # Where the simulated inputs and the results go (-o)

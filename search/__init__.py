@@ -1,1 +1,8 @@
-"""De novo sequencing, error-tolerant tag search, compression and database search."""
+"""De novo sequencing, error-tolerant tag search, compression and database search.
+
+The names in `__all__` are the public API. Everything in the submodules may change.
+"""
+
+from search.api import run
+
+__all__ = ["run"]

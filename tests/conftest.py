@@ -1,11 +1,15 @@
 import logging
 import os
+from contextlib import redirect_stdout
 from dataclasses import dataclass
+from io import StringIO
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
+import search
 from dmss.cli.main import run
 
 pytest_plugins = ["support.devices"]
@@ -44,3 +48,18 @@ def run_cli(capsys):
     os.environ.update(environment)
     for package in ("dmss", "search"):
         logging.getLogger(package).handlers = []
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """What `dmss demo` wrote and said. Tests may read it, and must not change it."""
+    folder = tmp_path_factory.mktemp("first-look") / "demo"
+    with redirect_stdout(StringIO()) as output:
+        search.run("demo", output=folder)
+    return SimpleNamespace(
+        folder=folder,
+        spectra=folder / "inputs/spectra.mgf",
+        fasta=folder / "inputs/proteins.fasta",
+        results=folder / "results",
+        output=output.getvalue(),
+    )

@@ -1,12 +1,27 @@
-"""What `--help` prints."""
+"""What `--help` prints, and the same for the manual."""
 
 import textwrap
 
 from dmss import __version__
-from dmss.catalogue import documented_settings
+from dmss.catalogue import Setting, documented_settings
 from dmss.cli.table import COMMANDS, Command
 
 _WIDTH, _COLUMN = 100, 38
+_SETTINGS_INTRODUCTION = """# Settings
+
+Write a setting as `key=value` anywhere after the command, and quote lists for the shell:
+`'fixed_mods=[]'`. The defaults live in `conf/`, from whose comments this page is made. `dmss demo`
+takes the settings of `search`.
+
+Settings are Hydra overrides, so `--cfg job` prints them all and `--config-dir DIR` adds your own
+presets. `--multirun seed=1,2` runs a sweep, whose jobs write to `out/0` and `out/1`, or to
+`library.0.tsv` and `library.1.tsv`.
+
+A modification is `what@where`. *What* is a Unimod name or accession, `Formula:C2H2O` or a mass
+shift. *Where* is residue letters, `N-term`, `C-term` or `Protein-N-term`, and `N-term:Q` asks for
+a terminal residue. A variable modification takes the place of a fixed one on the same site.
+
+The exit status is 0 when done, 2 for bad input or settings, and 1 for anything else."""
 
 
 def overview() -> str:
@@ -32,3 +47,26 @@ def command_help(command: Command) -> str:
         lines.append(wrapped or start.rstrip())
     lines += ["", "Hydra's --multirun, --config-dir, --config-name and --cfg job work too."]
     return "\n".join(lines)
+
+
+def settings_page() -> str:
+    """docs/settings.md. Each setting stands once, under the commands that have it."""
+    users: dict[Setting, list[str]] = {}
+    for command in COMMANDS.values():
+        if command.name != "demo":  # which has those of search
+            for setting in documented_settings(command.config_name):
+                users.setdefault(setting, []).append(f"`{command.name}`")
+    sections: dict[str, list[str]] = {}
+    for setting, names in sorted(users.items(), key=lambda item: -len(item[1])):
+        title = "Every command" if len(names) == len(COMMANDS) - 1 else ", ".join(names)
+        cells = (f"`{setting.key}`", f"`{setting.default}`", setting.meaning.replace("|", r"\|"))
+        sections.setdefault(title, []).append(f"| {' | '.join(cells)} |")
+    tables = (
+        "\n".join([f"## {title}", "", "| Setting | Default | Meaning |", "|---|---|---|", *rows])
+        for title, rows in sections.items()
+    )
+    return "\n\n".join([_SETTINGS_INTRODUCTION, *tables])
+
+
+if __name__ == "__main__":
+    print(settings_page())

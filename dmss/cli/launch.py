@@ -55,16 +55,21 @@ def launch(command: Command, arguments: Arguments) -> None:
 
 def _run_job(command: Command, config: DictConfig, is_sweep: bool) -> None:
     _show_messages()
+    prepare(command, config)
+    for library in ("OMP", "MKL", "OPENBLAS"):  # read when torch and NumPy load
+        os.environ[f"{library}_NUM_THREADS"] = str(config.threads)
+    if is_sweep and config.output:
+        config.output = _literal(_numbered(command, config.output, HydraConfig.get().job.num))
+    import_module(command.module).run(config)
+
+
+def prepare(command: Command, config: DictConfig) -> None:
+    """Check and complete the settings that all commands share."""
     _normalise_files(command, config)
     common = read_settings(_Common, config)
     require(0 <= common.threads <= 1024, "threads", "from 0 to 1024")
     require(0 <= common.seed < 2**32, "seed", "from 0 to 4294967295")
     config.threads = common.threads or _available_cores()
-    for library in ("OMP", "MKL", "OPENBLAS"):  # read when torch and NumPy load
-        os.environ[f"{library}_NUM_THREADS"] = str(config.threads)
-    if is_sweep and common.output:
-        config.output = _literal(_numbered(command, common.output, HydraConfig.get().job.num))
-    import_module(command.module).run(config)
 
 
 def _normalise_files(command: Command, config: DictConfig) -> None:

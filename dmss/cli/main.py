@@ -3,13 +3,12 @@
 import signal
 import sys
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 from dmss import __version__
 from dmss.catalogue import documented_settings
 from dmss.cli.arguments import translate
 from dmss.cli.help import command_help, overview
-from dmss.cli.table import COMMANDS
+from dmss.cli.table import command_named
 from dmss.errors import InputError
 
 _BAD_PATH = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
@@ -42,11 +41,7 @@ def _dispatch(words: Sequence[str]) -> None:
     if name in ("-h", "--help", "help", "--version"):
         print(f"dmss {__version__}" if name == "--version" else overview())
         return
-    if name not in COMMANDS:
-        close = get_close_matches(name, COMMANDS, 1)
-        hint = f"did you mean {close[0]}?" if close else "dmss --help lists them"
-        raise InputError(f"there is no command {name!r}; {hint}")
-    command = COMMANDS[name]
+    command = command_named(name)
     if "-h" in words or "--help" in words:
         print(command_help(command))
         return

@@ -1,6 +1,9 @@
 """The commands. Each is a module with `run(config)`, imported only when it is called."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
+
+from dmss.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -90,3 +93,11 @@ _COMMANDS = (
 )  # fmt: skip
 
 COMMANDS = {command.name: command for command in _COMMANDS}
+
+
+def command_named(name: str) -> Command:
+    if name not in COMMANDS:
+        close = get_close_matches(name, COMMANDS, 1)
+        hint = f"did you mean {close[0]}?" if close else "dmss --help lists them"
+        raise InputError(f"there is no command {name!r}; {hint}")
+    return COMMANDS[name]

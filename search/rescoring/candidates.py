@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmss.arrays import Array, row_sums, take_rows
+from dmss.arrays import Array, take_rows
 from dmss.chem.batch import PeptideBatch
 from dmss.io.spectra import SpectrumBatch
 from dmss.chem.precursors import PrecursorRules
@@ -90,12 +90,6 @@ def describe(
         features={name: np.asarray(v, np.float32) for name, v in (own | dict(features)).items()},
         network_features={},
     )
-
-
-def modification_counts(peptides: PeptideBatch, with_fixed_only: PeptideBatch) -> Array:
-    """How many sites differ from those of the same peptides with just their fixed modifications."""
-    differs = ~np.isclose(peptides.residue_masses(), with_fixed_only.residue_masses(), 0, 1e-6)
-    return row_sums(differs, peptides.offsets)
 
 
 def without_peaks(spectra: SpectrumBatch) -> SpectrumBatch:

@@ -13,8 +13,7 @@ from dmss.progress import progress
 from dmss.settings import require
 from search.confidence.qvalues import q_values, winners
 from search.kernels.device import Device
-from search.kernels.matching.declarations import SIMILARITY_FEATURES
-from search.matching.matcher import similarity
+from search.kernels.matching.declarations import COMPARE_IONS, SIMILARITY_FEATURES
 from search.rescoring.adaptation import Conditions, RunModel, adapt_to_run
 from search.rescoring.calibration import calibrate_retention, mass_surprise
 from search.rescoring.candidates import Candidates
@@ -58,7 +57,11 @@ class Rescorer:
     seed: int
 
     def rescore(
-        self, spectra: SpectrumBatch, candidates: Candidates, singles: tuple[str, ...], compete: Array
+        self,
+        spectra: SpectrumBatch,
+        candidates: Candidates,
+        singles: tuple[str, ...],
+        compete: Array,
     ) -> Rescored:
         """Score the candidates marked `compete`; the others get features only, and a score of -inf.
 
@@ -82,7 +85,11 @@ class Rescorer:
 
         # Any usable score finds the hits that calibration needs.
         features = candidates.features | candidates.network_features
-        found = (confident_targets(rows, features[n][contest], is_decoy, TRAINING_FDR) for n in singles if n in features)
+        found = (
+            confident_targets(rows, features[n][contest], is_decoy, TRAINING_FDR)
+            for n in singles
+            if n in features
+        )
         confident = np.isin(np.arange(len(candidates)), contest[max(found, key=len)])
         calibrated = dict(candidates.features)
         calibrated["precursor_surprise"] = mass_surprise(candidates.errors_ppm, files, confident)
@@ -111,7 +118,12 @@ class Rescorer:
         for line in notes:
             logger.info("%s", line)
         return Rescored(
-            spread(learned.scores), spread(plain.scores), features, retention.predicted, model, notes
+            spread(learned.scores),
+            spread(plain.scores),
+            features,
+            retention.predicted,
+            model,
+            notes,
         )
 
     def _model_for(self, hits: Candidates) -> tuple[RunModel, str]:
@@ -120,7 +132,7 @@ class Rescorer:
             return RunModel((self.predictor,) * 2, given), f"Predicting {given}."
 
         def angles(observed: Array, predicted: Array, offsets: Array) -> Array:
-            return self.device.download(similarity(self.device, observed, predicted, offsets))[:, 0]
+            return self._compare(observed, predicted, offsets)[:, 0]
 
         tune_from = self.settings.finetune_from
         return adapt_to_run(self.predictor, hits, given, tune_from, angles, self.seed)
@@ -129,9 +141,13 @@ class Rescorer:
         tables = []
         for part in _in_parts(candidates, "Predicting intensities"):
             predicted = model.predict(part.peptides, part.charges)
-            table = similarity(self.device, part.observed_ions(), predicted, part.peptides.offsets)
-            tables.append(self.device.download(table))
+            tables.append(self._compare(part.observed_ions(), predicted, part.peptides.offsets))
         return dict(zip(SIMILARITY_FEATURES, np.concatenate(tables).T, strict=True))
+
+    def _compare(self, observed: Array, predicted: Array, offsets: Array) -> Array:
+        arrays = {"observed": observed, "predicted": predicted, "offsets": offsets}
+        on_device = {name: self.device.upload(array) for name, array in arrays.items()}
+        return self.device.download(COMPARE_IONS(self.device, **on_device)[0])
 
     def _irt(self, candidates: Candidates, observed_times: Array, confident: Array) -> Array:
         if not (self.settings.retention_time and np.isfinite(observed_times[confident]).any()):

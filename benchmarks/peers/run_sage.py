@@ -1,0 +1,50 @@
+"""Search with Sage, in an environment that has sagepy: `run_sage.py JOB.json`.
+
+The spectra come as arrays, so Sage's time includes its indexing but no file parsing.
+"""
+
+import gzip
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+from sagepy import core
+
+
+def main(job: dict) -> None:
+    fasta = "".join(gzip.decompress(Path(path).read_bytes()).decode() for path in job["fasta"])
+    mods = {"static_mods": {"C": "[UNIMOD:4]"}, "variable_mods": {"M": ["[UNIMOD:35]"]}}
+    enzyme = core.EnzymeBuilder(2, 7, 50, "KR", "P", c_terminal=True)
+    database = core.SageSearchConfiguration(fasta, enzyme_builder=enzyme, **mods)
+    scorer = core.Scorer(
+        *(core.Tolerance(**{unit: (-width, width)}) for width, unit in job["tolerances"]),
+        min_matched_peaks=4,
+        min_isotope_err=min(job["isotope_errors"]),
+        max_isotope_err=max(job["isotope_errors"]),
+        min_precursor_charge=2,
+        annotate_matches=False,
+        **mods,
+    )
+    arrays = dict(np.load(job["spectra"]))
+    processor = core.SpectrumProcessor(deisotope=job["tolerances"][1][0] != 0.5)
+    peaks = (np.split(arrays[name], arrays["offsets"][1:-1]) for name in ("mz", "intensity"))
+    spectra = [
+        processor.process(
+            core.RawSpectrum(0, "", 1.0, [core.Precursor(at, charge=int(z) or None)], mz, height)
+        )
+        for at, z, mz, height in zip(arrays["precursor"], arrays["charge"], *peaks, strict=True)
+    ]
+    found = scorer.score_collection(database.generate_indexed_database(), spectra, job["threads"])
+    hits = [hit for hit in found if hit is not None]
+    columns = {
+        "is_decoy": [hit.label < 0 for hit in hits],
+        "hyperscore": [hit.hyperscore for hit in hits],
+        "delta_next": [hit.delta_next for hit in hits],
+        "poisson": [-hit.poisson for hit in hits],
+    }
+    Path(job["output"]).write_text(json.dumps(columns))
+
+
+if __name__ == "__main__":
+    main(json.loads(Path(sys.argv[1]).read_text()))

@@ -1,0 +1,151 @@
+"""`dmss search` beside Sage, on variants, against entrapment, and at ten times the spectra.
+
+Sage runs in the Python named by `DMSS_PEER_SAGE`, which needs `sagepy==0.4.6`.
+"""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import Table, Usage, find_peer, run_dmss, run_peer, score
+from dmss.arrays import Array
+from dmss.chem.tolerance import Tolerance
+from dmss.io.spectra import read_all_spectra
+from dmss.io.tables import read_table
+from dmss.settings import load_config
+from search.confidence.qvalues import q_values
+
+# Name, spectra, databases, preset.
+OTHER_RUNS = (
+    ("UPS2, Q-TOF", "ups2_qtof.mgf.gz", ("ecoli",), "qtof"),
+    ("BSA, ion trap", "bsa_iontrap.mzML.gz", ("ecoli", "contaminants"), "iontrap"),
+    ("E. coli, ion trap", "ecoli_iontrap.mgf.gz", ("ecoli",), "iontrap"),
+)
+
+
+class Result:
+    """One search, on one thread."""
+
+    def __init__(
+        self, spectra: Sequence[Path], fasta: Sequence[Path], folder: Path, *settings: str
+    ) -> None:
+        self.usage = run_dmss(
+            "search", *spectra, "--fasta", *fasta, "-o", folder, "threads=1", *settings
+        )
+        self.psms = folder / "psms.tsv"
+        self.table = read_table(self.psms, ["peptide"])
+
+    def accepted(self, kind: str, fdr: float = 0.01) -> Array:
+        is_target = np.array(self.table.texts("is_decoy")) == "false"
+        passes: Array = is_target & (self.table.numbers("q_value") <= fdr)
+        passes &= np.array(self.table.texts("kind")) == kind
+        return passes
+
+    def count(self, kind: str, fdr: float = 0.01) -> int:
+        return int(self.accepted(kind, fdr).sum())
+
+
+def measure(data: Path, work: Path, device: str) -> list[Table]:
+    return [*_against_sage(data, work, device), _variants(data, work, device)]
+
+
+def _against_sage(data: Path, work: Path, device: str) -> list[Table]:
+    hek = sorted(data.glob("runs/hek293_*.mzML.gz"))
+    runs = [("HEK293, Orbitrap", hek, ("human",), "orbitrap")]
+    runs += [(name, [data / "runs" / file], *rest) for name, file, *rest in OTHER_RUNS]  # type: ignore[misc]
+    rows, usages = [], []
+    for number, (name, spectra, databases, preset) in enumerate(runs):
+        fasta = [data / f"fasta/{database}.fasta.gz" for database in databases]
+        ours = Result(
+            spectra, fasta, work / f"run{number}", f"instrument={preset}", f"device={device}"
+        )
+        usages.append(ours.usage)
+        row = [
+            name,
+            ours.count("database"),
+            ours.count("variant"),
+            ours.usage.cpu_seconds,
+            ours.usage.peak_gb,
+        ]
+        found, theirs = _sage(spectra, fasta, preset, work)
+        ratio = theirs and ours.usage.cpu_seconds / theirs.cpu_seconds
+        rows.append(
+            [*row, *((found, theirs.cpu_seconds, theirs.peak_gb, ratio) if theirs else "----")]
+        )
+    columns = ("Run", "PSMs", "Variant PSMs", "CPU s", "GB")
+    method = (
+        "PSMs at 1% FDR, with each instrument's preset, on one thread, for the whole command. Sage "
+        "has the same tolerances and modifications, and is counted by its best single score."
+    )
+    return [
+        Table(
+            "Search", (*columns, "Sage PSMs", "Sage CPU s", "Sage GB", "CPU ratio"), rows, method
+        ),
+        _scaling(hek, data / "fasta/human.fasta.gz", work, device, usages[0]),
+    ]
+
+
+def _sage(
+    spectra: Sequence[Path], fasta: Sequence[Path], preset: str, work: Path
+) -> tuple[int, Usage | None]:
+    python = find_peer("sage")
+    if python is None:
+        return 0, None
+    config, (batch, _) = load_config("search", [f"instrument={preset}"]), read_all_spectra(spectra)
+    has_one_charge = np.bitwise_count(batch.charges) == 1
+    np.savez(
+        work / "sage.npz",
+        mz=batch.mz.astype(np.float32),
+        intensity=batch.intensity,
+        offsets=batch.offsets,
+        precursor=batch.precursor_mz,
+        charge=np.log2(np.maximum(batch.charges, 1)) * has_one_charge,
+    )
+    tolerances = map(Tolerance.parse, (config.precursor_tolerance, config.fragment_tolerance))
+    job = {
+        "fasta": [str(path) for path in fasta],
+        "spectra": str(work / "sage.npz"),
+        "output": str(work / "sage.json"),
+        "tolerances": [(tolerance.value, tolerance.unit.lower()) for tolerance in tolerances],
+        "isotope_errors": list(config.isotope_errors),
+        "threads": 1,
+    }
+    (work / "job.json").write_text(json.dumps(job))
+    script = Path(__file__).parent / "peers/run_sage.py"
+    usage = run_peer(python, script, work / "job.json", environment={"RAYON_NUM_THREADS": "1"})
+    scores = json.loads((work / "sage.json").read_text())
+    is_decoy = np.array(scores.pop("is_decoy"))
+    q = (q_values(np.nan_to_num(values), is_decoy) for values in scores.values())
+    return max(int((each[~is_decoy] <= 0.01).sum()) for each in q), usage
+
+
+def _scaling(spectra: Sequence[Path], fasta: Path, work: Path, device: str, once: Usage) -> Table:
+    copies = work / "copies"
+    copies.mkdir(exist_ok=True)
+    for copy in range(10):
+        for path in spectra:
+            (copies / f"{copy}_{path.name}").write_bytes(path.read_bytes())
+    tenfold = Result([copies], [fasta], work / "tenfold", f"device={device}").usage
+    rows = [
+        (name, u.cpu_seconds, u.peak_gb) for name, u in (("once", once), ("ten times", tenfold))
+    ]
+    return Table("Search at ten times the spectra", ("HEK293 files", "CPU s", "GB"), rows)
+
+
+def _variants(data: Path, work: Path, device: str) -> Table:
+    spectra, mouse = data / "spectra/test/human.mgf.gz", data / "fasta/mouse.fasta.gz"
+    result = Result([spectra], [mouse], work / "variants", f"device={device}")
+    found = score(data, "psms", spectra, result.psms, mouse)
+    row = (
+        found["accepted"], result.count("variant"), found["right"], found["right_novel"],
+        found["right"] / found["accepted"],
+    )  # fmt: skip
+    return Table(
+        "Peptides that the database lacks",
+        ("Accepted", "As variants", "Right", "Right and not in the database", "Right / accepted"),
+        [row],
+        "The 1,094 labelled human test spectra against the mouse database, at 1% FDR. Right means "
+        "that every residue has the label's mass.",
+    )

@@ -1,0 +1,16 @@
+# @package _global_
+defaults:
+  - common
+  - instrument: orbitrap
+  - chemistry
+  - rescoring
+  - sequencing
+  - spider
+  - _self_
+
+fasta: []  # The protein databases, plain or compressed (--fasta)
+model_dir: null  # A folder from train or finetune (--model); null takes the shipped DMSS
+min_length: 7  # The shortest peptide
+max_length: 50  # The longest peptide
+variants: true  # Look for peptides that differ from the database, too
+shard_size: 2000  # Spectra that a rank takes at a time

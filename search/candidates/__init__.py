@@ -1,0 +1,1 @@
+"""Peptides that may explain a spectrum, from the database and from beyond it."""

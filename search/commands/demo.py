@@ -1,0 +1,76 @@
+"""`dmss demo`: simulate spectra, search them, and say how much of the truth came back."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from omegaconf import DictConfig, open_dict
+
+from dmss.chem.rules import ModRules
+from dmss.io.fasta import read_fasta, write_fasta
+from dmss.io.mgf_writer import write_mgf
+from dmss.io.output import output_folder
+from dmss.io.spectra import SpectrumBatch
+from dmss.io.tables import read_table
+from dmss.io.tsv import write_tsv
+from dmss.prediction.predictor import Predictor
+from dmss.resources import DATA_DIR
+from dmss.settings import read_settings
+from search.commands import search
+from search.demo.simulation import make_sample, simulate
+from search.results.rollups import FDR
+
+SAMPLE_PEPTIDES = 20
+
+
+def run(config: DictConfig) -> None:
+    output = Path(config.output)
+    inputs, results = output / "inputs", output / "results"
+    names = ("spectra.mgf", "proteins.fasta", "peptides.tsv", "tags.txt")
+    with output_folder(inputs, names, overwrite=config.overwrite) as folder:
+        spectra = _write_inputs(folder, config)
+    print(f"Searching {len(spectra)} simulated spectra from {inputs}", flush=True)
+    with open_dict(config):
+        config.inputs = [str(inputs / "spectra.mgf")]
+        config.fasta = [str(inputs / "proteins.fasta")]
+        config.output = str(results)
+    search.run(config)
+    print(_findings(spectra, results))
+
+
+def _write_inputs(folder: Path, config: DictConfig) -> SpectrumBatch:
+    """The search needs the first two files; the others are for trying `predict` and `tags`."""
+    rng = np.random.default_rng(config.seed)
+    proteins = read_fasta([DATA_DIR / "demo/proteins.fasta"])
+    sample = make_sample(proteins, read_settings(ModRules, config), rng)
+    spectra = simulate(sample, Predictor.load(config.model_dir, config.device), rng)
+    write_mgf(folder / "spectra.mgf", spectra)
+    write_fasta(folder / "proteins.fasta", proteins)
+    columns = {"peptide": sample.peptides.proforma(), "charge": sample.charges}
+    write_tsv(folder / "peptides.tsv", {k: v[:SAMPLE_PEPTIDES] for k, v in columns.items()})
+    changed = sample.peptides.take(sample.origins == "variant").sequences()[:SAMPLE_PEPTIDES]
+    # Swapping the first two residues is the commonest de novo error.
+    (folder / "tags.txt").write_text("".join(f"{s[1]}{s[0]}{s[2:]}\n" for s in changed))
+    return spectra
+
+
+def _findings(spectra: SpectrumBatch, results: Path) -> str:
+    table = read_table(results / "psms.tsv", ["peptide"])
+    accepted = (table.numbers("q_value") <= FDR) & (np.array(table.texts("is_decoy")) == "false")
+    origins = [title.split()[1] for title in spectra.titles]
+    right = Counter(
+        origins[row]
+        for row, peptide, passes in zip(
+            table.integers("index"), table.texts("peptide"), accepted, strict=True
+        )
+        if passes and peptide.replace("I", "L") == spectra.labels[row].replace("I", "L")
+    )
+    made = Counter(origins)
+    return (
+        f"Of the simulated spectra, at {FDR:.0%} FDR:\n"
+        f"  {right['database']} of {made['database']} database peptides were found;\n"
+        f"  {right['variant']} of {made['variant']} peptides with a changed residue were "
+        "reconstructed, though the database lacks them;\n"
+        f"  {accepted.sum() - right.total()} accepted answers were not exactly right.\n"
+        f"The tables are in {results}. Open {results / 'report.html'} in a browser."
+    )

@@ -1,0 +1,82 @@
+"""Spectra made up from predicted intensities and noise. They show the software, not its accuracy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.digestion import Digestion, Enzyme, digest
+from dmss.chem.fragments import fragment_mz
+from dmss.chem.masses import PROTON
+from dmss.chem.rules import ModRules
+from dmss.io.proteins import Proteins
+from dmss.io.scan import Scan
+from dmss.io.spectra import SpectrumBatch
+from dmss.prediction.predictor import Predictor
+
+DIGESTION = Digestion(Enzyme.parse("trypsin"), missed_cleavages=1, min_length=8, max_length=18)
+# An FDR of 1% can be shown only for a hundred hits or more, and each kind has its own.
+VARIANT_SPECTRA, FOREIGN_SPECTRA = 140, 20
+CHANGES = dict(zip("ADEFGHILMNQSTVY", "VEDLSYVFTSHTAIH", strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    peptides: PeptideBatch
+    charges: Array
+    origins: Array  # "database", "variant" or "foreign"
+
+
+def make_sample(proteins: Proteins, rules: ModRules, rng: np.random.Generator) -> Sample:
+    """The proteins' peptides; some again with one residue changed; a few from no protein."""
+    found = digest(proteins.text, DIGESTION)
+    plain = PeptideBatch.from_text(proteins.text, found.starts, found.lengths)
+    variants = plain.take(rng.choice(np.flatnonzero(plain.lengths >= 10), VARIANT_SPECTRA))
+    foreign = plain.take(rng.choice(len(plain), FOREIGN_SPECTRA))
+    for start, end in zip(variants.offsets, variants.offsets[1:], strict=False):
+        at = rng.choice(
+            [i for i in range(start + 2, end - 1) if chr(variants.letters[i]) in CHANGES]
+        )
+        variants.letters[at] = ord(CHANGES[chr(variants.letters[at])])
+    for start, end in zip(foreign.offsets, foreign.offsets[1:], strict=False):
+        foreign.letters[start : end - 1] = rng.choice(list(map(ord, CHANGES)), end - 1 - start)
+
+    parts = {"database": plain, "variant": variants, "foreign": foreign}
+    peptides = rules.fix(PeptideBatch.concatenate(list(parts.values())))
+    basic = [sum(map(sequence.count, "HKR")) for sequence in peptides.sequences()]
+    origins = np.repeat(list(parts), [len(part) for part in parts.values()])
+    return Sample(peptides, np.where(np.array(basic) > 2, 3, 2), origins)
+
+
+def simulate(sample: Sample, predictor: Predictor, rng: np.random.Generator) -> SpectrumBatch:
+    """One spectrum a peptide, in the order of elution; the title says where it came from."""
+    peptides, charges = sample.peptides, sample.charges
+    mz, intensities = fragment_mz(peptides), predictor.intensities(peptides, charges)
+    seconds = np.maximum(1200 + 20 * predictor.irt(peptides) + rng.normal(0, 40, len(charges)), 0)
+    precursors = (peptides.masses() / charges + PROTON) * rng.normal(1, 2e-6, len(charges))
+    labels, scans = peptides.proforma(), []
+    for number, row in enumerate(np.argsort(seconds), start=1):
+        own = slice(peptides.offsets[row], peptides.offsets[row + 1])
+        scan = Scan(
+            *_noisy_peaks(mz[own].ravel(), intensities[own].ravel(), rng),
+            precursor_mz=precursors[row],
+            charges=(int(charges[row]),),
+            retention_time=seconds[row],
+            number=number,
+            title=f"simulated {sample.origins[row]} {number}",
+            label=labels[row],
+        )
+        scan.clean_peaks()
+        scans.append(scan)
+    return SpectrumBatch.from_scans(scans)
+
+
+def _noisy_peaks(mz: Array, intensity: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    intensity = intensity * rng.lognormal(0, 0.25, len(mz))
+    seen = (intensity > 0.01) & (mz > 100)
+    noise = rng.integers(20, 50)
+    return (
+        np.append(mz[seen] * rng.normal(1, 3e-6, seen.sum()), rng.uniform(100, mz.max(), noise)),
+        np.append(intensity[seen], 0.01 + rng.exponential(0.02, noise)) * 1e6,
+    )

@@ -1,0 +1,78 @@
+"""The whole search.
+
+spectra -> de novo answers -> SPIDER ------------+
+   |                                             +-> candidates     (batch by batch, any rank)
+   +-----> peptides in the precursor window -----+
+
+candidates -> DMSS and iRT, adapted to the run -> learned score -> variant or not -> FDR
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmss.arrays import Array, offsets_from, row_numbers
+from dmss.chem.batch import PeptideBatch
+from dmss.errors import InputError
+from dmss.io.proteins import Proteins
+from dmss.prediction.predictor import Predictor
+from search.candidates.findings import Findings
+from search.candidates.settings import SearchSettings
+from search.confidence.qvalues import require_decoys
+from search.database import locate
+from search.kernels.device import Device
+from search.rescoring.learner import confident_targets
+from search.rescoring.rescorer import Rescored, Rescorer, to_psms
+from search.results.psms import ProteinLists, Psms
+from search.results.rollups import FDR
+from search.variants.descriptions import describe_hits
+from search.variants.judgement import choose, window_log_prior
+
+SINGLE_SCORES = ("evidence", "full_score", "quick_score", "hyperscore")
+
+
+def identify(
+    findings: Findings,
+    proteins: Proteins,
+    settings: SearchSettings,
+    predictor: Predictor,
+    device: Device,
+) -> tuple[Psms, Rescored]:
+    """One PSM for each spectrum that has candidates, under one FDR for each kind."""
+    candidates, is_variant = findings.candidates, findings.is_variant
+    rows, is_decoy = candidates.rows, candidates.is_decoy
+    if is_variant.all():
+        raise InputError(
+            f"no peptide of the database fits any of the {len(findings.spectra):,} usable spectra: "
+            "check the FASTA, the tolerances and the modifications"
+        )
+    require_decoys(is_decoy)
+
+    rescorer = Rescorer(
+        predictor, settings.rescoring, settings.sequencing.instrument, device, settings.seed
+    )
+    rescored = rescorer.rescore(findings.spectra, candidates, SINGLE_SCORES, compete=~is_variant)
+
+    windows = PeptideBatch.from_text(proteins.text, findings.starts, candidates.peptides.lengths)
+    sources = _proteins_with(windows, is_decoy, proteins)
+    identified = sources.take(confident_targets(rows, rescored.scores, is_decoy, FDR)).numbers
+    odds = findings.log_odds + window_log_prior(sources, identified, proteins)
+    rescored = replace(rescored, scores=np.where(is_variant, odds, rescored.scores))
+
+    chosen = choose(rows, rescored.scores, odds, is_variant, is_decoy)
+    psms = to_psms(
+        findings.spectra, candidates, rescored, chosen, is_variant[chosen], sources.take(chosen)
+    )
+    denovo, variants = describe_hits(
+        findings, chosen, proteins, settings.mod_rules, settings.sequencing.fragment_tolerance
+    )
+    return replace(psms, denovo=denovo, variants=variants), rescored
+
+
+def _proteins_with(windows: PeptideBatch, is_decoy: Array, proteins: Proteins) -> ProteinLists:
+    """The targets that hold a target's window, and the decoys that hold a decoy's."""
+    offsets, positions = locate(windows, proteins.text)
+    owners, numbers = row_numbers(offsets), proteins.protein_at(positions)
+    alike = proteins.is_decoy[numbers] == is_decoy[owners]
+    counts = np.bincount(owners[alike], minlength=len(windows))
+    return ProteinLists(proteins.names, numbers[alike], offsets_from(counts))

@@ -1,0 +1,1 @@
+"""Peptides that differ from the database: finding, judging and describing them."""

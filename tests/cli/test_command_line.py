@@ -1,0 +1,105 @@
+import subprocess
+import sys
+from types import ModuleType
+
+import pytest
+from omegaconf import OmegaConf
+
+from dmss.catalogue import documented_settings
+from dmss.cli.table import COMMANDS
+from dmss.settings import load_config
+
+SEARCH = ("search", "a.mgf", "--fasta", "p.fasta", "-o", "out")
+
+
+@pytest.fixture
+def jobs(monkeypatch, tmp_path):
+    """The settings with which `dmss search` or `dmss predict` would have run."""
+    seen = []
+    for name in (COMMANDS["search"].module, COMMANDS["predict"].module):
+        module = ModuleType(name)
+        module.run = lambda config: seen.append(OmegaConf.to_container(config, resolve=True))
+        monkeypatch.setitem(sys.modules, name, module)
+    monkeypatch.chdir(tmp_path)
+    return seen
+
+
+@pytest.mark.parametrize(
+    "path", ["a b,c.mgf", "[é](1).mgf", "it's", 'a"b', "${x}", "a\\", "a\\'b", "12", "null", "{a}*"]
+)
+def test_any_path_arrives_unchanged(run_cli, jobs, path):
+    assert run_cli("search", path, "--fasta", path, path, "-o", path).status == 0
+    assert (jobs[0]["inputs"], jobs[0]["fasta"], jobs[0]["output"]) == ([path], [path] * 2, path)
+
+
+def test_a_file_named_like_a_setting_is_a_file(run_cli, jobs, tmp_path):
+    (tmp_path / "nce=30.mgf").touch()
+    run_cli("search", "nce=30.mgf", *SEARCH[2:])
+    assert jobs[0]["inputs"] == ["nce=30.mgf"]
+
+
+def test_flags_are_shorthand_for_the_hydra_form(run_cli, jobs):
+    run_cli(*SEARCH, "--overwrite", "seed=3")
+    run_cli("search", "inputs=[a.mgf]", "fasta=p.fasta", "output=out", "overwrite=true", "seed=3")
+    assert jobs[0] == jobs[1]
+
+
+def test_each_job_of_a_sweep_has_its_own_output(run_cli, jobs):
+    run_cli(*SEARCH, "--multirun", "seed=1,2")
+    run_cli("predict", "a.tsv", "-o", "library.tsv", "--multirun", "seed=1,2")
+    assert [job["output"] for job in jobs] == ["out/0", "out/1", "library.0.tsv", "library.1.tsv"]
+
+
+def test_a_preset_from_the_users_own_folder(run_cli, jobs, tmp_path):
+    (tmp_path / "mine/instrument").mkdir(parents=True)
+    (tmp_path / "mine/instrument/ours.yaml").write_text(
+        "# @package _global_\ndefaults: [orbitrap]\nfragment_tolerance: 7ppm\n"
+    )
+    run_cli(*SEARCH, "--config-dir", "mine", "instrument=ours")
+    assert jobs[0]["fragment_tolerance"] == "7ppm"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("serach",), "did you mean search?"),
+        ((*SEARCH, "fragment_tolerence=1Da"), "did you mean fragment_tolerance?"),
+        ((*SEARCH, "instrument=qtf"), "did you mean qtof?"),
+        ((*SEARCH, "--threads", "2"), "did you mean threads=VALUE?"),
+        ((*SEARCH, "threads=many"), "threads=many: expected a whole number"),
+        ((*SEARCH, "device=tpu"), "choose from auto, cpu, cuda"),
+        ((*SEARCH, "seed=[1"), "cannot read the setting"),
+        (SEARCH[:4], "-o is missing"),
+        (SEARCH[:5], "-o needs a value"),
+        (("search", *SEARCH[2:]), "no input files"),
+    ],
+)
+def test_mistakes_get_one_line_and_status_2(run_cli, jobs, words, message):
+    outcome = run_cli(*words)
+    assert (outcome.status, jobs, outcome.err.count("\n")) == (2, [], 1)
+    assert message in outcome.err
+
+
+def leaf_keys(node, prefix=""):
+    for key, value in node.items():
+        if isinstance(value, dict) and value:
+            yield from leaf_keys(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_explains_every_setting(run_cli, name):
+    meanings = {s.key: s.meaning for s in documented_settings(COMMANDS[name].config_name)}
+    text = run_cli(name, "--help").out
+    for key in leaf_keys(OmegaConf.to_container(load_config(name))):
+        assert meanings.get(key), key
+        assert f"  {key}=" in text
+
+
+def test_help_loads_nothing_heavy():
+    script = (
+        "import sys; from dmss.cli.main import run; run(['search', '--help']);"
+        "sys.exit(len({'torch', 'numpy', 'hydra'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0

@@ -1,0 +1,46 @@
+from itertools import combinations, product
+
+import numpy as np
+import pytest
+
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.notation import parse_peptide
+from dmss.chem.rules import ModRule, ModRules
+from search.candidates.proposals import Proposals
+from search.variants.edits import substituted
+
+RULES = ModRules((ModRule.parse("Carbamidomethyl@C"),), (ModRule.parse("Oxidation@M"),), 1)
+LETTERS = "ACDEFGHKLMNPQRSTVWY"
+
+
+def every_edit(residues, may_pair):
+    free = [at for at, residue in enumerate(residues) if "35" not in residue]
+    for places in (*combinations(free, 1), *combinations(free, 2)):
+        for letters in product(LETTERS, repeat=len(places)):
+            changes = [(new, residues[at][0]) for at, new in zip(places, letters, strict=True)]
+            if any(new == old.replace("I", "L") for new, old in changes):
+                continue
+            if len(places) == 1 or all(may_pair[ord(new), ord(old)] for new, old in changes):
+                edited = dict(zip(places, letters, strict=True))
+                words = (edited.get(at, old) for at, old in enumerate(residues))
+                yield "".join("C[UNIMOD:4]" if word == "C" else word for word in words)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_edits_equal_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    lists = rng.choice([*"AIGKMSW", "C[UNIMOD:4]", "M[UNIMOD:35]"], (3, 4)).tolist()
+    peptides = RULES.fix(PeptideBatch.from_peptides(parse_peptide("".join(r)) for r in lists))
+    missing, may_pair = np.array([0, 14.016, 103.0]), rng.random((256, 256)) < 0.7
+    rows = np.arange(3)
+    found = substituted(
+        Proposals(peptides, rows, rows, rows), missing, np.full(3, 0.03), RULES, may_pair
+    )
+    expected = [
+        (row, text)
+        for row in rows
+        for text in every_edit(lists[row], may_pair)
+        if abs(parse_peptide(text).mass - peptides[row].mass - missing[row]) <= 0.03
+    ]
+    assert expected
+    assert sorted(zip(found.rows, found.peptides.proforma(), strict=True)) == sorted(expected)
