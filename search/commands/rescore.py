@@ -23,7 +23,8 @@ from dmss.settings import config_text, read_settings
 from search.confidence.qvalues import require_decoys, winners
 from search.database import load_database
 from search.hits.candidates import ENGINE_SCORE, describe_hits
-from search.hits.placement import Placed, place_hits, rules_in_use, with_database_names
+from search.hits.fixed_mods import rules_in_use
+from search.hits.placement import Placed, place_hits, with_database_names
 from search.hits.reader import UnusedHit, read_hits
 from search.kernels.choice import choose_device
 from search.rescoring.candidates import without_peaks

@@ -1,6 +1,5 @@
 """Hits on their spectra, with what their files leave unsaid filled in."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,21 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from dmss.arrays import Array
-from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import PROTON
-from dmss.chem.rules import ModRule, ModRules
+from dmss.chem.rules import ModRules
 from dmss.errors import InputError
 from dmss.io.proteins import Proteins
 from dmss.io.spectra import SpectrumBatch
 from dmss.prediction.predictor import Predictor
 from search.database import locate
+from search.hits.fixed_mods import with_implied_mods
 from search.hits.join import join, known_charges
 from search.hits.reader import Hits, UnusedHit
 from search.results.psms import ProteinLists
-
-logger = logging.getLogger(__name__)
-
-_SAME_MASS = 4.0  # Da: beyond any isotope error, and below any fixed modification
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,32 +50,14 @@ def place_hits(
 
 
 def _completed(hits: Hits, measured: Array, rules: ModRules) -> Hits:
-    """Settle two questions by which answer fits the peptides' masses better.
+    """Take the engine's precursors or the spectra's, whichever fit, and any fixed modifications.
 
-    Are fixed modifications left out, as by MaxQuant and in most PIN files? And is the engine's
-    precursor better than the spectrum file's, as after recalibration, or worse, as OMSSA's is?
+    An engine's precursor may be better, as after recalibration, or worse, as OMSSA's is.
     """
     stated = np.where(hits.precursor_mz > 0, hits.precursor_mz, measured)
-
-    def errors(peptides: PeptideBatch, mz: Array) -> Array:
-        found: Array = np.abs((mz - PROTON) * hits.charge - peptides.masses())[measured > 0]
-        return found
-
-    def fitting(peptides: PeptideBatch) -> int:
-        return int(
-            (np.minimum(*(errors(peptides, mz) for mz in (stated, measured))) < _SAME_MASS).sum()
-        )
-
-    fixed = rules.fix(hits.peptides)
-    peptides = fixed if fitting(fixed) > fitting(hits.peptides) else hits.peptides
-    if peptides is fixed:
-        logger.info("The hits leave out fixed modifications, so fixed_mods are added")
-    if (share := 1 - fitting(peptides) / (measured > 0).sum()) > 0.05:
-        logger.warning(
-            f"{share:.0%} of the hits are over {_SAME_MASS:g} Da from their precursor; "
-            "unless this was an open search, check fixed_mods"
-        )
-    mz = min((stated, measured), key=lambda mz: float(np.median(errors(peptides, mz))))
+    peptides = with_implied_mods(hits.peptides, (stated - PROTON) * hits.charge, rules)
+    expected = peptides.masses() / hits.charge + PROTON
+    mz = min((stated, measured), key=lambda mz: float(np.nanmedian(np.abs(mz - expected))))
     return replace(hits, peptides=peptides, precursor_mz=mz)
 
 
@@ -94,17 +71,3 @@ def with_database_names(hits: Hits, database: Proteins) -> ProteinLists:
         own = owners[offsets[place] : offsets[place + 1]]
         lists[row] = [database.names[i] for i in own[~database.is_decoy[own]]] or lists[row]
     return ProteinLists.from_names(lists)
-
-
-def rules_in_use(peptides: PeptideBatch, rules: ModRules) -> ModRules:
-    """For mzTab: the fixed modifications that hold, and every other one seen as a variable one."""
-    holds = np.allclose(rules.fix(peptides).masses(), peptides.masses(), rtol=0)
-    fixed = rules.fixed_mods if holds else ()
-    table, modified = peptides.table, peptides.mods > 0
-    sites = set(
-        zip(peptides.mods[modified].tolist(), peptides.letters[modified].tolist(), strict=True)
-    )
-    seen = [ModRule(mod, chr(letter)) for number, letter in sorted(sites) if (mod := table[number])]
-    seen += [ModRule(mod, "", "n") for i in np.unique(peptides.n_term) if (mod := table[i])]
-    seen += [ModRule(mod, "", "c") for i in np.unique(peptides.c_term) if (mod := table[i])]
-    return ModRules(fixed, tuple(rule for rule in seen if rule not in fixed), 0)

@@ -47,7 +47,7 @@ def write_report(
         title=escape(_listed(names)),
         subtitle=escape(f"against {_listed(databases)}" if databases else ""),
         program=escape(f"dmss {provenance.command} {__version__}"),
-        cards=_cards(summary),
+        cards=_cards(summary, with_variants=psms.variants is not None),
         notes="".join(f"<li>{escape(note)}</li>" for note in provenance.notes),
         config=escape(provenance.config),
         style="\n".join(map(_asset, _STYLES)),
@@ -68,7 +68,7 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_FILES_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _cards(summary: Summary) -> str:
+def _cards(summary: Summary, with_variants: bool) -> str:
     """Written here, so that the summary shows in viewers that run no script."""
     at_fdr = f"at {FDR:.0%} FDR"
     identified = (summary.psms + summary.variant_psms) / max(summary.spectra, 1)
@@ -77,8 +77,9 @@ def _cards(summary: Summary) -> str:
         ("PSMs", summary.psms, f"{at_fdr}; {summary.psms_without_dmss:,} without DMSS"),
         ("Peptides", summary.peptides, at_fdr),
         ("Protein groups", summary.protein_groups, at_fdr),
-        ("Variant PSMs", summary.variant_psms, f"at their own {FDR:.0%} FDR"),
     ]
+    if with_variants:
+        cards.append(("Variant PSMs", summary.variant_psms, f"at their own {FDR:.0%} FDR"))
     return "".join(
         f'<div class="card"><dt>{name}</dt><dd>{count:,}</dd><dd class="muted">{note}</dd></div>'
         for name, count, note in cards

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,9 @@ from dmss.errors import InputError
 from dmss.io.proteins import Proteins
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
+from search.hits.fixed_mods import rules_in_use
 from search.hits.join import join
-from search.hits.placement import place_hits, rules_in_use, with_database_names
+from search.hits.placement import place_hits, with_database_names
 from search.hits.reader import read_hits
 
 PEPTIDES = ["ACDEFK", "GHIKLMNR", "WWYYPQSTK"]
@@ -81,6 +83,13 @@ def test_fixed_modifications_and_charges_follow_the_precursors(hits_for, shift, 
     placed = place_hits(hits_for("123", charge=0), measured, [Path("a.mgf")], RULES)
     assert (placed.hits.peptides.proforma()[0], placed.hits.charge.tolist()) == (expected, [2] * 3)
     assert len(rules_in_use(placed.hits.peptides, RULES).fixed_mods) == (shift > 0)
+
+
+def test_a_fixed_modification_that_was_not_named_is_suggested(hits_for, caplog):
+    hits = replace(hits_for("123"), precursor_mz=np.add(MZ, [0, 15.995 / 2, 0]))
+    place_hits(hits, spectra(number=[1, 2, 3]), [Path("a.mgf")], RULES)
+    assert "33% of the hits" in caplog.text
+    assert "Oxidation@M in fixed_mods" in caplog.text
 
 
 def test_hits_that_cannot_be_used_are_listed(hits_for):

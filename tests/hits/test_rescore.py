@@ -71,17 +71,17 @@ def test_hits_without_decoys_are_refused_with_the_counts(run_cli, inputs, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("pattern", "instrument", "identified", "read"),
+    ("pattern", "setting", "identified", "read"),
     [
-        ("comet_hela/*.pep.xml", "iontrap", 163, 228),
-        ("maxquant_hct116/msms_sample.txt", "orbitrap", 388, 398),
-        ("mzid_55merge/*omssa.mzid", "iontrap", 39, 311),
+        ("comet_hela/*.pep.xml", "instrument=iontrap", 163, 228),
+        ("maxquant_hct116/msms_sample.txt", "fixed_mods=[Oxidation@M]", 386, 398),
+        ("mzid_55merge/*omssa.mzid", "instrument=iontrap", 39, 311),
     ],
 )
-def test_real_engines(run_cli, real_data, tmp_path, pattern, instrument, identified, read):
+def test_real_engines(run_cli, real_data, tmp_path, pattern, setting, identified, read):
     [hits] = (real_data / "formats/hits").glob(pattern)
     outcome = run_cli(
-        "rescore", hits, "--spectra", hits.parent, "-o", tmp_path, f"instrument={instrument}"
+        "rescore", hits, "--spectra", hits.parent, "-o", tmp_path, setting, "rescoring.adapt=false"
     )
     assert outcome.status == 0, outcome.err
     assert "from their precursor" not in outcome.err

@@ -68,7 +68,7 @@ function mirrorPlot(observed, predicted, zoom) {
   const xRange = zoom ?? [Math.min(...everyMz) - 30, Math.max(...everyMz) + 30];
   const plot = axes({
     width: 680,
-    height: 320,
+    height: 380,
     xRange,
     yRange: [-115, 115],
     xLabel: "m/z",

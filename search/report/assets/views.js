@@ -40,6 +40,7 @@ function psmView(name, rows, psmOf, q, pickColumns) {
 
 function proteinView() {
   const names = (group) => proteins.names[group].join("; ");
+  const description = textColumn("Description", (group) => proteins.description[group]);
   return {
     name: "Proteins",
     rows: range(proteins.q.length),
@@ -47,7 +48,7 @@ function proteinView() {
     kind: (group) => (proteins.decoy[group] ? "decoy" : ""),
     columns: [
       textColumn("Proteins", names),
-      textColumn("Description", (group) => proteins.description[group]),
+      ...(proteins.description.some(Boolean) ? [description] : []),
       numberColumn("Peptides", 82, (group) => proteins.peptides[group].length, counted),
       numberColumn("Coverage", 88, (group) => proteins.coverage[group], percent),
       numberColumn("Score", 66, (group) => proteins.score[group], fixed(2)),
