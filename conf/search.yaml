@@ -14,3 +14,8 @@ min_length: 7  # The shortest peptide
 max_length: 50  # The longest peptide
 variants: true  # Look for peptides that differ from the database, too
 shard_size: 2000  # Spectra that a rank takes at a time
+
+# A tag need not be exactly right, so de novo sequencing works less hard here.
+scoring:
+  candidates: 80
+  network_calls: 8

@@ -10,11 +10,11 @@ from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
 from dmss.prediction.predictor import Predictor
+from search.candidates.comparison import network_features
 from search.candidates.findings import Findings
 from search.candidates.proposals import Proposals
 from search.candidates.settings import SearchSettings
 from search.candidates.windows import WindowSearcher
-from search.denovo.agreement import agreeing_residues
 from search.denovo.alphabet import variable_mods
 from search.denovo.answers import Answers, best_by_row
 from search.denovo.learned.ranker import Scorer
@@ -28,7 +28,9 @@ from search.tags.searcher import TagSearcher
 from search.variants.homology import Homology
 from search.variants.relatives import RelativeFinder
 
-WINDOWS = 16  # of a spectrum pass the kernel's rough score
+WINDOWS = 16  # of a spectrum pass the kernel's rough score,
+WINDOW_GAP = 12.0  # unless they are this far behind and not among the first few
+RELATIVES = 60  # of a spectrum, the closest to the database, get the learned score
 FINALISTS = 4  # of each kind go on to DMSS,
 FINALIST_GAP = 8.0  # unless they are this many nats behind and not among the first two
 # A database peptide with a peak at this share of its cleavages, and at this many, has no rival.
@@ -73,11 +75,11 @@ class CandidateFinder:
         )
         answers = answers.take(np.flatnonzero(answers.ranks == 1))
         answers = answers.take(np.argsort(answers.rows))
-        related = self._finalists(self._relatives.propose(doubtful, spectra.precursor_mz), scorer)
+        related = self._finalists(self._relatives.propose(doubtful, spectra.precursor_mz), scorer, RELATIVES)
         related = self._allowed(self._relatives.at_home(related))
         proposals = self._finalists(Proposals.concatenate([enzymatic, related]), scorer)
 
-        candidates = self._describe(proposals, spectra, scorer, answers, crowd)
+        candidates = self._describe(proposals, spectra, scorer, answers, is_open, crowd)
         log_odds = candidates.network_features["log_probability"] + self._homology.log_odds(
             proposals
         )
@@ -103,14 +105,10 @@ class CandidateFinder:
         best, crowd = self._windows.search(
             scorer.evidence.peaks, spectra.precursor_mz, rows, charges, WINDOWS
         )
-        forms = Proposals.of_windows(
-            self._proteins.text,
-            settings.mod_rules,
-            best.rows,
-            best.charges,
-            best.starts,
-            best.lengths,
-        )
+        close = best.scores > best_by_row(best.rows, best.scores) - WINDOW_GAP
+        close |= ranks_in_groups(best.rows, best.scores) < FINALISTS
+        places = (column[close] for column in (best.rows, best.charges, best.starts, best.lengths))
+        forms = Proposals.of_windows(self._proteins.text, settings.mod_rules, *places)
         fits = settings.precursors.fit(
             forms.peptides.masses(), spectra.precursor_mz[forms.rows], forms.charges
         )
@@ -124,11 +122,12 @@ class CandidateFinder:
             allowed & (self._settings.variants | (self._homology.substitutions(related) == 0))
         )
 
-    def _finalists(self, proposals: Proposals, scorer: Scorer) -> Proposals:
+    def _finalists(self, proposals: Proposals, scorer: Scorer, most: int = 10_000) -> Proposals:
         """The best of each kind for each spectrum, by the learned score that needs no network."""
         odds = self._homology.log_odds(proposals)
         # Of two places for one peptide the likelier stays; of equals the first, so a target.
         distinct = proposals.distinct(odds - 1e-12 * proposals.starts)
+        distinct = distinct[ranks_in_groups(proposals.rows[distinct], odds[distinct]) < most]
         proposals, odds = proposals.take(distinct), odds[distinct]
         groups = 2 * proposals.rows + (self._homology.substitutions(proposals) > 0)
         scores = scorer.quick(proposals.pairs).scores + odds
@@ -155,6 +154,7 @@ class CandidateFinder:
         spectra: SpectrumBatch,
         scorer: Scorer,
         answers: Answers,
+        is_open: Array,
         crowd: Array,
     ) -> Candidates:
         settings, peptides, rows = self._settings, proposals.peptides, proposals.rows
@@ -179,7 +179,7 @@ class CandidateFinder:
             proposals.pairs, is_decoy, spectra.precursor_mz, matcher, settings.precursors, own
         )
         return replace(
-            candidates, network_features=_against_de_novo(proposals, answers, scorer, odds)
+            candidates, network_features=network_features(proposals, candidates, odds, answers, is_open, scorer)
         )
 
     def _without_candidates(self, spectra: SpectrumBatch, rows: Array) -> list[Skipped]:
@@ -197,28 +197,3 @@ def _sequence(
 ) -> Answers:
     rows = np.flatnonzero(wanted)
     return sequencer.sequence(spectra.take(rows), on_progress).answers.of_rows(rows)
-
-
-def _against_de_novo(
-    proposals: Proposals, answers: Answers, scorer: Scorer, odds: Array
-) -> dict[str, Array]:
-    """The full score, and how each peptide compares with the best of all possible ones."""
-    scores = scorer.full(proposals.pairs).scores
-    answered = np.flatnonzero(np.isin(proposals.rows, answers.rows))
-    answer = np.searchsorted(answers.rows, proposals.rows[answered])
-    # The answer's confidence turns scores, which are log odds, into probabilities.
-    total = best_by_row(proposals.rows, scores)
-    of_answers = scorer.full(answers.pairs).scores - np.log(np.maximum(answers.confidences, 1e-3))
-    total[answered] = np.logaddexp(total[answered] - 1, of_answers[answer])
-    compared = proposals.peptides.take(answered)
-    agreement = np.zeros(len(proposals))
-    width = scorer.evidence.settings.fragment_tolerance.width(1000.0)
-    agreed = agreeing_residues(compared, answers.peptides.take(answer), width)
-    agreement[answered] = row_sums(agreed, compared.offsets) / compared.lengths
-    features = {
-        "full_score": scores + odds,
-        "log_probability": np.minimum(scores - total, 0),
-        "evidence": np.minimum(scores - total, 0) + odds,
-        "de_novo_agreement": agreement,
-    }
-    return {name: values.astype(np.float32) for name, values in features.items()}

@@ -72,6 +72,18 @@ struct Mods {
     const u32* sites;    // 0 for a side chain, else a terminus and perhaps an end of the protein
     const f32* shifts;
 
+    // Most peptides lack the residues, and counting them is much cheaper than scoring.
+    DEVICE bool may_fit(const u8* peptide, i32 length) const {
+        u32 wanted = 0;
+        i32 missing = 0;
+        for (i32 m = 0; m < count; ++m) {
+            wanted |= sites[m] ? 0 : letters[m];
+            missing += !sites[m];
+        }
+        for (i32 at = 0; at < length; ++at) missing -= wanted >> ((peptide[at] - 'A') & 31) & 1;
+        return missing <= 0;
+    }
+
     // best[set] is the best score with that set of modifications placed. A site takes at most
     // one, which going through the sets from the largest ensures.
     DEVICE void offer(i32* best, u8 letter, u32 site) const {
@@ -96,6 +108,16 @@ struct Mods {
 // The score of the best placement of `mods`, without listing the placements; IMPOSSIBLE if none.
 DEVICE i32 best_placement(const u8* letters, i32 length, u32 ends, f32 prefix, f32 mass, i32 charge,
                           const i64* letter_mass, const Mods& mods, const Evidence& evidence) {
+    if (!mods.count) {
+        i32 score = 0;
+        for (i32 at = 0; at < length - 1; ++at) {
+            prefix += f32(letter_mass[letters[at]]) * 1e-9f;
+            score += evidence.cleavage(prefix, mass, charge);
+        }
+        return score;
+    }
+    if (!mods.may_fit(letters, length)) return IMPOSSIBLE;
+
     const i32 all = (1 << mods.count) - 1;
     i32 best[1 << MAX_MODS];
     for (i32 set = 0; set <= all; ++set) best[set] = set ? IMPOSSIBLE : 0;
