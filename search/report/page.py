@@ -72,11 +72,12 @@ def _cards(summary: Summary, with_variants: bool) -> str:
     """Written here, so that the summary shows in viewers that run no script."""
     at_fdr = f"at {FDR:.0%} FDR"
     identified = (summary.psms + summary.variant_psms) / max(summary.spectra, 1)
+    supported = f"; {summary.supported_groups:,} have accepted peptides"
     cards = [
         ("Spectra", summary.spectra, f"{identified:.0%} identified"),
         ("PSMs", summary.psms, f"{at_fdr}; {summary.psms_without_dmss:,} without DMSS"),
         ("Peptides", summary.peptides, at_fdr),
-        ("Protein groups", summary.protein_groups, at_fdr),
+        ("Protein groups", summary.protein_groups, at_fdr + supported),
     ]
     if with_variants:
         cards.append(("Variant PSMs", summary.variant_psms, f"at their own {FDR:.0%} FDR"))

@@ -71,7 +71,7 @@ def test_variants_and_protein_coverage(show, results):
     page = show(results)
     page.click("#tabs button", "Variants")
     assert page.texts("#details pre") == ["AAD\n||*\nAAN"]
-    assert page.texts("#details .warning") == ["Flagged: deamidation"]
+    assert page.texts("#details .warning") == ["Explained equally well by: deamidation"]
     page.click("#tabs button", "Proteins")
     page.enter("#query", "P60")
     sequence = results.database.sequence(60)

@@ -54,7 +54,7 @@ function psmDetails(psm) {
       Predicted: predicted !== null && `${predicted.toFixed(1)} min`,
       Substitutions: psms.substitutions?.[psm],
     }),
-    psms.flag?.[psm] && html("p", { class: "warning" }, `Flagged: ${psms.flag[psm]}`),
+    psms.flag?.[psm] && html("p", { class: "warning" }, `Explained equally well by: ${psms.flag[psm]}`),
     mirrorSection(psm),
     psms.denovo?.[psm] &&
     section("De novo answer, with each residue's confidence (%)", residueConfidences(psm)),
