@@ -8,6 +8,6 @@ spider:
   bad_open: 12.0  # Bits for starting a block that nothing explains (gamma)
   bad_mismatch: 6.0  # Bits for each letter in such a block (alpha)
   bad_indel: 6.0  # Bits for each letter by which its two sides differ in length (beta)
-  error_extension: 0.5  # Bits for each letter of a sequencing error after the first
+  error_extension: 1.0  # Bits for each letter of a sequencing error after the first
   modification: 3.0  # Bits for a variable modification that a sequencing error hides
   off_site: 5.0  # Bits for an end of the match at which the enzyme does not cut

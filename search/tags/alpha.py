@@ -8,7 +8,7 @@ from search.kernels.tags.launch import FILL_ALPHA, NEVER
 from search.tags.costs import CostModel
 from search.tags.insertions import Insertions
 
-STEPS_IN_TOLERANCE = 8
+STEPS_IN_TOLERANCE = 4
 
 
 class AlphaTable:
@@ -55,5 +55,6 @@ class AlphaTable:
             codes=device.upload(codes, np.int32),
             wanted=device.upload(bins, np.int32),
             starts=starts,
+            heaviest=int(self._choice_masses.max()),
         )
         return device.download(alpha).astype(np.int64)

@@ -31,6 +31,7 @@ struct Tables {
     i32 move[CELLS][TILE];
     i32 bad[2][BAND][TILE];  // inside a bad block, in this row and the one before
     i32 head[BAND][TILE];    // row 0, for as long as no separator has come on its diagonal
+    i32 word[COLUMNS][TILE];  // the one after the cut
     i32 mass[COLUMNS][TILE];
     i32 unchanged[COLUMNS][TILE];  // g' of the residues so far, if none has mutated
     i32 code[COLUMNS][TILE];
@@ -52,30 +53,38 @@ struct Row {
 };
 
 DEVICE void load_windows(Tables& t, const u16* words, const i32* origins, i32 columns,
-                         const i32* residue_mass, const i32* residue_cost, const i32* s4_column,
-                         i32 off_site) {
+                         const i32* residue_mass, const i32* residue_cost, i32 off_site) {
+    for (i32 j = 0; j < columns; ++j) {
+        FOR_LANES(lane, TILE) t.word[j][lane] = words[max_of(origins[lane], BAND) - BAND / 2 + j];
+    }
+    FOR_LANES(lane, TILE) {
+        t.code[0][lane] = SEPARATOR;
+        t.toll[0][lane] = t.mass[0][lane] = t.unchanged[0][lane] = 0;
+    }
+    for (i32 j = 1; j < columns; ++j) {
+        FOR_LANES(lane, TILE) {
+            const i32 code = t.code[j][lane] = code_of(t.word[j - 1][lane]);
+            t.toll[j][lane] = code == SEPARATOR ? UNREACHED : 0;
+            t.mass[j][lane] = t.mass[j - 1][lane] + residue_mass[code];
+            t.unchanged[j][lane] = t.unchanged[j - 1][lane] + value_of(residue_cost[code]);
+        }
+    }
     for (i32 j = 0; j < columns; ++j) {
         FOR_LANES(lane, TILE) {
-            const u16* after = words + max_of(origins[lane], BAND) - BAND / 2 + j;
-            t.code[j][lane] = j > 0 ? code_of(after[-1]) : SEPARATOR;
-            t.end_cost[j][lane] = follows_site(after[0]) ? 0 : value_of(off_site);
+            t.end_cost[j][lane] = follows_site(t.word[j][lane]) ? 0 : value_of(off_site);
         }
+    }
+}
+
+DEVICE void name_segments(Tables& t, i32 columns, const i32* s4_column) {
+    for (i32 j = 0; j < columns; ++j) {
         const i32* second = t.code[max_of(j - 1, 0)];
         const i32* third = t.code[max_of(j - 2, 0)];
         FOR_LANES(lane, TILE) {
-            const i32 code = t.code[j][lane];
-            t.toll[j][lane] = code == SEPARATOR ? UNREACHED : 0;
-            t.mass[j][lane] = residue_mass[code];
-            t.unchanged[j][lane] = value_of(residue_cost[code]);
-            const i32 pair = code * CODES + second[lane];
-            t.segment[j][0][lane] = s4_column[code];
+            const i32 pair = t.code[j][lane] * CODES + second[lane];
+            t.segment[j][0][lane] = s4_column[t.code[j][lane]];
             t.segment[j][1][lane] = s4_column[CODES + pair];
             t.segment[j][2][lane] = s4_column[CODES + CODES * CODES + pair * CODES + third[lane]];
-        }
-        if (j == 0) continue;
-        FOR_LANES(lane, TILE) {
-            t.mass[j][lane] += t.mass[j - 1][lane];
-            t.unchanged[j][lane] += t.unchanged[j - 1][lane];
         }
     }
 }
@@ -196,8 +205,8 @@ KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i3
     const i64 tag = block.index() / tiles;
     const i32 rows = i32(cut_offsets[tag + 1] - cut_offsets[tag]) - 1;
     if (block_max(TILE, 0, [&](i32 lane) { return origins[first + lane]; }) == 0) return;
-    load_windows(t, words, origins + first, rows + BAND, residue_mass, residue_cost, s4_column,
-                 off_site);
+    load_windows(t, words, origins + first, rows + BAND, residue_mass, residue_cost, off_site);
+    if (use_s4) name_segments(t, rows + BAND, s4_column);
 
     for (i32 d = 0; d < BAND; ++d) {
         FOR_LANES(lane, TILE) {

@@ -150,8 +150,8 @@ KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i32> first, In<i32> end
         load_words(tile, text - left, left + length[kmer] + right + 1);
         FOR_LANES(lane, min_of(end[kmer] - hit - LANES, LANES)) {
             const u16* coming = text + positions[hit + LANES + lane];
-            fetch_soon(coming - left);
-            fetch_soon(coming + length[kmer] + right + 3);
+            prefetch(coming - left);
+            prefetch(coming + length[kmer] + right + 3);
         }
         for (i64 seed = offsets[kmer]; seed < offsets[kmer + 1]; ++seed) {
             const i16* left_cuts = cuts + seed * SEED_CUTS + CUT_REACH;

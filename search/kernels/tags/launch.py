@@ -30,7 +30,7 @@ MAX_RESIDUE_MASS = 10_000_000  # mDa; a window of them still adds up within 32 b
 MAX_TAG_MASS = 30_000_000  # mDa
 
 _COLUMNS, _CELLS = MAX_ROWS + BAND, (MAX_ROWS + 1) * BAND
-_TABLE_SIZE = TILE * (3 * _CELLS + 3 * BAND + (5 + GOOD_BLOCK) * _COLUMNS)
+_TABLE_SIZE = TILE * (3 * _CELLS + 3 * BAND + (6 + GOOD_BLOCK) * _COLUMNS)
 _DEPTH = Scalar(np.int32, at_least=1, at_most=1024)
 _COST = Scalar(np.int32, at_least=0, at_most=NEVER)
 
@@ -146,15 +146,16 @@ FILL_ALPHA = Kernel(
     blocks="starts",
     lanes=256,
     empty=In(np.int16, "bins", below=NEVER + 1),
-    choice_masses=In(np.int32, "choices", below=MAX_RESIDUE_MASS + 1),
+    choice_masses=In(np.int32, "choices", below=lambda call: call.heaviest + 1),
     choice_costs=In(np.int16, "choices", CODES, below=NEVER + 1),
     codes=In(np.int32, "residues", below=CODES),
     wanted=In(np.int32, "reported", below="bins"),
     starts=Scalar(np.int32, at_least=1),
+    heaviest=Scalar(np.int32, at_least=0, at_most=MAX_RESIDUE_MASS),
     bins=Size(np.int32),
     choices=Size(np.int32),
     residues=Size(np.int32),
     reported=Size(np.int32),
-    tables=Scratch(np.int16, lambda call: 2 * call.bins),
+    tables=Scratch(np.int16, lambda call: 2 * (call.heaviest + call.bins)),
     alpha=Out(np.int16, "starts", lambda call: call.residues + 1, "reported", fill=NEVER),
 )

@@ -11,14 +11,8 @@ constexpr int MAX_ROWS = 100;  // of one tag
 // The cost of what is ruled out. Two of them still add up within 16 bits.
 constexpr i32 NEVER = 16000;
 
-DEVICE void fetch_soon([[maybe_unused]] const u16* word) {
-#ifndef __CUDACC__
-    __builtin_prefetch(word, 0, 2);
-#endif
-}
-
 constexpr i32 CODE_BITS = 31;
-DEVICE i32 code_of(u16 word) { return min_of(word & CODE_BITS, SEPARATOR); }
+DEVICE i32 code_of(i32 word) { return min_of(word & CODE_BITS, SEPARATOR); }
 // Whether a peptide is expected to begin with this residue, and another to end before it.
 DEVICE bool follows_site(u16 word) { return word & 32; }
 DEVICE i16 nominal_mass(u16 word) { return i16(word >> 6); }

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from support.tags import (
+    CPU,
+    FINE,
+    alpha_by_enumeration,
+    codes,
+    edit_distance,
+    random_sequence,
+    s4_column,
+    tag_settings,
+)
+
+from search.kernels.tags.launch import NEVER
+from search.tags.alpha import AlphaTable
+from search.tags.costs import CostModel
+from search.tags.insertions import Insertions
+from search.tags.s4 import S4Matrix
+
+
+def model_for(mode="homology"):
+    return CostModel(tag_settings(*FINE), mode)
+
+
+def mass_of(model, sequence):
+    return int(model.alphabet.masses[codes(sequence)].sum())
+
+
+def cases(model, count):
+    rng = np.random.default_rng(1)
+    for _ in range(count):
+        mass = mass_of(model, random_sequence(rng, rng.integers(1, 3)) + rng.choice(["", "G", "A"]))
+        yield mass, codes(random_sequence(rng, rng.integers(1, 4)))
+    yield mass_of(model, "GG"), codes("N")
+    yield mass_of(model, "AM") + 15_995, codes("MA")  # a hidden oxidation
+
+
+def check_spelling(model, letters, mass, segment, cost):
+    assert abs(model.alphabet.masses[letters].sum() - mass) <= model.tolerance
+    assert edit_distance(model, letters, segment) == cost
+
+
+@pytest.mark.parametrize("mode", ["homology", "segment"])
+def test_s4_equals_an_enumeration_of_the_real_segment(mode):
+    model = model_for(mode)
+    examples = list(cases(model, 40))
+    masses = np.unique([mass for mass, _ in examples])
+    s4 = S4Matrix(
+        masses, model, Insertions(model.alphabet.masses, model.indel, model.tolerance, 600_000)
+    )
+    table, reachable = s4.table(), 0
+    for mass, segment in examples:
+        cost = alpha_by_enumeration(model, mass, segment)
+        assert table[masses.searchsorted(mass), s4_column(segment)] == cost
+        if cost < NEVER:
+            (letters,) = s4.spell(np.array([mass]), segment[None])
+            check_spelling(model, letters[letters >= 0], mass, segment, cost)
+            reachable += 1
+    assert reachable >= (42 if mode == "homology" else 2)
+
+
+def test_alpha_equals_an_enumeration_for_every_substring():
+    model = model_for()
+    alpha = AlphaTable(model, 600_000, CPU)
+    for mass, segment in cases(model, 12):
+        table = alpha.costs(np.array([mass]), segment)[..., 0]
+        for i, j in np.ndindex(table.shape):
+            expected = alpha_by_enumeration(model, mass, segment[i:j]) if i <= j else NEVER
+            assert table[i, j] == expected
+        check_spelling(model, alpha.spell(mass, segment), mass, segment, table[0, -1])
+
+
+def test_alpha_on_each_device(device):
+    model = CostModel(tag_settings("fragment_tolerance=0.25Da"), "homology")
+    mass = mass_of(model, "LS")
+    table = AlphaTable(model, mass, device).costs(np.array([mass]), codes("ET"))
+    assert table[0, 2, 0] == alpha_by_enumeration(model, mass, codes("ET"))
