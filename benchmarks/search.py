@@ -90,9 +90,31 @@ def _against_sage(data: Path, work: Path, device: str) -> list[Table]:
 def _sage(
     spectra: Sequence[Path], fasta: Sequence[Path], preset: str, work: Path
 ) -> tuple[int, Usage | None]:
+    usage = _run_sage(spectra, fasta, preset, work)
+    if usage is None:
+        return 0, None
+    scores = json.loads((work / "sage.json").read_text())
+    is_decoy = np.array(scores.pop("is_decoy"))
+    q = (q_values(np.nan_to_num(values), is_decoy) for values in scores.values())
+    return max(int((each[~is_decoy] <= 0.01).sum()) for each in q), usage
+
+
+def sage_table(spectra: Sequence[Path], fasta: Sequence[Path], work: Path) -> Path | None:
+    """Sage's five best hits for each Orbitrap spectrum, for rescoring; None without Sage."""
+    table = work / "results.sage.tsv"
+    return table if _run_sage(spectra, fasta, "orbitrap", work, table) else None
+
+
+def _run_sage(
+    spectra: Sequence[Path],
+    fasta: Sequence[Path],
+    preset: str,
+    work: Path,
+    table: Path | None = None,
+) -> Usage | None:
     python = find_peer("sage")
     if python is None:
-        return 0, None
+        return None
     config, (batch, _) = load_config("search", [f"instrument={preset}"]), read_all_spectra(spectra)
     has_one_charge = np.bitwise_count(batch.charges) == 1
     np.savez(
@@ -112,13 +134,12 @@ def _sage(
         "isotope_errors": list(config.isotope_errors),
         "threads": 1,
     }
+    if table:
+        names = zip(batch.file, batch.native_ids, strict=True)
+        job |= {"table": str(table), "names": [(spectra[i].name, name) for i, name in names]}
     (work / "job.json").write_text(json.dumps(job))
     script = Path(__file__).parent / "peers/run_sage.py"
-    usage = run_peer(python, script, work / "job.json", environment={"RAYON_NUM_THREADS": "1"})
-    scores = json.loads((work / "sage.json").read_text())
-    is_decoy = np.array(scores.pop("is_decoy"))
-    q = (q_values(np.nan_to_num(values), is_decoy) for values in scores.values())
-    return max(int((each[~is_decoy] <= 0.01).sum()) for each in q), usage
+    return run_peer(python, script, work / "job.json", environment={"RAYON_NUM_THREADS": "1"})
 
 
 def _scaling(spectra: Sequence[Path], fasta: Path, work: Path, device: str, once: Usage) -> Table:

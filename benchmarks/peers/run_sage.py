@@ -24,6 +24,7 @@ def main(job: dict) -> None:
         max_isotope_err=max(job["isotope_errors"]),
         min_precursor_charge=2,
         annotate_matches=False,
+        report_psms=5 if "table" in job else 1,
         **mods,
     )
     arrays = dict(np.load(job["spectra"]))
@@ -35,7 +36,11 @@ def main(job: dict) -> None:
         )
         for at, z, mz, height in zip(arrays["precursor"], arrays["charge"], *peaks, strict=True)
     ]
-    found = scorer.score_collection(database.generate_indexed_database(), spectra, job["threads"])
+    index = database.generate_indexed_database()
+    if "table" in job:
+        write_table(job, scorer.score_collection_top_n(index, spectra, job["threads"]), index)
+        return
+    found = scorer.score_collection(index, spectra, job["threads"])
     hits = [hit for hit in found if hit is not None]
     columns = {
         "is_decoy": [hit.label < 0 for hit in hits],
@@ -44,6 +49,21 @@ def main(job: dict) -> None:
         "poisson": [-hit.poisson for hit in hits],
     }
     Path(job["output"]).write_text(json.dumps(columns))
+
+
+def write_table(job: dict, found: list, index: core.IndexedDatabase) -> None:
+    """Sage's own layout. `job["names"]` has the file and the id of each spectrum."""
+    features = (
+        "label expmass charge hyperscore delta_next delta_best poisson matched_peaks longest_b "
+        "longest_y longest_y_pct matched_intensity_pct scored_candidates missed_cleavages"
+    )
+    rows = [["filename", "scannr", "peptide", "proteins", *features.split()]]
+    for names, hits in zip(job["names"], found, strict=True):
+        for hit in hits:
+            peptide = index[hit.peptide_idx]
+            values = [str(getattr(hit, name)) for name in features.split()]
+            rows.append([*names, peptide.to_unimod_sequence(), ";".join(peptide.proteins), *values])
+    Path(job["table"]).write_text("".join("\t".join(row) + "\n" for row in rows))
 
 
 if __name__ == "__main__":
