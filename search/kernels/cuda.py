@@ -4,6 +4,7 @@ Copies, kernels and array operations all go to CuPy's current stream, so they ru
 which they are written. DLPack makes the receiving library's stream wait for the sending one's.
 """
 
+import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -74,6 +75,8 @@ class CudaDevice(Device):
 
     def release_memory(self) -> None:
         self.xp.get_default_memory_pool().free_all_blocks()
+        if torch := sys.modules.get("torch"):  # each library caches memory that the other may need
+            torch.cuda.empty_cache()
 
     def run(self, launch: Launch) -> None:
         """On a kernel's first use, its first blocks also run on the CPU, and must agree."""
