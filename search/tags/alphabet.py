@@ -33,7 +33,7 @@ def millidaltons(masses: Array | float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Alphabet:
-    """What Y is spelled with: `RESIDUES` with their fixed modifications, then the variable forms."""
+    """The letters of Y: `RESIDUES` with their fixed modifications, then the variable forms."""
 
     letters: Array  # uint8, ASCII
     mods: Array  # numbers into `table`

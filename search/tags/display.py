@@ -8,6 +8,7 @@ A mutated residue is in lower case, and `-` is a missing one. Modifications are 
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def alignment_lines(matches: Matches) -> list[tuple[str, str, str]]:
 
     x, y, z = (line.tobytes().decode("ascii") for line in lines)
     cuts = bounds[blocks.offsets].tolist()
-    return [(x[a:b], y[a:b], z[a:b]) for a, b in zip(cuts, cuts[1:], strict=False)]
+    return [(x[a:b], y[a:b], z[a:b]) for a, b in pairwise(cuts)]
 
 
 def _are_identical(texts: Sequence[Array], sizes: Sequence[Array]) -> Array:

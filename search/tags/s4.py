@@ -26,7 +26,7 @@ _MULTISETS = [
 
 @cache
 def _places(length: int) -> Array:
-    """For all CODES**length segments, their multiset's place; one too far with an unknown letter."""
+    """The place of each segment's multiset; one past the last if it has an unknown letter."""
     digits = CODES ** np.arange(length)[::-1]
     segments = np.arange(CODES**length)[:, None] // digits % CODES
     places = np.full(CODES**length, len(_MULTISETS[length]))

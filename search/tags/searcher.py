@@ -21,6 +21,9 @@ from search.tags.rows import TagRows, tag_rows, unsearchable
 from search.tags.seeds import shortlist
 from search.tags.settings import Mode, TagSettings
 
+# In theory, each place where a match may start reaches a score s by chance with a probability of at
+# most 2^-s. Real de novo answers do so this much less often in reversed proteins.
+CHANCE_SCALE = 1 / 32
 SPARE = 3  # places traced for each wanted hit: S4 reorders them, and copies may drop out
 BYTES_PER_RESIDUE = 4_000  # of a tag: its costs and its share of S4
 BYTES_PER_PLACE = 8  # for each residue and each place on the shortlist: hits of seeds, paths
@@ -37,6 +40,8 @@ class TagSearcher:
         self.model = model = CostModel(settings, mode)
         self.index = SeedIndex(proteins, settings.enzyme, model, device)
         self._mods = settings.mods
+        elsewhere = max(self.index.residues - self.index.sites, 0) * 2 ** (-model.off_site / BIT)
+        self._chances = CHANCE_SCALE * (self.index.sites + elsewhere)
         heaviest = GOOD_BLOCK * int(model.alphabet.masses.max())
         self.insertions = Insertions(model.alphabet.masses, model.indel, model.tolerance, heaviest)
 
@@ -91,7 +96,7 @@ class TagSearcher:
             start=start,
             end=end,
             score=score,
-            e_value=self.index.residues * np.exp2(-score),
+            e_value=self._chances * np.exp2(-score),
             tags=tags.take(traces.tags),
             peptides=peptides,
             windows=PeptideBatch.from_text(text, start, end - start),

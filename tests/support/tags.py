@@ -20,7 +20,7 @@ from search.tags.settings import TagSettings
 CPU = CpuDevice(threads=1)
 PAPER = (
     "fragment_tolerance=0.25Da", "fixed_mods=[]", "variable_mods=[]", "enzyme=none",
-    "spider.identity=null", "spider.error_extension=0",
+    "spider.identity=null", "spider.error_extension=0", "spider.indel=10",
 )  # fmt: skip
 # So fine that the exact algorithm's grid is the millidalton of the fast one.
 FINE = ("fragment_tolerance=0.007Da",)
@@ -50,7 +50,7 @@ def searcher(sequences, *overrides, mode="homology", device=CPU):
 
 
 def random_sequence(rng, length):
-    return "".join(rng.choice(list(AMINO_ACIDS), length))
+    return "".join(AMINO_ACIDS[number] for number in rng.integers(20, size=length))
 
 
 def garble(rng, peptide, mutations=0):

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.tags import CPU, FINE, gap, garble, random_sequence, rows_of, s4_column, searcher
 
 from search.kernels.cpu import CpuDevice, simd_levels
 from search.kernels.tags.launch import BAND, GOOD_BLOCK, LONG_BLOCK, MARGIN, NEVER, SITE_BIT, TILE
@@ -12,6 +11,7 @@ from search.tags.aligner import Aligner
 from search.tags.alphabet import SEPARATOR
 from search.tags.costs import BIT
 from search.tags.s4 import S4Matrix
+from support.tags import CPU, FINE, gap, garble, random_sequence, rows_of, s4_column, searcher
 
 
 def reference_cost(finder, tag, origin):

@@ -1,5 +1,11 @@
 import numpy as np
 import pytest
+
+from search.kernels.tags.launch import NEVER
+from search.tags.alpha import AlphaTable
+from search.tags.costs import CostModel
+from search.tags.insertions import Insertions
+from search.tags.s4 import S4Matrix
 from support.tags import (
     CPU,
     FINE,
@@ -10,12 +16,6 @@ from support.tags import (
     s4_column,
     tag_settings,
 )
-
-from search.kernels.tags.launch import NEVER
-from search.tags.alpha import AlphaTable
-from search.tags.costs import CostModel
-from search.tags.insertions import Insertions
-from search.tags.s4 import S4Matrix
 
 
 def model_for(mode="homology"):

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+
 from support.tags import garble, random_sequence
 
 FASTA = ">sp|P1|ONE first protein\nMSTRLVNELTEFAKHPEYAVSVLLR\n>two\nGGKHPDYAVSVLLRGG\n"
@@ -31,7 +32,9 @@ def test_every_tag_is_in_the_matches_or_is_skipped_with_its_reason(run_cli, word
         "0", "LVNETLEFAK", "1", "sp|P1|ONE", "5", "14", "LVNELTEFAK", "LVNELTEFAK",
     ]  # fmt: skip
     assert first["alignment"] == "LVNE[TL]EFAK | LVNE[LT]EFAK | LVNE[LT]EFAK"
-    assert float(first["e_value"]) == pytest.approx(41 * 2 ** -float(first["score"]), rel=0.06)
+    assert float(first["e_value"]) == pytest.approx(
+        (8 + 33 / 32) / 32 * 2 ** -float(first["score"]), rel=0.06
+    )  # 8 sites
     assert [(row["query"], row["rank"]) for row in (second, third)] == [("3", "1"), ("3", "2")]
     assert (third["match"], third["peptide"]) == ("HPDYAVSVLLR", "HPEYAVSVLLR")
     skipped = table(out / "skipped.tsv")

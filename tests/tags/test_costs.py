@@ -2,12 +2,12 @@ from math import log2
 
 import numpy as np
 import pytest
-from support.tags import PAPER, batch, codes, rows_of, spellings, tag_settings
 
 from search.kernels.tags.launch import NEVER
 from search.tags.blosum import BLOSUM90, FREQUENCY
 from search.tags.costs import BIT, CostModel
 from search.tags.rows import tag_rows, unsearchable
+from support.tags import PAPER, batch, codes, rows_of, spellings, tag_settings
 
 PAPER_MODEL = CostModel(tag_settings(*PAPER), "homology")
 A, C, I, K, L, Q, S, W = codes("ACIKLQSW")  # noqa: E741

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from support.tags import CPU, PAPER, batch, codes, rows_of, searcher, tag_settings
 
 from search.tags.alpha import AlphaTable
 from search.tags.costs import CostModel
 from search.tags.display import alignment_lines
 from search.tags.exact import align_exactly
 from search.tags.polish import polish
+from support.tags import CPU, PAPER, batch, codes, rows_of, searcher, tag_settings
 
 CYTOCHROME = "NKGITWGEETLMEYLENPKKYIPGT"
 BOVINE = "ALIVRYTRKVPQVSTPTLVEVSRSLGKVGTRMENFVAFVDKCCAADDKEACFAVEGPKLVVSTQ"
@@ -67,7 +67,7 @@ def test_nongapped_homology_match():
 
 
 def test_homology_match_rebuilds_a_peptide_that_neither_side_has():
-    finder = searcher([HUMAN], *PAPER)
+    finder = searcher([HUMAN], "fragment_tolerance=0.25Da")
     matches = finder.search(batch("CCQWDAEACAFNNPGK"), hits=1)
     polished = polish(finder, matches, matches.rank == 1, np.full(16, np.nan))
     for found in matches, polished:
@@ -77,3 +77,8 @@ def test_homology_match_rebuilds_a_peptide_that_neither_side_has():
         assert peptide.replace("EV", "VE") == "CCK[AD]DAEAC[FA]<VE><GP>K"
         assert database.upper() == "CCK[AD]DKETC[FA]<EE><GK>K"
     assert "<" not in best("nongapped", "CCQWDAEACAFNNPGK", HUMAN)[0]
+
+
+def test_under_plain_blosum90_two_mutations_are_cheaper_than_the_papers_error_at_nn():
+    _, peptide, database = best("homology", "CCQWDAEACAFNNPGK", HUMAN)
+    assert (peptide, database) == ("CCK[AD]DAEAC[FA]NN<GP>K", "CCK[AD]DkEtC[FA]ee<Gk>K")

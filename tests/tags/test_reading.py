@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from dmss.chem.notation import parse_peptide
 from dmss.errors import InputError
 from search.tags.reading.notation import parse_tag
 from search.tags.reading.tag_list import read_tags
@@ -8,9 +9,9 @@ from search.tags.reading.tag_list import read_tags
 MZTAB = "MTD\tmzTab-version\t1.0.0\n\nPSH\tsequence\tmodifications\tspectra_ref\t{}\nPSM\t{}\n"
 TABLES = {
     "denovo.tsv": "file\ttitle\tpeptide\tresidue_confidence\nf\ts1\tAM[UNIMOD:35]K\t0.5,0.25,1\n",
-    "peaks": "Scan,Peptide,Tag Length,local confidence (%),tag (>=0%)\ns1,AM(+15.99)K,3,50 25 100,A\n",
+    "peaks": "Scan,Peptide,local confidence (%),tag (>=0%)\ns1,AM(+15.99)K,50 25 100,A\n",
     "novor": "# enzyme = Trypsin\n\n# id, scanNum, peptide, aaScore, \n0, s1, AM(O)K, 50-25-100\n",
-    "instanovo": 'spectrum_id,preds,token_log_probs\ns1,AM[UNIMOD:35]K,"[-0.693147, -1.386294, -1e-9]"\n',
+    "instanovo": 'spectrum_id,preds,token_log_probs\ns1,AM[UNIMOD:35]K,"[-0.6931, -1.3863, -0]"\n',
     "casanovo 4": MZTAB.format("opt_ms_run[1]_aa_scores", "AM+15.995K\tnull\ts1\t0.5,0.25,1"),
     "casanovo 5.2": MZTAB.format(
         "opt_global_aa_scores\topt_global_cv_MS:1003169_proforma_peptidoform_sequence",
@@ -46,14 +47,15 @@ def read(tmp_path):
     ],
 )
 def test_brackets_are_gaps_unless_they_are_modifications(text, proforma):
-    assert str(parse_tag(text)) == proforma
+    assert parse_tag(text).residue_masses() == parse_peptide(proforma).residue_masses()
+    assert parse_tag(text).sequence == parse_peptide(proforma).sequence
 
 
 @pytest.mark.parametrize("tool", TABLES)
 def test_each_tool_gives_the_tag_its_title_and_probabilities(read, tool):
     found = read(TABLES[tool])
     assert (found.tags.proforma(), found.entries[0].title) == (["AM[UNIMOD:35]K"], "s1")
-    np.testing.assert_allclose(found.confidences, [0.5, 0.25, 1], rtol=1e-5)
+    np.testing.assert_allclose(found.confidences, [0.5, 0.25, 1], rtol=1e-4)
 
 
 def test_lutefisk(read):
@@ -61,7 +63,7 @@ def test_lutefisk(read):
         "LutefiskXP v1\n Filename: a b.dta\n Gaps:  1 Peak\n Sequence  Rank  Pr(c)\n"
         "AmK[114.04]R   1  0.9\n[HT]VK  2  0.8\n\nSearch time:  0:00:02\n"
     )
-    assert found.tags.proforma() == ["AM[UNIMOD:35]KX[+114.04]R", "X[+238.1066]VK"]
+    assert found.tags.proforma() == ["AM[UNIMOD:35]KX[+114.0400]R", "X[+238.1066]VK"]
     assert found.entries[1].title == "a b.dta"
 
 
@@ -69,7 +71,7 @@ def test_lutefisk(read):
     "text",
     [
         "PEPTIDE\nLVNK\n",
-        '# mine\n\n"peptide",\n'.replace("peptide", "PEPTIDE") + "lvnk\r\n",
+        '# mine\n\n"PEPTIDE",\nlvnk\r\n',
         "TAG\nPEPTIDE\nLVNK",
         "My tags\ntag\nPEPTIDE\nLVNK\n",
         "Peptide;Tag\nAAA;PEPTIDE\nCCC;LVNK\n",

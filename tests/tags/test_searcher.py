@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support.tags import batch, gap, garble, random_sequence, searcher
 
 from search.kernels.cpu import CpuDevice
 from search.tags.display import alignment_lines
 from search.tags.protein_scores import break_ties, score_proteins
+from support.tags import batch, gap, garble, random_sequence, searcher
 
 RNG = np.random.default_rng(10)
 BACKGROUND = [random_sequence(RNG, 300) for _ in range(60)]
@@ -130,11 +130,11 @@ def test_copies_are_ranked_without_favour_or_are_left_out():
     assert 20 <= in_first_half.sum() <= 40
 
 
-def test_e_values_bound_the_matches_of_random_tags():
+def test_e_values_roughly_count_the_matches_of_random_tags():
     rng = np.random.default_rng(12)
-    matches = searcher(BACKGROUND).search(batch(*(random_sequence(rng, 12) for _ in range(300))))
-    assert (matches.e_value < 0.1).sum() <= 2 * 300 * 0.1
-    assert (matches.e_value < 10).sum() >= 30
+    tags = batch(*(random_sequence(rng, 9) for _ in range(200)))
+    matches = searcher(BACKGROUND, "enzyme=none").search(tags, hits=2)
+    assert 2 <= (matches.e_value < 0.2).sum() <= 2 * 200 * 0.2
 
 
 def test_nothing_to_search_gives_no_match():

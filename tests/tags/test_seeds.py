@@ -1,10 +1,12 @@
 import numpy as np
-from support.tags import CPU, codes, garble, random_sequence, rows_of, searcher
 
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Digestion, Enzyme, digest
+from search.kernels.tags import launch
 from search.kernels.tags.launch import CODES, MARGIN, MASS_BIN, SITE_BIT
+from search.tags.alphabet import SEPARATOR
 from search.tags.seeds import shortlist
+from support.tags import CPU, codes, garble, random_sequence, rows_of, searcher
 
 
 def entries(index):
@@ -66,10 +68,31 @@ def test_a_roomy_shortlist_has_each_diagonal_with_a_common_kmer(device):
 
 def test_the_filter_keeps_a_true_place_among_thousands_with_the_same_seed():
     rng = np.random.default_rng(9)
-    decoys = [random_sequence(rng, 6) + "HWC" + random_sequence(rng, 6) for _ in range(6000)]
+    flanks = random_sequence(rng, 72_000)
+    decoys = [f"{flanks[at : at + 6]}HWC{flanks[at + 6 : at + 12]}" for at in range(0, 72_000, 12)]
     # After the seed, one has only its masses in common with the tag, and one only its letters.
     finder = searcher([*decoys, "AAHWCEDYFMVTPAA", "AAHWCGEFYVMPTAA"], "spider.shortlist=64")
     rows = rows_of(finder.model, "HWCDEFYVMPT")
     (origins,) = shortlist(rows, finder.index, finder.model, CPU)
     assert len(origins) == 64
     assert {6000, 6001} <= set(finder.proteins.protein_at(origins - MARGIN + 2).tolist())
+
+
+def test_the_index_kernels_give_the_same_on_each_device(device):
+    def build(target):
+        pairs = np.arange(256 * 256).reshape(256, 256)
+        table = np.where(pairs % 256 > 0, pairs % 20 | (pairs % 3 == 0) * SITE_BIT, SEPARATOR)
+        text = target.upload(np.frombuffer(b"MAKPRGMWHCK", np.uint8))
+        (words,) = launch.ENCODE_TEXT(
+            target, text=text, word_of_pair=target.upload(table, np.uint16)
+        )
+        shared = {"words": words, "length": len(text)}
+        seed_code = target.upload(np.arange(CODES), np.uint8)
+        masses = target.upload(np.arange(CODES) * 1000, np.int32)
+        kmers = launch.INDEX_KMERS(target, seed_code=seed_code, **shared)
+        peptides = launch.INDEX_PEPTIDES(target, residue_mass=masses, room=40, **shared)
+        return [target.download(array) for array in (words, *kmers, *peptides)]
+
+    results = build(device)
+    assert all(map(np.array_equal, results, build(CPU)))
+    assert sorted(results[1].tolist()) == list(range(MARGIN, MARGIN + 11))

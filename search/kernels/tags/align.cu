@@ -22,7 +22,9 @@ constexpr int COST_SHIFT = 13;
 constexpr i32 MOVE_BITS = (1 << COST_SHIFT) - 1;
 constexpr i32 UNREACHED = NEVER << COST_SHIFT;
 
-DEVICE i32 value_of(i32 cost, Kind kind = LETTER) { return cost << COST_SHIFT | kind << KIND_SHIFT; }
+DEVICE i32 value_of(i32 cost, Kind kind = LETTER) {
+    return cost << COST_SHIFT | kind << KIND_SHIFT;
+}
 
 // A tile's working memory. Columns are the cuts of a window; column j follows its j-th residue.
 struct Tables {
@@ -112,7 +114,8 @@ DEVICE void try_good_blocks(const Tables& t, const Row& row, i32 d, const i32* s
             const i32* from = t.cell[(row.number - a) * BAND + a + d - b];
             const i32* segment = t.segment[row.number + d][b - 1];
             FOR_LANES(lane, TILE) {
-                best[lane] = min_of(best[lane], from[lane] + error + value_of(alpha[segment[lane]]));
+                const i32 mutations = value_of(alpha[segment[lane]]);
+                best[lane] = min_of(best[lane], from[lane] + error + mutations);
             }
         }
     }
@@ -237,7 +240,8 @@ KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i3
     FOR_LANES(lane, TILE) best[lane] = UNREACHED;
     for (i32 d = 0; d < BAND; ++d) {
         FOR_LANES(lane, TILE) {
-            best[lane] = min_of(best[lane], t.cell[rows * BAND + d][lane] + t.end_cost[rows + d][lane]);
+            const i32 ended = t.cell[rows * BAND + d][lane] + t.end_cost[rows + d][lane];
+            best[lane] = min_of(best[lane], ended);
         }
     }
     FOR_LANES(lane, TILE) {

@@ -119,7 +119,7 @@ DEVICE void insert(i32* keys, i32* origins, i32 depth, i32* new_keys, i32* new_o
 }
 
 // One block takes the seeds that have the hits `first` to `end` of the index; `before` and `after`
-// are the rows of a seed's tag on its two sides. An origin is where the tag's first letter would lie.
+// are the rows of a seed's tag on its two sides. An origin is where the tag would begin.
 // `repeats` has a bit for each residue that, just before a hit, makes it an earlier seed's too.
 KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i32> first, In<i32> end, In<i32> length,
        In<i64> offsets, In<i16> cuts, In<i32> before, In<i32> after, In<bool> has_gap,

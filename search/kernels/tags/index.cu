@@ -61,7 +61,8 @@ KERNEL(encode_text, In<u8> text, In<u16> word_of_pair, i64 length, Out<u16> word
     }
 }
 
-KERNEL(index_kmers, In<u16> words, In<u8> seed_code, i64 length, Out<i32> positions, Out<i32> ends) {
+KERNEL(index_kmers, In<u16> words, In<u8> seed_code, i64 length, Out<i32> positions,
+       Out<i32> ends) {
     const auto each = [&](auto visit) { each_kmer(words, length, seed_code, visit); };
     ONE_LANE sort_by_key(each, ends, KMERS, positions, length);
 }

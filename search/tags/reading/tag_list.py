@@ -24,7 +24,7 @@ _NOTHING = Peptide("", ())
 
 @dataclass(frozen=True, eq=False)
 class TagList:
-    """N tags in the order of the files. A faulty tag keeps its place, so that numbers match rows."""
+    """N tags in the order of the files. A faulty tag keeps its place, and so its number."""
 
     tags: PeptideBatch
     confidences: Array  # one for each residue; NaN where the file gives none
