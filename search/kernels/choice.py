@@ -34,10 +34,18 @@ def choose_device(requested: str, threads: int | None) -> Device:
             raise InputError(
                 f"device=cuda, but {reason}. It needs an NVIDIA GPU and driver, and {INSTALL_HINT}"
             ) from None
-        logger.info("Using the CPU: %s", reason)
+        logger.info("Searching on the CPU: %s", reason)
         return CpuDevice(threads)
-    logger.info("Using %s", gpu.describe())
+    logger.info("Searching on %s", gpu.describe())
     return gpu
+
+
+def network_device(requested: str, kernel_device: Device) -> str:
+    """The `device` setting for the networks, such that a lack of GPUs is explained only once."""
+    import torch
+
+    is_explained = requested == "auto" and isinstance(kernel_device, CpuDevice)
+    return "cpu" if is_explained and not torch.cuda.is_available() else requested
 
 
 def load_cupy() -> Any:

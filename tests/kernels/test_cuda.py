@@ -10,7 +10,7 @@ import pytest
 
 from dmss.errors import InputError
 from search.kernels import nvrtc
-from search.kernels.choice import choose_device
+from search.kernels.choice import choose_device, network_device
 from search.kernels.cpu import CpuDevice
 from search.kernels.cuda import COMPARED_BLOCKS, CudaDevice
 from search.kernels.probe.probe import PROBE_INTEGERS
@@ -52,9 +52,26 @@ def test_without_a_working_gpu_auto_explains_and_cuda_refuses(monkeypatch, caplo
     with caplog.at_level(logging.INFO, "search"):
         assert isinstance(choose_device("auto", 1), CpuDevice)
     (line,) = caplog.text.splitlines()
-    assert re.search(f"Using the CPU: {reason}", line)
+    assert re.search(f"Searching on the CPU: {reason}", line)
     with pytest.raises(InputError, match=rf"device=cuda, but {reason}.*cuda12.*cuda13"):
         choose_device("cuda", 1)
+
+
+@pytest.mark.parametrize(
+    ("requested", "kernels_have_gpu", "torch_has_gpu", "expected"),
+    [
+        ("auto", False, False, "cpu"),
+        ("auto", False, True, "auto"),
+        ("auto", True, False, "auto"),
+        ("cuda", True, False, "cuda"),
+    ],
+)
+def test_the_networks_choose_for_themselves_unless_there_is_no_gpu_at_all(
+    monkeypatch, requested, kernels_have_gpu, torch_has_gpu, expected
+):
+    monkeypatch.setattr("torch.cuda.is_available", lambda: torch_has_gpu)
+    device = CudaDevice(StandInCupy(IdleHarness()), 0) if kernels_have_gpu else CpuDevice(1)
+    assert network_device(requested, device) == expected
 
 
 @pytest.mark.harness
