@@ -39,6 +39,7 @@ class Aligner:
         device: Device,
     ) -> None:
         self._device = device
+        self._is_exact = model.mode == "exact"
         self._path_room = 2 * int(np.diff(rows.offsets).max()) + BAND
         usable = rows.block_costs[:, :GOOD_BLOCK] < NEVER
         block_masses = rows.block_masses(GOOD_BLOCK) * usable
@@ -74,10 +75,11 @@ class Aligner:
     def best(self, origins: DeviceArray, count: int) -> DeviceArray:
         """Of each tag's origins, at least the `count` best that end in different places.
 
-        Look-ups in S4 take as long as all the rest, and change few ranks, so this pass has none.
+        Look-ups in S4 take longer than all the rest and change few ranks, so this pass lets bad
+        blocks stand in for them. Exact mode has no bad blocks, but needs S4 only for its gaps.
         """
         xp = self._device.xp
-        costs, ends, _ = self.align(origins, use_s4=False)
+        costs, ends, _ = self.align(origins, use_s4=self._is_exact)
         # Neighbouring origins find one alignment several times; the cheapest stands for them all.
         order = xp.argsort(ends.astype(np.int64) * (NEVER + 1) + costs, axis=1, kind="stable")
         origins, costs, ends = (xp.take_along_axis(a, order, 1) for a in (origins, costs, ends))

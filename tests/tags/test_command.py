@@ -33,8 +33,8 @@ def test_every_tag_is_in_the_matches_or_is_skipped_with_its_reason(run_cli, word
     ]  # fmt: skip
     assert first["alignment"] == "LVNE[TL]EFAK | LVNE[LT]EFAK | LVNE[LT]EFAK"
     assert float(first["e_value"]) == pytest.approx(
-        (8 + 33 / 32) / 32 * 2 ** -float(first["score"]), rel=0.06
-    )  # 8 sites
+        (9 + 32 / 32) / 32 * 2 ** -float(first["score"]), rel=0.06
+    )  # 9 sites, and 32 other places
     assert [(row["query"], row["rank"]) for row in (second, third)] == [("3", "1"), ("3", "2")]
     assert (third["match"], third["peptide"]) == ("HPDYAVSVLLR", "HPEYAVSVLLR")
     skipped = table(out / "skipped.tsv")

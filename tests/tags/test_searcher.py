@@ -86,6 +86,10 @@ def test_modifications_reach_the_peptide(tag, peptide):
     assert best(tag, mode="segment")[0] == peptide
 
 
+def test_a_gap_may_hide_a_modification_in_exact_mode_too():
+    assert best("C[262.062]PWQNYGIHK", mode="exact")[0] == "C[UNIMOD:4]M[UNIMOD:35]DPWQNYGIHK"
+
+
 @pytest.mark.parametrize(
     "tag",
     [

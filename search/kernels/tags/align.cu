@@ -29,7 +29,7 @@ DEVICE i32 value_of(i32 cost, Kind kind = LETTER) {
 // A tile's working memory. Columns are the cuts of a window; column j follows its j-th residue.
 struct Tables {
     i32 cell[CELLS][TILE];  // labelled with the cell's own place, ready to begin a block
-    i32 cell_less_unchanged[CELLS][TILE];
+    i32 cell_less_unchanged[CELLS][TILE];  // so that a long block's g' is a single addition
     i32 move[CELLS][TILE];
     i32 bad[2][BAND][TILE];  // inside a bad block, in this row and the one before
     i32 head[BAND][TILE];    // row 0, for as long as no separator has come on its diagonal
@@ -222,10 +222,8 @@ KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i3
     i32 bad_head = bad_open;
     for (i32 number = 1; number <= rows; ++number) {
         const i64 at = cut_offsets[tag] + number;
-        const Row row{number,        cut_masses + at,
-                      letter_costs + letters[at] * CODES, keep_costs[at],
-                      bad_costs[at], block_costs + at * LONG_BLOCK,
-                      s4_rows + at * GOOD_BLOCK};
+        const Row row{number, cut_masses + at, letter_costs + letters[at] * CODES, keep_costs[at],
+                      bad_costs[at], block_costs + at * LONG_BLOCK, s4_rows + at * GOOD_BLOCK};
         bad_head = min_of(bad_head + row.bad_cost, NEVER);
         for (i32 d = 0; d < BAND; ++d) {
             try_letter(t, row, d, indel, best);
