@@ -3,6 +3,7 @@ import re
 import pytest
 
 from dmss.io.fasta import read_fasta
+from dmss.io.tables import read_table
 from search.c3.restoration import bare_letters
 from search.database import load_database
 
@@ -115,3 +116,29 @@ def test_real_isoforms_shrink_and_come_back(run_cli, real_data, tmp_path):
     original, back = read_fasta([source]), load_database([tmp_path / "c.fasta"])
     assert len(read_fasta([tmp_path / "c.fasta"]).text) < 0.7 * len(original.text)
     assert (back.names, back.text.tobytes()) == (original.names, original.text.tobytes())
+
+
+def test_tags_find_the_same_in_a_compressed_database(run_cli, compressed, tmp_path):
+    # The last tag is spelled only by the join of the two proteins.
+    (tmp_path / "tags.txt").write_text("ACDEFG\nDEFGHLR\nCDEFGHIR\n")
+    tables = []
+    for fasta in (tmp_path / "in.fasta", compressed):
+        out = tmp_path / fasta.stem
+        outcome = run_cli("tags", tmp_path / "tags.txt", "--fasta", fasta, "-o", out, "mode=exact")
+        assert outcome.status == 0, outcome.err
+        tables.append(read_table(out / "matches.tsv", ["protein"]))
+    assert tables[1].rows == tables[0].rows
+    assert tables[1].texts("protein") == ["alpha", "beta"]
+
+
+def test_a_search_finds_the_same_in_a_compressed_database(run_cli, demo, tmp_path):
+    some = "END IONS".join(demo.spectra.read_text().split("END IONS")[:12]) + "END IONS\n"
+    (tmp_path / "some.mgf").write_text(some)
+    assert run_cli("compress", demo.fasta, "-o", tmp_path / "c.fasta", "k=4").status == 0
+    tables = []
+    for fasta in (demo.fasta, tmp_path / "c.fasta"):
+        out = tmp_path / fasta.stem
+        outcome = run_cli("search", tmp_path / "some.mgf", "--fasta", fasta, "-o", out)
+        assert outcome.status == 0, outcome.err
+        tables.append(read_table(out / "psms.tsv", ["peptide"]))
+    assert tables[1].rows == tables[0].rows != []

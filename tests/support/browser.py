@@ -15,6 +15,7 @@ _OPTIONS = [
     "--disable-dev-shm-usage",
     "--hide-scrollbars",
     "--no-first-run",
+    "--disable-extensions",
     "--disable-background-networking",
     "--disable-component-update",
     "--remote-debugging-pipe",
