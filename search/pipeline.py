@@ -28,7 +28,7 @@ from search.results.rollups import FDR
 from search.variants.descriptions import describe_hits
 from search.variants.judgement import choose, window_log_prior
 
-SINGLE_SCORES = ("evidence", "full_score", "quick_score", "hyperscore")
+SINGLE_SCORES = ("hyperscore", "evidence", "full_score", "quick_score")
 
 
 def identify(

@@ -32,6 +32,10 @@ class _Common:
     seed: int
 
 
+class _PastHydra(BaseException):
+    """Carries an error that has its own message past Hydra, which adds a line to any Exception."""
+
+
 def launch(command: Command, arguments: Arguments) -> None:
     wants_slurm = any(word.startswith("hydra/launcher=submitit") for word in arguments.overrides)
     if wants_slurm and not find_spec("submitit"):
@@ -41,7 +45,11 @@ def launch(command: Command, arguments: Arguments) -> None:
 
     def job(config: DictConfig) -> None:
         sys.argv = argv  # Lightning starts its other ranks from the command line
-        _run_job(command, config, is_sweep)
+        try:
+            with explained_errors(command.config_name):
+                _run_job(command, config, is_sweep)
+        except (InputError, OSError, MemoryError) as error:
+            raise _PastHydra(error) from error
 
     try:
         with explained_errors(command.config_name):
@@ -49,6 +57,8 @@ def launch(command: Command, arguments: Arguments) -> None:
             is_sweep = any(override.is_sweep_override() for override in parsed)
             sys.argv = [argv[0], *arguments.overrides, *arguments.hydra_flags]
             hydra.main(str(CONF_DIR), command.config_name, version_base="1.3")(job)()
+    except _PastHydra as carrier:
+        raise carrier.args[0] from None
     finally:
         sys.argv = argv
 

@@ -75,7 +75,9 @@ class CandidateFinder:
         )
         answers = answers.take(np.flatnonzero(answers.ranks == 1))
         answers = answers.take(np.argsort(answers.rows))
-        related = self._finalists(self._relatives.propose(doubtful, spectra.precursor_mz), scorer, RELATIVES)
+        related = self._finalists(
+            self._relatives.propose(doubtful, spectra.precursor_mz), scorer, RELATIVES
+        )
         related = self._allowed(self._relatives.at_home(related))
         proposals = self._finalists(Proposals.concatenate([enzymatic, related]), scorer)
 
@@ -179,7 +181,10 @@ class CandidateFinder:
             proposals.pairs, is_decoy, spectra.precursor_mz, matcher, settings.precursors, own
         )
         return replace(
-            candidates, network_features=network_features(proposals, candidates, odds, answers, is_open, scorer)
+            candidates,
+            network_features=network_features(
+                proposals, candidates, odds, answers, is_open, scorer
+            ),
         )
 
     def _without_candidates(self, spectra: SpectrumBatch, rows: Array) -> list[Skipped]:

@@ -14,7 +14,7 @@ from dmss.training.adapt import adapt
 from search.rescoring.calibration import ENOUGH_HITS
 from search.rescoring.candidates import Candidates
 
-ENERGIES = (20.0, 24.0, 27.0, 30.0, 33.0, 36.0, 40.0)
+ENERGY_STEPS = 6
 TRIAL_PEPTIDES = 64
 
 # From observed and predicted ion arrays and their offsets to one spectral angle a peptide.
@@ -27,7 +27,7 @@ class Conditions:
     nce: float | None
 
     def __str__(self) -> str:
-        energy = "an unknown energy" if self.nce is None else f"NCE {self.nce:g}"
+        energy = "an unknown energy" if self.nce is None else f"NCE {self.nce:.0f}"
         return f"{self.instrument or 'the default instrument'} at {energy}"
 
 
@@ -74,11 +74,21 @@ def adapt_to_run(
     conditions = _best_conditions(predictor, trial, angles)
     note = f"The run's {len(hits):,} confident peptides look most like {conditions}"
     if tune_from is None or len(hits) < tune_from:
-        return RunModel((predictor, predictor), conditions), f"{note}; the model was not fine-tuned."
+        return RunModel(
+            (predictor, predictor), conditions
+        ), f"{note}; the model was not fine-tuned."
 
     others = (hits.take(half_of(hits.peptides) != half) for half in (0, 1))
     first, second = (
-        adapt(predictor, h.peptides, h.charges, h.observed_ions(), conditions.nce, conditions.instrument, seed)
+        adapt(
+            predictor,
+            h.peptides,
+            h.charges,
+            h.observed_ions(),
+            conditions.nce,
+            conditions.instrument,
+            seed,
+        )
         for h in others
     )
     before, after = first.angle_before + second.angle_before, first.angle_after + second.angle_after
@@ -89,12 +99,12 @@ def adapt_to_run(
     return RunModel((first.predictor, second.predictor), conditions), note
 
 
-def _best_conditions(
-    predictor: Predictor, trial: Candidates, angles: Angles
-) -> Conditions:
+def _best_conditions(predictor: Predictor, trial: Candidates, angles: Angles) -> Conditions:
     description = predictor.intensity_model.description
-    usable = description.coverage.usable_energies(np.array(ENERGIES))
-    energies = [None, *np.unique(usable[np.isfinite(usable)]).tolist()]
+    trained = description.coverage.energies
+    energies = (
+        [None, *np.unique(np.linspace(*trained, ENERGY_STEPS)).tolist()] if trained else [None]
+    )
     default, *others = description.instruments
     options = [Conditions(default, nce) for nce in energies]
     options += [Conditions(name, None) for name in others]

@@ -18,7 +18,7 @@ ROUNDS = 3
 TRAINING_FDR = 0.02
 ENOUGH_TARGETS, ENOUGH_DECOYS = 100, 20
 MOST_SPECTRA = 20_000  # that one model is fitted on; a linear model gains nothing from more
-RIDGE = 3.0
+RIDGE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +55,20 @@ def confident_targets(spectra: Array, scores: Array, is_decoy: Array, fdr: float
 
 
 def learn_scores(
-    features: Mapping[str, Array], singles: tuple[str, ...], spectra: Array, is_decoy: Array, seed: int
+    features: Mapping[str, Array],
+    singles: tuple[str, ...],
+    spectra: Array,
+    is_decoy: Array,
+    seed: int,
 ) -> Learned:
     """`singles` name the features that are scores in their own right, the usual best one first."""
     contest = _Contest(spectra, is_decoy)
     name = max(singles, key=lambda name: contest.merit(features[name]))
     start = np.asarray(features[name], np.float64)
-    if len(contest.accepted(start, TRAINING_FDR)) < ENOUGH_TARGETS or is_decoy.sum() < ENOUGH_DECOYS:
+    if (
+        len(contest.accepted(start, TRAINING_FDR)) < ENOUGH_TARGETS
+        or is_decoy.sum() < ENOUGH_DECOYS
+    ):
         return Learned(start, name)
 
     table = _standardised(features)

@@ -23,6 +23,9 @@ from search.results.psms import ProteinLists, Psms
 logger = logging.getLogger(__name__)
 
 _PREDICTED_AT_ONCE = 20_000
+# A score for runs that are too small to learn one, chosen on degraded training spectra.
+_COMBINED = "combined_score"
+_COMBINATION = {"hyperscore": 1.0, "root_angle": 20.0, "evidence": 0.25}
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,36 @@ class Rescored:
     notes: list[str]
 
 
+class _Contest:
+    """The candidates that compete. Its methods take and give columns for all candidates."""
+
+    def __init__(
+        self, candidates: Candidates, compete: Array, singles: tuple[str, ...], seed: int
+    ) -> None:
+        self._compete, self._singles, self._seed = compete, singles, seed
+        self._rows, self._is_decoy = candidates.rows[compete], candidates.is_decoy[compete]
+
+    def confident(self, features: Mapping[str, Array]) -> Array:
+        """A mask of hits to calibrate on, by the single score that gives the most."""
+        scores = [features[name][self._compete] for name in self._singles if name in features]
+        for fdr in (TRAINING_FDR, 0.05):  # the first takes at least 50 hits, the second 20
+            found = max(
+                (confident_targets(self._rows, s, self._is_decoy, fdr) for s in scores), key=len
+            )
+            if len(found):
+                break
+        return np.isin(np.arange(len(self._compete)), np.flatnonzero(self._compete)[found])
+
+    def learn(self, features: Mapping[str, Array]) -> Learned:
+        own = {name: values[self._compete] for name, values in features.items()}
+        singles = tuple(name for name in self._singles if name in own)
+        own |= {f"{name}_lead": _lead(self._rows, own[name]) for name in singles}
+        learned = learn_scores(own, singles, self._rows, self._is_decoy, self._seed)
+        scores = np.full(len(self._compete), -np.inf)
+        scores[self._compete] = learned.scores
+        return Learned(scores, learned.single_feature)
+
+
 @dataclass(frozen=True)
 class Rescorer:
     predictor: Predictor
@@ -66,65 +99,39 @@ class Rescorer:
         """Score the candidates marked `compete`; the others get features only, and a score of -inf.
 
         `singles` name the features that can stand alone as a score when there is too little data
-        to learn from, the usual best one first.
+        to learn from. Each also gives a feature for its lead over the spectrum's other candidates.
         """
-        contest = np.flatnonzero(compete)
-        rows, is_decoy = candidates.rows[contest], candidates.is_decoy[contest]
+        contest = _Contest(candidates, compete, (_COMBINED, *singles), self.seed)
         files = spectra.file[candidates.rows]
+        confident = contest.confident(candidates.features | candidates.network_features)
 
-        def learn(features: Mapping[str, Array]) -> Learned:
-            own = {name: values[contest] for name, values in features.items()}
-            alone = tuple(name for name in singles if name in own)
-            own |= {f"{name}_lead": lead(rows, own[name]) for name in alone}
-            return learn_scores(own, alone, rows, is_decoy, self.seed)
-
-        def spread(scores: Array) -> Array:
-            everywhere = np.full(len(candidates), -np.inf)
-            everywhere[contest] = scores
-            return everywhere
-
-        # Any usable score finds the hits that calibration needs.
-        features = candidates.features | candidates.network_features
-        found = (
-            confident_targets(rows, features[n][contest], is_decoy, TRAINING_FDR)
-            for n in singles
-            if n in features
-        )
-        confident = np.isin(np.arange(len(candidates)), contest[max(found, key=len)])
-        calibrated = dict(candidates.features)
-        calibrated["precursor_surprise"] = mass_surprise(candidates.errors_ppm, files, confident)
-        calibrated["drift_surprise"] = mass_surprise(calibrated.pop("drift"), files, confident)
-        plain = learn(calibrated)
+        plain = dict(candidates.features)
+        plain["precursor_surprise"] = mass_surprise(candidates.errors_ppm, files, confident)
+        plain["drift_surprise"] = mass_surprise(plain.pop("drift"), files, confident)
 
         model, note = self._model_for(candidates.take(confident))
-        features = calibrated | candidates.network_features | self._similarity(model, candidates)
-        observed_times = spectra.retention_time[candidates.rows]
-        irt = self._irt(candidates, observed_times, confident)
-        retention = calibrate_retention(irt, observed_times, files, confident)
+        features = plain | candidates.network_features | self._similarity(model, candidates)
+        terms = [weight * features[n] for n, weight in _COMBINATION.items() if n in features]
+        features[_COMBINED] = np.sum(terms, axis=0)
+        times = spectra.retention_time[candidates.rows]
+        irt = self._irt(candidates, times, confident)
+        retention = calibrate_retention(irt, times, files, confident)
+        notes = [note]
         if retention.calibrated_files:
             features["retention_surprise"] = retention.surprise
-        learned = learn(features)
+            counts = retention.calibrated_files, len(np.unique(spectra.file))
+            notes.append("Retention times are calibrated in {} of {} files.".format(*counts))
 
-        notes = [
-            note,
-            f"Retention times are calibrated in {retention.calibrated_files} of "
-            f"{len(np.unique(spectra.file))} files.",
-        ]
+        learned = contest.learn(features)
         if learned.single_feature:
             notes.append(
-                "There were too few confident hits to learn a better score than "
-                f"{learned.single_feature}, so that is the score."
+                "With too few confident hits or decoys to learn a better score, "
+                f"{learned.single_feature} is used."
             )
         for line in notes:
             logger.info("%s", line)
-        return Rescored(
-            spread(learned.scores),
-            spread(plain.scores),
-            features,
-            retention.predicted,
-            model,
-            notes,
-        )
+        without_dmss = contest.learn(plain).scores
+        return Rescored(learned.scores, without_dmss, features, retention.predicted, model, notes)
 
     def _model_for(self, hits: Candidates) -> tuple[RunModel, str]:
         given = Conditions(self.instrument, None)
@@ -164,7 +171,7 @@ def _in_parts(candidates: Candidates, task: str) -> Iterator[Candidates]:
             bar.update(stop - start)
 
 
-def lead(rows: Array, scores: Array) -> Array:
+def _lead(rows: Array, scores: Array) -> Array:
     """How far each score is above the best other one of its spectrum, on a compressed scale."""
     ranks = ranks_in_groups(rows, scores)
     best, second = np.full((2, rows.max(initial=0) + 1), np.nan)

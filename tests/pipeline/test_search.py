@@ -1,0 +1,148 @@
+"""The whole search, on the demo's simulated spectra."""
+
+import csv
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import dmss
+import search
+from dmss.chem.notation import parse_peptide
+from dmss.io.fasta import read_fasta, write_fasta
+from dmss.io.mgf_writer import write_mgf
+from dmss.io.proteins import Proteins
+from dmss.io.spectra import read_all_spectra
+
+
+def rows(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def accepted(folder, fdr=0.01):
+    table = rows(folder / "psms.tsv")
+    return [row for row in table if float(row["q_value"]) <= fdr and row["is_decoy"] == "false"]
+
+
+@pytest.fixture(scope="module")
+def spectra(demo):
+    return read_all_spectra([demo.spectra])[0]
+
+
+@pytest.fixture
+def few(spectra, tmp_path):
+    path = tmp_path / "few.mgf"
+    write_mgf(path, spectra.take(slice(0, None, 10)))
+    return path
+
+
+def test_the_demo_finds_both_kinds_and_says_so(demo, spectra):
+    made = Counter(title.split()[1] for title in spectra.titles)
+    right = Counter(
+        row["kind"]
+        for row in accepted(demo.results)
+        if row["peptide"].replace("I", "L") == spectra.labels[int(row["index"])].replace("I", "L")
+    )
+    assert right["database"] >= 0.95 * made["database"]
+    assert right["variant"] >= 0.75 * made["variant"]
+    assert not [row for row in accepted(demo.results) if "foreign" in row["title"]][2:]
+    assert f"{right['variant']} of {made['variant']}" in demo.output
+    assert str(demo.results / "report.html") in demo.output
+
+
+def test_substitutions_turn_the_protein_into_the_variant(demo):
+    proteins = read_fasta([demo.fasta])
+    variants = [row for row in accepted(demo.results) if row["kind"] == "variant"]
+    assert variants
+    for row in variants:
+        protein = list(proteins.sequence(proteins.names.index(row["proteins"].split(";")[0])))
+        peptide = parse_peptide(row["peptide"]).sequence
+        assert peptide not in "".join(protein)
+        for change in row["substitutions"].split(";"):
+            assert protein[int(change[1:-1]) - 1] == change[0]
+            protein[int(change[1:-1]) - 1] = change[-1]
+        assert peptide in "".join(protein)
+
+
+def test_every_spectrum_is_accounted_for(run_cli, demo, few, tmp_path):
+    odd = tmp_path / "odd, [one].mgf"
+    odd.write_text(
+        "BEGIN IONS\nPEPMASS=500\nEND IONS\n"
+        "BEGIN IONS\nPEPMASS=500\nCHARGE=12+\n200 1\nEND IONS\n"
+        "BEGIN IONS\nPEPMASS=40\nCHARGE=1+\n20 1\nEND IONS\n"
+    )
+    out = tmp_path / "out"
+    outcome = run_cli("search", odd, few, "--fasta", demo.fasta, "-o", out)
+    assert outcome.status == 0
+    assert "too few confident hits" in outcome.err
+    skipped = rows(out / "skipped.tsv")
+    reasons = [row["reason"] for row in skipped[:3]]
+    assert reasons == ["no peaks", "precursor charge above 6", "no peptide fits the precursor mass"]
+    seen = sorted((row["file"], int(row["index"])) for row in rows(out / "psms.tsv") + skipped)
+    count = few.read_text().count("BEGIN IONS")
+    assert seen == [(few.name, i) for i in range(count)] + [(odd.name, i) for i in range(3)]
+
+
+def test_shards_threads_labels_and_compression_change_nothing(run_cli, demo, few, tmp_path):
+    unlabelled = tmp_path / "other" / few.name
+    unlabelled.parent.mkdir()
+    unlabelled.write_text(few.read_text().replace("SEQ=", "#"))
+    compact = tmp_path / "compact.fasta"
+    run_cli("compress", demo.fasta, "-o", compact)
+    search.run("search", few, fasta=demo.fasta, output=tmp_path / "a", threads=1)
+    run_cli(
+        "search", unlabelled, "--fasta", compact, "-o", tmp_path / "b", "threads=2", "shard_size=7"
+    )
+    first, second = (rows(tmp_path / name / "psms.tsv") for name in "ab")
+    for column in ("index", "peptide", "kind", "proteins", "q_value"):
+        assert [row[column] for row in first] == [row[column] for row in second]
+    scores = [[float(row["score"]) for row in table] for table in (first, second)]
+    np.testing.assert_allclose(*scores, atol=0.01)
+
+
+def test_nothing_passes_against_shuffled_proteins(run_cli, demo, spectra, tmp_path):
+    proteins, rng = read_fasta([demo.fasta]), np.random.default_rng(0)
+    shuffled = ["".join(rng.permutation(list(proteins.sequence(i % 8)))) for i in range(400)]
+    write_fasta(
+        tmp_path / "s.fasta", Proteins.from_sequences([f"s{i}" for i in range(400)], shuffled)
+    )
+    write_mgf(tmp_path / "s.mgf", spectra.take(slice(0, None, 3)))
+    run_cli("search", tmp_path / "s.mgf", "--fasta", tmp_path / "s.fasta", "-o", tmp_path / "out")
+    assert len(rows(tmp_path / "out/psms.tsv")) > 50
+    assert accepted(tmp_path / "out", 0.05) == []
+
+
+def test_variants_can_be_switched_off(demo, few, tmp_path):
+    search.run("search", few, fasta=[demo.fasta], output=tmp_path / "out", variants=False)
+    assert {row["kind"] for row in rows(tmp_path / "out/psms.tsv")} == {"database"}
+
+
+def test_a_database_that_fits_no_spectrum_states_no_fdr(few, tmp_path):
+    (tmp_path / "tiny.fasta").write_text(">p\nGGK\n")
+    with pytest.raises(dmss.InputError, match="no peptide of the database fits"):
+        search.run("search", few, fasta=tmp_path / "tiny.fasta", output=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_earlier_results_stay(run_cli, demo):
+    outcome = run_cli("search", demo.spectra, "--fasta", demo.fasta, "-o", demo.results)
+    assert (outcome.status, "overwrite" in outcome.err) == (2, True)
+
+
+def test_a_real_run(real_data, tmp_path):
+    fasta = real_data / "fasta/yeast.fasta.gz"
+    search.run(
+        "search",
+        real_data / "spectra/train/human_b.mgf.gz",
+        fasta=[fasta, real_data / "fasta/contaminants.fasta.gz"],
+        output=tmp_path / "o",
+    )
+    labels = read_all_spectra([real_data / "spectra/train/human_b.mgf.gz"])[0].labels
+    best = sorted(
+        (row for row in rows(tmp_path / "o/psms.tsv") if row["kind"] == "database"),
+        key=lambda row: -float(row["score"]),
+    )[:5]
+    assert [row["peptide"].replace("I", "L") for row in best] == [
+        labels[int(row["index"])].replace("I", "L") for row in best
+    ]
