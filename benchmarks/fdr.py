@@ -35,9 +35,9 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
             "FDR against entrapment",
             ("Search", "Kind", "q", "Accepted", "Entrapped", "False share", "95% interval"),
             [row for row in rows if row[3]],
-            "A shuffled copy of every protein is added as a target. A wrong hit is as likely to fall "
-            "in a copy as in an original, so the false share is twice the share entrapped. The "
-            "interval is Poisson. Rows that accept nothing are left out.",
+            "A shuffled copy of every protein is added as a target. A wrong hit is as likely to "
+            "fall in a copy as in an original, so the false share is twice the share entrapped. "
+            "The interval is Poisson. Rows that accept nothing are left out.",
         ),
         Table(
             "Against shuffled proteins alone",

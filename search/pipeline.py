@@ -56,7 +56,7 @@ def identify(
     windows = PeptideBatch.from_text(proteins.text, findings.starts, candidates.peptides.lengths)
     sources = _proteins_with(windows, is_decoy, proteins)
     identified = sources.take(confident_targets(rows, rescored.scores, is_decoy, FDR)).numbers
-    odds = findings.log_odds + window_log_prior(sources, identified, proteins)
+    odds = rescored.features["evidence"] + window_log_prior(sources, identified, proteins)
     rescored = replace(rescored, scores=np.where(is_variant, odds, rescored.scores))
 
     chosen = choose(rows, rescored.scores, odds, is_variant, is_decoy)

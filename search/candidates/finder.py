@@ -5,36 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups, row_sums
+from dmss.arrays import Array, ranks_in_groups
 from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped
-from dmss.io.spectra import SpectrumBatch
+from dmss.io.spectra import SpectrumBatch, charge_mask
 from dmss.prediction.predictor import Predictor
-from search.candidates.comparison import network_features
+from search.candidates.features import database_features, network_features
 from search.candidates.findings import Findings
 from search.candidates.proposals import Proposals
+from search.candidates.selection import FINALISTS, explained_spectra, finalists
 from search.candidates.settings import SearchSettings
 from search.candidates.windows import WindowSearcher
-from search.denovo.alphabet import variable_mods
 from search.denovo.answers import Answers, best_by_row
 from search.denovo.learned.ranker import Scorer
 from search.denovo.learned.weights import Weights
 from search.denovo.sequencer import Sequencer
 from search.denovo.settings import MAX_CHARGE
 from search.kernels.device import Device
-from search.kernels.matching.declarations import MATCH_FEATURES
-from search.rescoring.candidates import Candidates, describe, without_peaks
+from search.rescoring.candidates import describe, without_peaks
 from search.tags.searcher import TagSearcher
 from search.variants.homology import Homology
 from search.variants.relatives import RelativeFinder
 
 WINDOWS = 16  # of a spectrum pass the kernel's rough score,
 WINDOW_GAP = 12.0  # unless they are this far behind and not among the first few
-RELATIVES = 60  # of a spectrum, the closest to the database, get the learned score
-FINALISTS = 4  # of each kind go on to DMSS,
-FINALIST_GAP = 8.0  # unless they are this many nats behind and not among the first two
-# A database peptide with a peak at this share of its cleavages, and at this many, has no rival.
-EXPLAINED_SHARE, EXPLAINED_CLEAVAGES = 0.8, 8
 
 
 class CandidateFinder:
@@ -63,39 +57,33 @@ class CandidateFinder:
     def find(
         self, spectra: SpectrumBatch, skipped: list[Skipped], on_progress: Callable[[int], object]
     ) -> Findings:
+        settings, homology, proteins = self._settings, self._homology, self._proteins
         scorer = self._thorough.scorer(spectra)
         enzymatic, crowd = self._in_precursor_window(spectra, scorer)
-        enzymatic = self._finalists(enzymatic, scorer)
+        enzymatic = finalists(enzymatic, scorer, homology)
 
         # Effort goes where the database falls short. The rest is sequenced just for comparison.
-        is_open = ~self._explained(enzymatic, spectra, scorer)
-        doubtful = _sequence(self._thorough, spectra, is_open, on_progress)
-        answers = Answers.concatenate(
-            [doubtful, _sequence(self._brief, spectra, ~is_open, on_progress)]
-        )
-        answers = answers.take(np.flatnonzero(answers.ranks == 1))
-        answers = answers.take(np.argsort(answers.rows))
-        related = self._finalists(
-            self._relatives.propose(doubtful, spectra.precursor_mz), scorer, RELATIVES
-        )
+        is_open = ~explained_spectra(enzymatic, scorer, settings.precursors)
+        tags = _sequence(self._thorough, spectra, is_open, on_progress)
+        answers = _best_of(tags, _sequence(self._brief, spectra, ~is_open, on_progress))
+        related = finalists(self._relatives.propose(tags, spectra.precursor_mz), scorer, homology)
         related = self._allowed(self._relatives.at_home(related))
-        proposals = self._finalists(Proposals.concatenate([enzymatic, related]), scorer)
+        chosen = finalists(Proposals.concatenate([enzymatic, related]), scorer, homology)
 
-        candidates = self._describe(proposals, spectra, scorer, answers, is_open, crowd)
-        log_odds = candidates.network_features["log_probability"] + self._homology.log_odds(
-            proposals
-        )
-        is_variant = self._homology.substitutions(proposals) > 0
-        skipped = skipped + self._without_candidates(spectra, proposals.rows)
+        odds = homology.log_odds(chosen)
+        own = database_features(chosen, scorer, homology, crowd)
+        is_decoy = proteins.is_decoy[proteins.protein_at(chosen.starts)]
+        matcher, mz = scorer.evidence.matcher, spectra.precursor_mz
+        candidates = describe(chosen.pairs, is_decoy, mz, matcher, settings.precursors, own)
+        compared = network_features(chosen, candidates, odds, answers, is_open, scorer)
         return Findings(
-            without_peaks(spectra),
-            skipped,
-            answers,
-            candidates,
-            proposals.starts,
-            is_variant,
-            log_odds,
-            self._windows.index.left_out,
+            spectra=without_peaks(spectra),
+            skipped=skipped + _without_candidates(spectra, chosen.rows),
+            answers=answers,
+            candidates=replace(candidates, network_features=compared),
+            starts=chosen.starts,
+            is_variant=homology.substitutions(chosen) > 0,
+            left_out=self._windows.index.left_out,
         )
 
     def _in_precursor_window(
@@ -120,78 +108,20 @@ class CandidateFinder:
         digestion, lengths = self._settings.digestion, related.peptides.lengths
         allowed = (lengths >= digestion.min_length) & (lengths <= digestion.max_length)
         allowed &= self._homology.ends_off_site(related) < 2
-        return related.take(
-            allowed & (self._settings.variants | (self._homology.substitutions(related) == 0))
-        )
+        allowed &= self._settings.variants | (self._homology.substitutions(related) == 0)
+        return related.take(allowed)
 
-    def _finalists(self, proposals: Proposals, scorer: Scorer, most: int = 10_000) -> Proposals:
-        """The best of each kind for each spectrum, by the learned score that needs no network."""
-        odds = self._homology.log_odds(proposals)
-        # Of two places for one peptide the likelier stays; of equals the first, so a target.
-        distinct = proposals.distinct(odds - 1e-12 * proposals.starts)
-        distinct = distinct[ranks_in_groups(proposals.rows[distinct], odds[distinct]) < most]
-        proposals, odds = proposals.take(distinct), odds[distinct]
-        groups = 2 * proposals.rows + (self._homology.substitutions(proposals) > 0)
-        scores = scorer.quick(proposals.pairs).scores + odds
-        ranks = ranks_in_groups(groups, scores)
-        close = scores > best_by_row(groups, scores) - FINALIST_GAP
-        kept = np.flatnonzero((ranks < 2) | (close & (ranks < FINALISTS)))
-        return proposals.take(kept[np.lexsort((ranks[kept], groups[kept]))])
 
-    def _explained(self, enzymatic: Proposals, spectra: SpectrumBatch, scorer: Scorer) -> Array:
-        matcher, peptides = scorer.evidence.matcher, enzymatic.peptides
-        summary = matcher.device.download(matcher.summary(enzymatic.pairs))
-        share = summary[:, MATCH_FEATURES.index("coverage")]
-        full = (share >= EXPLAINED_SHARE) & (
-            share * (peptides.lengths - 1) >= EXPLAINED_CLEAVAGES - 0.5
-        )
-        # An isotope error may well be a substitution of about 1 Da.
-        mz = spectra.precursor_mz[enzymatic.rows]
-        isotopes, _ = self._settings.precursors.errors(peptides.masses(), mz, enzymatic.charges)
-        return np.isin(np.arange(len(spectra)), enzymatic.rows[full & (isotopes == 0)])
+def _without_candidates(spectra: SpectrumBatch, rows: Array) -> list[Skipped]:
+    too_high = (spectra.charges > 0) & (spectra.charges & charge_mask(range(MAX_CHARGE + 1)) == 0)
+    reasons = ("no peptide fits the precursor mass", f"precursor charge above {MAX_CHARGE}")
+    lacking = np.setdiff1d(np.arange(len(spectra)), rows).tolist()
+    return [spectra.skip(row, reasons[int(too_high[row])]) for row in lacking]
 
-    def _describe(
-        self,
-        proposals: Proposals,
-        spectra: SpectrumBatch,
-        scorer: Scorer,
-        answers: Answers,
-        is_open: Array,
-        crowd: Array,
-    ) -> Candidates:
-        settings, peptides, rows = self._settings, proposals.peptides, proposals.rows
-        odds = self._homology.log_odds(proposals)
-        inner_cuts = np.zeros(len(peptides.letters), bool)
-        inner_cuts[:-1] = settings.digestion.enzyme.cuts(
-            peptides.letters[:-1], peptides.letters[1:]
-        )
-        inner_cuts[peptides.offsets[1:] - 1] = False
-        own = {
-            "quick_score": scorer.quick(proposals.pairs).scores + odds,
-            "log_candidates": np.log1p(crowd[rows]),
-            "missed_cleavages": row_sums(inner_cuts, peptides.offsets),
-            "ends_off_site": self._homology.ends_off_site(proposals),
-            "variable_mods": row_sums(
-                variable_mods(peptides, settings.mod_rules), peptides.offsets
-            ),
-        }
-        is_decoy = self._proteins.is_decoy[self._proteins.protein_at(proposals.starts)]
-        matcher = scorer.evidence.matcher
-        candidates = describe(
-            proposals.pairs, is_decoy, spectra.precursor_mz, matcher, settings.precursors, own
-        )
-        return replace(
-            candidates,
-            network_features=network_features(
-                proposals, candidates, odds, answers, is_open, scorer
-            ),
-        )
 
-    def _without_candidates(self, spectra: SpectrumBatch, rows: Array) -> list[Skipped]:
-        too_high = (spectra.charges > 0) & (spectra.charges & (2 << MAX_CHARGE) - 1 == 0)
-        reasons = ("no peptide fits the precursor mass", f"precursor charge above {MAX_CHARGE}")
-        lacking = np.setdiff1d(np.arange(len(spectra)), rows).tolist()
-        return [spectra.skip(row, reasons[int(too_high[row])]) for row in lacking]
+def _best_of(*parts: Answers) -> Answers:
+    answers = Answers.concatenate([part.take(part.ranks == 1) for part in parts])
+    return answers.take(np.argsort(answers.rows))
 
 
 def _sequence(

@@ -17,10 +17,9 @@ class Findings:
     spectra: SpectrumBatch  # without peaks
     skipped: list[Skipped]
     answers: Answers  # the best de novo answer of each spectrum that has one
-    candidates: Candidates  # the next three have a value for each
+    candidates: Candidates  # the next two have a value for each
     starts: Array  # of the window, in the protein text
     is_variant: Array
-    log_odds: Array  # that the spectrum is of this peptide, from this window, and not by chance
     left_out: int  # the database's peptides that have no mass
 
     @classmethod
@@ -37,6 +36,5 @@ class Findings:
             Candidates.concatenate([part.candidates for part in parts], sizes),
             np.concatenate([part.starts for part in parts]),
             np.concatenate([part.is_variant for part in parts]),
-            np.concatenate([part.log_odds for part in parts]),
             parts[0].left_out,
         )

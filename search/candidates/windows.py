@@ -6,12 +6,12 @@ import numpy as np
 
 from dmss.arrays import Array, ranks_in_groups
 from dmss.chem.digestion import Digestion
+from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.io.proteins import Proteins
 from search.candidates.index import BIN, FIXED_MASSES, INSIDE_TEXT, WINDOWS, IndexPart, PeptideIndex
 from search.candidates.mod_tables import MAX_MODS, NANO, ModTables
-from dmss.chem.precursors import PrecursorRules
 from search.kernels.device import Device
 from search.kernels.kernel import Kernel
 from search.kernels.parameters import In, Offsets, Out, Rule, Scalar, Scratch

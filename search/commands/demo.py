@@ -43,7 +43,7 @@ def _write_inputs(folder: Path, config: DictConfig) -> SpectrumBatch:
     rng = np.random.default_rng(config.seed)
     proteins = read_fasta([DATA_DIR / "demo/proteins.fasta"])
     sample = make_sample(proteins, read_settings(ModRules, config), rng)
-    spectra = simulate(sample, Predictor.load(config.model_dir, config.device), rng)
+    spectra = simulate(sample, Predictor.load(config.model_dir, "cpu"), rng)
     write_mgf(folder / "spectra.mgf", spectra)
     write_fasta(folder / "proteins.fasta", proteins)
     columns = {"peptide": sample.peptides.proforma(), "charge": sample.charges}

@@ -24,7 +24,7 @@ from search.candidates.findings import Findings
 from search.candidates.settings import SearchSettings
 from search.database import load_database
 from search.denovo.learned.weights import load_weights
-from search.kernels.choice import choose_device
+from search.kernels.choice import choose_device, network_device
 from search.pipeline import identify
 from search.rescoring.evidence import evidence_from_files
 from search.results.psms import Provenance
@@ -79,7 +79,7 @@ class _Search:
         self.files = spectrum_files(job.inputs)
         self.sources = [*self.files, *job.fasta]
         self.device = choose_device(config.device, config.threads)
-        self.predictor = Predictor.load(job.model_dir, config.device)
+        self.predictor = Predictor.load(job.model_dir, network_device(config.device, self.device))
         self.bar = progress("Searching", "spectra")
 
     @cached_property  # like the next: not before the output has been found free

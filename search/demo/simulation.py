@@ -1,4 +1,4 @@
-"""Spectra made up from predicted intensities and noise. They show the software, not its accuracy."""
+"""Spectra made of predicted intensities and noise. They show the software, not its accuracy."""
 
 from dataclasses import dataclass
 

@@ -95,7 +95,7 @@ def adapt_to_run(
     if first.predictor is second.predictor:
         note += "; fine-tuning on them did not help."
     else:
-        note += f"; fine-tuning took the held-out spectral angle from {before / 2:.3f} to {after / 2:.3f}."
+        note += f"; fine-tuning took the held-out angle from {before / 2:.3f} to {after / 2:.3f}."
     return RunModel((first.predictor, second.predictor), conditions), note
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from dmss.arrays import Array, take_rows
 from dmss.chem.batch import PeptideBatch
-from dmss.io.spectra import SpectrumBatch
 from dmss.chem.precursors import PrecursorRules
+from dmss.io.spectra import SpectrumBatch
 from search.kernels.matching.declarations import MATCH_FEATURES
 from search.matching.matcher import Matcher, Pairs
 from search.results.psms import take_columns

@@ -13,10 +13,11 @@ from dmss.arrays import Array, ranges, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE, MASS_BY_CODE
 from dmss.chem.rules import ModRules
-from search.variants.homology import STANDARD_CODES
 from search.candidates.proposals import Proposals
+from search.variants.homology import STANDARD_CODES
 
-_NEW_LETTERS = STANDARD_CODES[STANDARD_CODES != ord("I")]
+WIDEST_FOR_PAIRS = 0.15  # Da; in a wider window hundreds of pairs fit any mass
+_NEW_LETTERS = STANDARD_CODES[ord("I") != STANDARD_CODES]
 _STRIDE = 4096.0  # Da between the peptides on one sorted axis; far more than any two changes
 
 
@@ -41,7 +42,8 @@ def substituted(
     gain = mass[new] - mass[old]
 
     single = np.flatnonzero(np.abs(gain - missing[owner]) <= widths[owner])
-    likely = np.flatnonzero(may_pair[new, old] & (np.abs(missing[owner]) < _STRIDE / 4))
+    pairs_up = (widths <= WIDEST_FOR_PAIRS) & (np.abs(missing) < _STRIDE / 4)
+    likely = np.flatnonzero(may_pair[new, old] & pairs_up[owner])
     first, second = (likely[edit] for edit in _pairs(owner[likely], gain[likely], missing, widths))
     in_order = residue[first] < residue[second]
     edits = np.hstack([[single, single], [first[in_order], second[in_order]]])  # (2, results)

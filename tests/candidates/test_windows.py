@@ -5,12 +5,12 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Digestion, Enzyme, digest, protein_ends
 from dmss.chem.fragments import fragment_mz
 from dmss.chem.masses import PROTON
+from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRule, ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.io.proteins import Proteins
 from search.candidates import index
 from search.candidates.decoys import with_decoys
-from dmss.chem.precursors import PrecursorRules
 from search.candidates.windows import WindowSearcher
 from search.kernels.cpu import CpuDevice
 from search.matching.peaks import Peaks

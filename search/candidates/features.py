@@ -1,17 +1,36 @@
-"""How a candidate compares with all other peptides that the spectrum might be."""
+"""The features that a search knows of a candidate, and another engine's hits would lack."""
 
 import numpy as np
 
 from dmss.arrays import Array, row_sums
 from search.candidates.proposals import Proposals
+from search.candidates.selection import quick_scores
 from search.denovo.agreement import agreeing_residues
+from search.denovo.alphabet import variable_mods
 from search.denovo.answers import Answers, best_by_row
 from search.denovo.learned.ranker import Scorer
 from search.rescoring.candidates import Candidates
+from search.variants.homology import Homology
 
 # In nats: what it takes to spell a residue, and what the precursor mass tells of a peptide.
 RESIDUE_ENTROPY = 2.8
 PRECURSOR_INFORMATION = 8.0
+
+
+def database_features(
+    proposals: Proposals, scorer: Scorer, homology: Homology, crowd: Array
+) -> dict[str, Array]:
+    """`crowd` is the number of peptides that fitted each spectrum's precursor."""
+    settings, peptides = scorer.evidence.settings, proposals.peptides
+    inner_cuts = settings.enzyme.cuts(peptides.letters, np.roll(peptides.letters, -1))
+    inner_cuts[peptides.offsets[1:] - 1] = False
+    return {
+        "quick_score": quick_scores(proposals, scorer) + homology.log_odds(proposals),
+        "log_candidates": np.log1p(crowd[proposals.rows]),
+        "missed_cleavages": row_sums(inner_cuts, peptides.offsets),
+        "ends_off_site": homology.ends_off_site(proposals),
+        "variable_mods": row_sums(variable_mods(peptides, settings.mod_rules), peptides.offsets),
+    }
 
 
 def network_features(
@@ -22,7 +41,10 @@ def network_features(
     is_open: Array,
     scorer: Scorer,
 ) -> dict[str, Array]:
-    """`odds` are the peptides' homology, and `is_open` marks the spectra sequenced in earnest."""
+    """How each peptide compares with all others that its spectrum might be.
+
+    `odds` are the peptides' homology, and `is_open` marks the spectra sequenced in earnest.
+    """
     width = scorer.evidence.settings.fragment_tolerance.width(1000.0)
     scores = scorer.full(proposals.pairs).scores
 
