@@ -26,7 +26,7 @@ from search.hits.candidates import ENGINE_SCORE, describe_hits
 from search.hits.fixed_mods import rules_in_use
 from search.hits.placement import Placed, place_hits, with_database_names
 from search.hits.reader import UnusedHit, read_hits
-from search.kernels.choice import choose_device
+from search.kernels.choice import choose_device, network_device
 from search.rescoring.candidates import without_peaks
 from search.rescoring.evidence import evidence_from_files
 from search.rescoring.learner import confident_targets
@@ -68,7 +68,7 @@ def run(config: DictConfig) -> None:
     ) as folder:
         torch.set_num_threads(settings.threads)
         device = choose_device(settings.device, settings.threads)
-        predictor = Predictor.load(settings.model_dir, device.name)
+        predictor = Predictor.load(settings.model_dir, network_device(settings.device, device))
         rescorer = Rescorer(
             predictor, settings.rescoring, settings.instrument, device, settings.seed
         )
