@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 MAX_GRID = 2**31 - 1
 MAX_BATCH_BYTES = 4 * 2**30
-COMPARED_BLOCKS = 8
 
 
 class GpuMismatchError(RuntimeError):
@@ -29,6 +28,8 @@ class GpuMismatchError(RuntimeError):
 
 class CudaDevice(Device):
     """GPU number `index`. `cupy` is the module, which tests replace."""
+
+    compared_blocks = 8
 
     def __init__(self, cupy: Any, index: int) -> None:
         super().__init__(f"cuda:{index}", cupy)
@@ -81,7 +82,7 @@ class CudaDevice(Device):
     def run(self, launch: Launch) -> None:
         """On a kernel's first use, its first blocks also run on the CPU, and must agree."""
         key = (launch.source, launch.name)
-        compared = 0 if key in self._compared else min(COMPARED_BLOCKS, launch.blocks)
+        compared = 0 if key in self._compared else min(self.compared_blocks, launch.blocks)
         if compared:
             on_host = replace(self.host_copy(launch), blocks=compared)
             self._run_blocks(launch, range(compared))

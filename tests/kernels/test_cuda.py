@@ -12,7 +12,7 @@ from dmss.errors import InputError
 from search.kernels import nvrtc
 from search.kernels.choice import choose_device, network_device
 from search.kernels.cpu import CpuDevice
-from search.kernels.cuda import COMPARED_BLOCKS, CudaDevice
+from search.kernels.cuda import CudaDevice
 from search.kernels.probe.probe import PROBE_INTEGERS
 from support.cuda.stand_in import CUDARuntimeError, StandInCupy
 
@@ -91,7 +91,7 @@ def test_a_real_gpu_is_chosen(gpu_device):
 
 @pytest.mark.harness
 def test_scratch_memory_that_does_not_fit_runs_in_waves(harness, limit_gpu_memory):
-    rows, longest = COMPARED_BLOCKS + 7, 25_000
+    rows, longest = CudaDevice.compared_blocks + 7, 25_000
     cupy = StandInCupy(harness)
 
     def run(device):

@@ -21,7 +21,7 @@ BARRIERS = [found.span() for found in re.finditer(r"barrier\(\);", PROBE)]
 def run_fault(harness, name, first_block=np.int64(0)):  # noqa: B008
     values = np.zeros(64, np.int32)
     include_flags = (f"-I{nvrtc.KERNEL_DIR / 'include'}",)
-    harness.launch('#include "faults.cu"', include_flags, name, 2, 32, 32, [first_block, values])
+    harness.launch('#include "faults.cu"', include_flags, name, 2, 32, [first_block, values])
     return values
 
 

@@ -8,11 +8,6 @@ import numpy as np
 
 from support.cuda.arrays import DeviceArray, Memory, Ufunc, device_function, real_cupy
 
-WARP_LANES = 32
-# Waking hundreds of threads at every barrier is slow. So a kernel's first launch has its true
-# width, and later ones a narrow one, which also shows that the width does not matter.
-NARROW_LANES, NARROW_WARP_LANES = 6, 2
-
 
 class CUDARuntimeError(RuntimeError):
     pass
@@ -93,11 +88,10 @@ class RawKernel:
         assert 0 < blocks < 2**31
         assert 0 < lanes <= 1024
         key = (re.search(r'#include "(.+?)"', self._code)[1], self._name)
-        narrow = self._cupy.launches[key] > 0
-        width = (NARROW_LANES, NARROW_WARP_LANES) if narrow else (lanes, WARP_LANES)
+        narrow = self._cupy.launches[key] > 0  # a kernel's first launch has its true width
         arguments = [_raw_argument(argument) for argument in args]
         self._cupy.harness.launch(
-            self._code, self._include_flags, self._name, blocks, *width, arguments
+            self._code, self._include_flags, self._name, blocks, lanes, arguments, narrow
         )
         self._cupy.launches[key] += 1
 
