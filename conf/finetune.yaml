@@ -6,11 +6,11 @@ defaults:
 
 model_dir: null  # The model to start from (--model); null is the shipped one
 thaw: false  # Also train the embeddings and the pepFormer blocks, which the paper freezes
-epochs: 10  # Passes over the training rows
+epochs: 8  # Passes over the training rows
 batch_size: 64  # Rows in a step, on each device
 loss: angle  # angle (the spectral angle) or cosine (the paper's)
-optimizer: adam  # muon or adam
-learning_rate: 0.002  # At its peak
+optimizer: muon  # muon or adam
+learning_rate: 0.003  # At its peak
 schedule: trapezoid  # trapezoid (rise, hold, fall) or cosine
 weight_decay: 0.0  # Decoupled from the gradient
 max_gradient_norm: 1.0  # Longer gradients are scaled down; null for no limit

@@ -10,7 +10,7 @@ model:
   context_width: 16  # Residue width for describing each bond's surroundings; 0 leaves that out
   ion_types: []  # Ion types of a network for each charge from 1 on; [] is one network for all
 
-epochs: 16  # Passes over the training rows
+epochs: 10  # Passes over the training rows
 batch_size: 128  # Rows in a step, on each device
 loss: angle  # angle (the spectral angle) or cosine (the paper's)
 optimizer: muon  # muon or adam

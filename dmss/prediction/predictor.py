@@ -22,7 +22,7 @@ from dmss.model.storage import SHIPPED_MODELS, load_model, stored_tasks
 logger = logging.getLogger(__name__)
 
 # Numbers in one step's residue and pair arrays: enough to fill a GPU, few enough for CPU caches.
-STEP_SIZE = {"cpu": 2**20, "cuda": 2**26}
+STEP_SIZE = {"cpu": 2**21, "cuda": 2**26}
 # The HCD energy that stands in for an instrument that the model lacks. A Q-TOF fragments much as
 # HCD does, but states its energy in eV; an ion trap is closest to gentle HCD.
 STAND_IN_NCE = {"qtof": np.nan, "iontrap": 23.0}
