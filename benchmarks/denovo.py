@@ -1,4 +1,4 @@
-"""De novo sequencing: accuracy beside CompNovoCID and Casanovo, and the speed of command and kernel."""
+"""De novo sequencing: accuracy and speed, beside CompNovoCID and Casanovo."""
 
 import time
 from collections.abc import Callable
@@ -40,10 +40,12 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     kernel, passes = _kernels(human, device)
     rates["The candidate kernel alone, k = 100"] = kernel
     rows = [[name, rate, rate / peer[0] if peer else "no peer"] for name, rate in rates.items()]
-    method = f"Human test spectra on one thread, start-up included; at most {usages['default'].peak_gb:.2f} GB."
+    method = (
+        f"Human spectra, one thread, with start-up; {usages['default'].peak_gb:.2f} GB at most."
+    )
     if peer:
         rows.append(["CompNovoCID", peer[0], 1.0])
-        method += f" CompNovoCID ran on every {PEER_STRIDE}th spectrum, and had {peer[1]:.3f} of them right."
+        method += f" CompNovoCID got every {PEER_STRIDE}th spectrum, and had {peer[1]:.3f} right."
     speed = Table(
         "De novo speed", ["", "Spectra per CPU second", "Against CompNovoCID"], rows, method
     )
@@ -51,7 +53,8 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
 
 
 def _accuracy(data: Path, work: Path, device: str) -> tuple[Table, dict[str, Usage]]:
-    tests, rows, usages = data / "spectra/test", [], {}
+    tests, rows = data / "spectra/test", []
+    usages: dict[str, Usage] = {}
     casanovo = tests / "bacteria.casanovo.tsv"
     for name, overrides, only in (("human", (), ()), ("bacteria", ("fixed_mods=[]",), (casanovo,))):
         spectra = tests / f"{name}.mgf.gz"
@@ -165,8 +168,8 @@ def _kernels(path: Path, device_name: str) -> tuple[float, Table]:
         [name, cells / 1e9 / own, times["scalar, 1 thread"] / own] for name, own in times.items()
     ]
     method = (
-        "The candidate kernel at k = 1, painting included. A cell is one residue tried at one mass: a "
-        "16-bit load, add and maximum. With two 512-bit units a core can do at most 32 a cycle."
+        "The candidate kernel at k = 1, painting included. A cell is one residue tried at one "
+        "mass: a 16-bit load, add and maximum. A core with two 512-bit units can do 32 a cycle."
     )
     table = Table(
         "The de novo pass", ["Build", "Billion cells per second", "Against scalar"], rows, method

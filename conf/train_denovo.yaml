@@ -10,5 +10,5 @@ fasta: []  # Proteins whose residue triples are counted (--fasta); none keeps th
 # The first stage to fit: rewards, ranker, reranker or calibration. The stages before it are kept
 # from scoring.weights.
 first_stage: rewards
-epochs: 4  # Passes over the spectra, for each network
+epochs: 5  # Passes over the spectra, for each network
 held_out: 0.15  # Share of the peptides kept for calibration and for the report

@@ -110,8 +110,8 @@ def _write(shards: Iterator[tables.Shard], job: Job, files: Sequence[Path], sett
             writer.write(shard)
             skipped += shard.unread + shard.sequenced.skipped
             answers = shard.sequenced.answers
-            sequenced += np.count_nonzero(answers.ranks == 1)
-            confident += np.count_nonzero(answers.confidences >= CONFIDENT)
+            sequenced += int((answers.ranks == 1).sum())
+            confident += int((answers.confidences >= CONFIDENT).sum())
         write_skipped(folder / tables.SKIPPED, skipped, file_names(files))
         (folder / "config.yaml").write_text(settings, encoding="utf-8")
     if skipped:

@@ -67,7 +67,8 @@ def run(config: DictConfig) -> None:
 
 
 def _key(file: Array | int, index: Array) -> Array:
-    return np.asarray(file, np.int64) << 40 | index
+    keys: Array = np.asarray(file, np.int64) << 40 | index
+    return keys
 
 
 def _read_truths(files: Sequence[Path], rules: ModRules) -> tuple[Array, PeptideBatch]:

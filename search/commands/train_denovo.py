@@ -105,7 +105,7 @@ def _report(trained: Trained, sets: Sequence[Examples], names: Sequence[str], pa
     plain, full = (_right(t, len(sets)) for t in (trained.quick_trials, trained.full_trials))
     columns = ("file", "held_out", "recall_without_dmss", "recall")
     with TsvWriter(path, columns, dict.fromkeys(columns, ".3f")) as writer:
-        for file in np.flatnonzero(held_out):
+        for file in np.flatnonzero(held_out).tolist():
             count = held_out[file]
             writer.write_row(names[file], count, plain[file] / count, full[file] / count)
     logger.info(

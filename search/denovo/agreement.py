@@ -1,4 +1,4 @@
-"""Which residues of two sequences agree: the same mass, at the same distance from the N terminus."""
+"""Where two sequences agree: a residue of the same mass, equally far from the N terminus."""
 
 import numpy as np
 

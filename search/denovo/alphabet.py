@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmss.arrays import Array, offsets_from
+from dmss.arrays import Array, offsets_from, row_sums
 from dmss.chem.batch import ModTable, PeptideBatch
 from dmss.chem.masses import RESIDUE_MASS
 from dmss.chem.modifications import Modification
@@ -92,6 +92,21 @@ class Alphabet:
         steps = self.masses[: self.inner_end] / widths[:, None]
         return float(widths[np.square(steps - steps.round()).sum(1).argmin()])
 
+    def allows(self, peptides: PeptideBatch) -> Array:
+        """(N,) bool, for peptides with this table: is each made of tokens, with few enough mods?"""
+        numbers = np.arange(len(self.tokens))
+        own = self.spell(numbers, np.ones_like(numbers))
+        own_runs = np.searchsorted([self.inner_end, self.n_terminal_end], numbers, "right")
+        runs = np.zeros(len(peptides.letters), np.int64)
+        runs[peptides.offsets[:-1]], runs[peptides.offsets[1:] - 1] = 1, 2
+        known, keys = _token_keys(own, own_runs), _token_keys(peptides, runs)
+        order = np.argsort(known)
+        tokens = order[np.searchsorted(known[order], keys).clip(max=len(known) - 1)]
+        too_many = self.max_variable_mods + 1
+        counts = np.where(known[tokens] == keys, self.variable_mods[tokens], too_many)
+        allowed: Array = row_sums(counts, peptides.offsets) < too_many
+        return allowed
+
     def spell(self, tokens: Array, lengths: Array) -> PeptideBatch:
         """Peptides from token numbers laid end to end."""
         numbers = [[self.table.index(mod) for mod in token[1:4]] for token in self.tokens]
@@ -111,12 +126,21 @@ def variable_mods(peptides: PeptideBatch, rules: ModRules) -> Array:
     return found
 
 
+def _token_keys(peptides: PeptideBatch, runs: Array) -> Array:
+    """(R,) one number for a residue's run, letter, modification and terminal modification."""
+    keys: Array = ((runs << 8 | peptides.letters) << 16 | peptides.mods) << 16
+    keys[peptides.offsets[:-1]] |= peptides.n_term
+    keys[peptides.offsets[1:] - 1] |= peptides.c_term
+    return keys
+
+
 def _tokens(rules: ModRules, letters: str, terminus: str) -> Iterator[Token]:
     for letter in letters:
         on_end = _options(rules, letter, terminus) if terminus else {None: 0}
         for (mod, a), (end, b) in product(_options(rules, letter, "").items(), on_end.items()):
             if a + b <= rules.max_variable_mods:
-                yield Token(letter, mod, *((end, None) if terminus == "n" else (None, end)), a + b)
+                n_term, c_term = (end, None) if terminus == "n" else (None, end)
+                yield Token(letter, mod, n_term, c_term, a + b)
 
 
 def _options(rules: ModRules, letter: str, terminus: str) -> dict[Modification | None, int]:

@@ -29,10 +29,10 @@ from search.matching.peaks import Peaks, clean_peaks, deconvolve
 
 # The paper gives the weight of b ions. The rest were chosen on training spectra.
 B_SHARE = 0.5
-IMMONIUM_SHARE = 0.3
-INTERNAL_SHARE = 0.15
+IMMONIUM_SHARE = 0.5
+INTERNAL_SHARE = 0.35
 ABSENT = -2.0  # the reward of a y ion without a peak
-STRICTER = 0.75  # the tolerance of step 3, against that of step 2
+STRICTER = 0.8  # the tolerance of step 3, against that of step 2
 UNEXPECTED_END = 8.0
 VARIABLE_MOD = 2.0
 ISOTOPE_ERROR = 2.0
@@ -125,7 +125,7 @@ class FormulaSequencing:
 
     def _costs(self, spectra: SpectrumBatch, pairs: Pairs) -> Array:
         settings, peptides = self._settings, pairs.peptides
-        isotopes, _ = precursor_errors(spectra, pairs, settings.isotope_errors)
+        isotopes, _ = precursor_errors(spectra, pairs, settings.precursors)
         modified = row_sums(variable_mods(peptides, settings.mod_rules), peptides.offsets)
         unexpected = unexpected_ends(settings.enzyme, peptides)
         costs: Array = UNEXPECTED_END * unexpected + VARIABLE_MOD * modified

@@ -6,6 +6,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.masses import ISOTOPE_STEP, PROTON, WATER
+from dmss.chem.precursors import PrecursorRules
 from dmss.io.spectra import SpectrumBatch
 from search.denovo.settings import MAX_CHARGE, MAX_MASS, MIN_MASS, SequencingSettings
 from search.kernels import device as devices
@@ -34,10 +35,10 @@ def hypotheses_of(spectra: SpectrumBatch, settings: SequencingSettings) -> Hypot
     rows, charges = spectra.charge_states(settings.default_charges)
     masses = stated_masses(spectra, rows, charges)
     usable = (charges <= MAX_CHARGE) & (masses >= MIN_MASS) & (masses <= MAX_MASS)
-    errors = np.unique(settings.isotope_errors)
+    errors = np.unique(settings.precursors.isotope_errors)
     rows, charges, masses = (np.repeat(a[usable], len(errors)) for a in (rows, charges, masses))
     totals = masses - WATER - np.tile(errors, usable.sum()) * ISOTOPE_STEP
-    return Hypotheses(rows, charges, totals, settings.precursor_tolerance.width(masses))
+    return Hypotheses(rows, charges, totals, settings.precursors.precursor_tolerance.width(masses))
 
 
 def stated_masses(spectra: SpectrumBatch, rows: Array, charges: Array) -> Array:
@@ -46,13 +47,10 @@ def stated_masses(spectra: SpectrumBatch, rows: Array, charges: Array) -> Array:
 
 
 def precursor_errors(
-    spectra: SpectrumBatch, pairs: Pairs, isotope_errors: tuple[int, ...]
+    spectra: SpectrumBatch, pairs: Pairs, rules: PrecursorRules
 ) -> tuple[Array, Array]:
-    """For each pair, the allowed isotope error that fits best, and the error in Da that is left."""
-    allowed = np.array(isotope_errors)
-    excess = stated_masses(spectra, pairs.rows, pairs.charges) - pairs.peptides.masses()
-    isotopes = allowed[np.abs(excess[:, None] - allowed * ISOTOPE_STEP).argmin(1)]
-    return isotopes, excess - isotopes * ISOTOPE_STEP
+    """For each pair, the isotope error that fits best, and the error in Da that is left."""
+    return rules.errors(pairs.peptides.masses(), spectra.precursor_mz[pairs.rows], pairs.charges)
 
 
 def refine_totals(matcher: Matcher, hypotheses: Hypotheses) -> devices.Array:

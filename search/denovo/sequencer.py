@@ -82,7 +82,7 @@ class Sequencer:
         sizes += settings.scoring.candidates * BYTES_PER_CANDIDATE
         answers = Answers.concatenate(list(in_batches(self.device, sizes, work)))
         reasons[np.setdiff1d(rows, answers.rows)] = "no sequence fits the precursor mass"
-        isotopes, errors = precursor_errors(spectra, answers.pairs, settings.isotope_errors)
+        isotopes, errors = precursor_errors(spectra, answers.pairs, settings.precursors)
         skipped = [
             spectra.skip(row, reasons[row]) for row in np.flatnonzero(reasons != "").tolist()
         ]

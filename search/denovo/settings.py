@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dmss.chem.digestion import Enzyme
+from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.settings import require
@@ -36,9 +37,8 @@ class SequencingSettings:
     min_peaks: int
     min_signal: float
     instrument: str
-    precursor_tolerance: Tolerance
+    precursors: PrecursorRules
     fragment_tolerance: Tolerance
-    isotope_errors: tuple[int, ...]
     default_charges: tuple[int, ...]
     enzyme: Enzyme
     mod_rules: ModRules
@@ -48,11 +48,6 @@ class SequencingSettings:
         require(10 <= self.max_peaks <= MAX_PEAKS, "max_peaks", f"from 10 to {MAX_PEAKS}")
         require(1 <= self.min_peaks <= self.max_peaks, "min_peaks", "from 1 to max_peaks")
         require(self.min_signal >= 0, "min_signal", "0 or more")
-        require(
-            self.isotope_errors and all(abs(error) <= 5 for error in self.isotope_errors),
-            "isotope_errors",
-            "a list of numbers from -5 to 5, such as [0,1]",
-        )
         require(
             self.default_charges and all(1 <= z <= MAX_CHARGE for z in self.default_charges),
             "default_charges",
@@ -64,7 +59,7 @@ class SequencingSettings:
             f"at most {WIDEST_FRAGMENT_TOLERANCE:g}Da for de novo sequencing",
         )
         require(
-            self.precursor_tolerance.width(2000.0) <= WIDEST_PRECURSOR_TOLERANCE,
+            self.precursors.precursor_tolerance.width(2000.0) <= WIDEST_PRECURSOR_TOLERANCE,
             "precursor_tolerance",
             f"at most {WIDEST_PRECURSOR_TOLERANCE:g}Da for de novo sequencing",
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -112,5 +113,5 @@ def _joined(values: Array, offsets: Array) -> list[str]:
     numbers, bounds = values.tolist(), offsets.tolist()
     return [
         ",".join([f"{value:.3f}" for value in numbers[start:end] if value == value])
-        for start, end in zip(bounds, bounds[1:], strict=False)
+        for start, end in pairwise(bounds)
     ]

@@ -27,6 +27,12 @@ class Pairs:
     def take(self, chosen: Array) -> "Pairs":
         return Pairs(self.peptides.take(chosen), self.rows[chosen], self.charges[chosen])
 
+    def __add__(self, other: "Pairs") -> "Pairs":
+        peptides = PeptideBatch.concatenate([self.peptides, other.peptides])
+        return Pairs(
+            peptides, np.append(self.rows, other.rows), np.append(self.charges, other.charges)
+        )
+
     def upload(self, device: devices.Device) -> dict[str, Any]:
         """The arguments with which every kernel takes peptides."""
         return {
@@ -56,13 +62,14 @@ class Matcher:
         observed, errors = MATCH_FRAGMENTS(self.device, **self.spectra, **pairs.upload(self.device))
         return observed, errors
 
-    def similarity(
-        self, observed: devices.Array, predicted: devices.Array, offsets: Array
-    ) -> devices.Array:
-        """(N, len(SIMILARITY_FEATURES)) of two ion arrays, over the ions that are not -1."""
-        return COMPARE_IONS(
-            self.device,
-            observed=self.device.upload(observed, np.float32),
-            predicted=self.device.upload(predicted, np.float32),
-            offsets=self.device.upload(offsets, np.int64),
-        )[0]
+
+def similarity(
+    device: devices.Device, observed: devices.Array, predicted: devices.Array, offsets: Array
+) -> devices.Array:
+    """(N, len(SIMILARITY_FEATURES)) of two ion arrays, over the ions that are not -1."""
+    return COMPARE_IONS(
+        device,
+        observed=device.upload(observed, np.float32),
+        predicted=device.upload(predicted, np.float32),
+        offsets=device.upload(offsets, np.int64),
+    )[0]

@@ -58,8 +58,11 @@ def plain_rewards(sites, costs, high):
 def every_sequence(alphabet, sites, costs, total, slack):
     """{tokens from the N terminus: score}, by trying everything."""
     low, high = int(np.floor((total - slack) / BIN)), int(np.ceil((total + slack) / BIN))
-    rewards, found = plain_rewards(sites, costs, high), {}
-    steps, prices = np.rint(alphabet.masses / BIN).astype(int).tolist(), POINTS * costs.tokens
+    rewards, found = plain_rewards(sites, costs, high).tolist(), {}
+    steps, prices = (
+        np.rint(alphabet.masses / BIN).astype(int).tolist(),
+        (POINTS * costs.tokens).tolist(),
+    )
 
     def grow(tokens, at, score):
         opening = range(alphabet.n_terminal_end, len(steps))
@@ -75,15 +78,18 @@ def every_sequence(alphabet, sites, costs, total, slack):
     return found
 
 
-def check_against_enumeration(device, alphabet, seed, total, k):
+def check_against_enumeration(devices, alphabet, seed, total, k):
     sites, costs = random_problem(seed, total, alphabet)
     expected = every_sequence(alphabet, sites, costs, total, 2.0)
-    found = SequenceSearch(device, alphabet, BIN, costs).run(hypotheses_at([total], 2.0), sites, k)
-    tokens, lengths, scores = (device.download(array)[0] for array in found)
-    got = {tuple(t[:n].tolist()): s for t, n, s in zip(tokens, lengths, scores, strict=True) if n}
-    assert len(got) == min(k, len(expected)) > 0
-    assert got == {sequence: expected[sequence] for sequence in got}
-    assert sorted(got.values()) == sorted(expected.values())[-k:]
+    for device in devices:
+        search = SequenceSearch(device, alphabet, BIN, costs)
+        found = (device.download(a)[0] for a in search.run(hypotheses_at([total], 2.0), sites, k))
+        got = {
+            tuple(tokens[:n].tolist()): score for tokens, n, score in zip(*found, strict=True) if n
+        }
+        assert len(got) == min(k, len(expected)) > 0
+        assert got == {sequence: expected[sequence] for sequence in got}
+        assert sorted(got.values()) == sorted(expected.values())[-k:]
     return len(expected)
 
 
@@ -92,18 +98,18 @@ def test_k_best_equal_exhaustive_enumeration(device, seed, k):
     rules = settings_with(
         "variable_mods=[Acetyl@N-term,Oxidation@M]", "max_variable_mods=9"
     ).mod_rules
-    check_against_enumeration(device, Alphabet.of(rules, "GASMK"), seed, 430.0, k)
+    check_against_enumeration([device], Alphabet.of(rules, "GASMK"), seed, 430.0, k)
 
 
-@pytest.mark.parametrize("level", simd_levels())
-def test_k_best_of_the_whole_alphabet_at_every_simd_level(level):
+def test_k_best_of_the_whole_alphabet_at_every_simd_level():
+    devices = [CpuDevice(1, level) for level in simd_levels()]
     alphabet = Alphabet.of(settings_with("variable_mods=[]").mod_rules)
-    assert check_against_enumeration(CpuDevice(1, level), alphabet, 3, 400.0, 50) > 500
+    assert check_against_enumeration(devices, alphabet, 3, 400.0, 50) > 500
 
 
 def test_ten_thousand_best():
     alphabet = Alphabet.of(settings_with("variable_mods=[]").mod_rules, "GASPVTLN")
-    assert check_against_enumeration(CpuDevice(1), alphabet, 4, 582.0, 10_000) > 10_000
+    assert check_against_enumeration([CpuDevice(1)], alphabet, 4, 582.0, 10_000) > 10_000
 
 
 def search_of(device, letters, *overrides, disagreement=0.0):

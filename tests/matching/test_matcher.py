@@ -10,8 +10,8 @@ from dmss.chem.fragments import fragment_mz, possible_ions
 from dmss.chem.notation import parse_peptide
 from dmss.chem.tolerance import Tolerance
 from search.kernels.matching.declarations import MATCH_FEATURES, SIMILARITY_FEATURES
-from search.matching.matcher import Matcher, Pairs
-from search.matching.peaks import Peaks, from_unsorted
+from search.matching.matcher import Matcher, Pairs, similarity
+from search.matching.peaks import from_unsorted
 
 
 def pairs_of(texts, rows, charges):
@@ -69,9 +69,7 @@ def test_similarities_follow_their_definitions(device):
     predicted = rng.random((53, 6)) ** 4
     observed = rng.random((53, 6)) * rng.choice([-1, 0, 1, 1], (53, 6))
     observed[offsets[3] :] = 0
-    nothing = Peaks(np.zeros(0), np.zeros(0), offsets_from([]))
-    matcher = Matcher(device, nothing, Tolerance(20, "ppm"))
-    found = device.download(matcher.similarity(observed, predicted, offsets))
+    found = device.download(similarity(device, observed, predicted, offsets))
     for row in range(3):
         span = slice(offsets[row], offsets[row + 1])
         known = observed[span] >= 0

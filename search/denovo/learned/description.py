@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, ranks_in_groups
 from search.denovo.alphabet import LETTER_NUMBER, variable_mods
 from search.denovo.hypotheses import precursor_errors, stated_masses
 from search.denovo.learned.evidence import Evidence
@@ -14,7 +14,7 @@ from search.denovo.learned.prior import ResiduePrior
 from search.kernels import device as devices
 from search.kernels.denovo.declarations import DESCRIBE_PREDICTIONS, DESCRIBE_RESIDUES, EXPLAINED
 from search.kernels.matching.declarations import MATCH_FEATURES, SIMILARITY_FEATURES
-from search.matching.matcher import Pairs
+from search.matching.matcher import Pairs, similarity
 
 if TYPE_CHECKING:
     from dmss.prediction.predictor import Predictor
@@ -29,6 +29,7 @@ FULL_FEATURES = (*QUICK_FEATURES, *SIMILARITY_FEATURES)
 BASIC_LETTERS = sum(1 << int(LETTER_NUMBER[code]) for code in b"HKR")
 TYPICAL_LOG_PROBABILITY = -2.8  # of a residue
 USUAL_PRECURSOR_ERROR = 0.12  # tolerances
+_ROOT_ANGLE = SIMILARITY_FEATURES.index("root_angle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +66,40 @@ def describe(evidence: Evidence, pairs: Pairs, prior: ResiduePrior) -> Descripti
     return Description(residues, np.column_stack(columns).astype(np.float32))
 
 
-def predict(evidence: Evidence, pairs: Pairs, predictor: "Predictor") -> devices.Array:
-    """The ion array that DMSS expects, on the evidence's device."""
-    energies, instrument = evidence.spectra.nce[pairs.rows], evidence.settings.instrument
-    predicted = predictor.intensity_tensor(pairs.peptides, pairs.charges, energies, instrument)
-    return evidence.device.from_torch(predicted)
+def predict(
+    evidence: Evidence, pairs: Pairs, predictor: "Predictor", scores: Array
+) -> devices.Array:
+    """The ion array that DMSS expects, on the evidence's device.
+
+    One nominal energy acts differently on each instrument. So a stated energy is used only if the
+    spectrum's best peptide, by `scores`, fits it better than it fits an unknown energy.
+    """
+    energies = evidence.spectra.nce.copy()
+    leaders = pairs.take(
+        (ranks_in_groups(pairs.rows, scores) == 0) & ~np.isnan(energies[pairs.rows])
+    )
+    if len(leaders):
+        stated, unknown = (
+            likeness(evidence, leaders, _predicted(evidence, leaders, predictor, trial))[
+                :, _ROOT_ANGLE
+            ]
+            for trial in (energies, np.full_like(energies, np.nan))
+        )
+        energies[leaders.rows[unknown > stated]] = np.nan
+    return _predicted(evidence, pairs, predictor, energies)
+
+
+def _predicted(
+    evidence: Evidence, pairs: Pairs, predictor: "Predictor", energies: Array
+) -> devices.Array:
+    conditions = pairs.charges, energies[pairs.rows], evidence.settings.instrument
+    return evidence.device.from_torch(predictor.intensity_tensor(pairs.peptides, *conditions))
+
+
+def likeness(evidence: Evidence, pairs: Pairs, predicted: devices.Array) -> Array:
+    """(N, len(SIMILARITY_FEATURES))"""
+    device, (observed, _) = evidence.device, evidence.matcher.ions(pairs)
+    return device.download(similarity(device, observed, predicted, pairs.peptides.offsets))
 
 
 def with_prediction(
@@ -85,9 +115,9 @@ def with_prediction(
         offsets=device.upload(offsets, np.int64),
         floors=device.upload(evidence.faintest[pairs.rows], np.float32),
     )
-    similarity = device.download(evidence.matcher.similarity(observed, predicted, offsets))
+    alike = device.download(similarity(device, observed, predicted, offsets))
     residues = device.xp.concatenate([plain.residues, compared], axis=1)
-    return Description(residues, np.column_stack([plain.peptides, similarity]), observed)
+    return Description(residues, np.column_stack([plain.peptides, alike]), observed)
 
 
 def _drifts(mean_errors: Array, evidence: Evidence) -> Array:
@@ -99,9 +129,9 @@ def _drifts(mean_errors: Array, evidence: Evidence) -> Array:
 
 def _precursor_features(evidence: Evidence, pairs: Pairs, drifts: Array) -> list[Array]:
     settings = evidence.settings
-    isotopes, errors = precursor_errors(evidence.spectra, pairs, settings.isotope_errors)
+    isotopes, errors = precursor_errors(evidence.spectra, pairs, settings.precursors)
     masses = stated_masses(evidence.spectra, pairs.rows, pairs.charges)
-    slacks = settings.precursor_tolerance.width(masses)
+    slacks = settings.precursors.precursor_tolerance.width(masses)
     plain, recalibrated = (
         abs(e / slacks).clip(0, 2) for e in (errors, errors - 1e-6 * drifts * masses)
     )

@@ -7,7 +7,7 @@ import numpy as np
 from dmss.arrays import Array, row_cumsums, row_numbers
 from search.denovo.answers import Answers
 from search.denovo.learned.confidence import sigmoid
-from search.denovo.learned.description import predict
+from search.denovo.learned.description import likeness, predict
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.ranker import Scorer
 from search.kernels.matching.declarations import SIMILARITY_FEATURES
@@ -55,9 +55,7 @@ def isoleucine_terms(scorer: Scorer, pairs: Pairs, prior: ResiduePrior) -> Array
 
     evidence = scorer.evidence
     assert scorer.predictor is not None
-    observed, _ = evidence.matcher.ions(asked)
-    predicted = predict(evidence, asked, scorer.predictor)
-    similarity = evidence.matcher.similarity(observed, predicted, asked.peptides.offsets)
-    misfit = np.log(1.02 - evidence.device.download(similarity)[:, _COMPARED])
+    predicted = predict(evidence, asked, scorer.predictor, np.arange(len(asked)))
+    misfit = np.log(1.02 - likeness(evidence, asked, predicted)[:, _COMPARED])
     gains = misfit[len(at) :][original_of] - misfit[: len(at)]
     return np.column_stack([prior.isoleucine_odds(peptides)[at], 10 * gains])

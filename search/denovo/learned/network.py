@@ -11,7 +11,7 @@ from search.kernels.denovo.declarations import FEATURE_STEPS, RUN_NETWORK
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Three layers with ReLU between them. Each is (inputs + 1, units), its bias in the last row."""
+    """Three layers with ReLU between them. Each is (inputs + 1, units), with its bias last."""
 
     first: Array
     second: Array

@@ -93,8 +93,10 @@ class Scorer:
             raise ValueError("the full score needs a predictor")
         evidence, device, offsets = self.evidence, self.evidence.device, pairs.peptides.offsets
         plain = describe(evidence, pairs, self._prior)
-        rich = with_prediction(evidence, pairs, plain, predict(evidence, pairs, self.predictor))
         quick, quick_logits = self._rankers.quick(device, plain, offsets)
+        rich = with_prediction(
+            evidence, pairs, plain, predict(evidence, pairs, self.predictor, quick)
+        )
         full, full_logits = self._rankers.full(device, rich, offsets)
         parts, logits = np.column_stack([quick, full]), (quick_logits + full_logits) / 2
         scores = self._blended(parts, self._rankers.full_blend, pairs.peptides)

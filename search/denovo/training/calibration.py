@@ -18,7 +18,7 @@ from search.denovo.learned.confidence import (
 from search.denovo.learned.isoleucine import ISOLEUCINE_TERMS, isoleucine_terms
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.ranker import Scored, Scorer, stated_costs
-from search.denovo.training.examples import Examples, with_leucine
+from search.denovo.training.examples import Examples
 from search.denovo.training.fitting import fit_logistic, minimise
 from search.matching.matcher import Pairs
 
@@ -107,8 +107,7 @@ def isoleucine_cases(
     is_isoleucine = letters[np.isin(letters, list(b"IJL"))] == ord("I")
     if not examples.tells_isoleucine or not len(is_isoleucine):
         return np.zeros((0, ISOLEUCINE_TERMS)), np.zeros(0, bool)
-    pairs = replace(examples.pairs, peptides=with_leucine(examples.peptides))
-    return isoleucine_terms(scorer, pairs, prior), is_isoleucine
+    return isoleucine_terms(scorer, examples.leucine_pairs, prior), is_isoleucine
 
 
 def fit_isoleucine(cases: Sequence[tuple[Array, Array]]) -> Array:

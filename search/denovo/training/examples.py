@@ -8,6 +8,7 @@ import numpy as np
 from dmss.arrays import Array, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE, ISOTOPE_STEP, PROTON, WATER
+from dmss.chem.precursors import PrecursorRules
 from dmss.chem.tolerance import Tolerance
 from dmss.io.spectra import SpectrumBatch
 from search.denovo.hypotheses import Hypotheses, precursor_errors, stated_masses
@@ -38,6 +39,12 @@ class Examples:
     def pairs(self) -> Pairs:
         return Pairs(self.peptides, np.arange(len(self)), self.charges)
 
+    @property
+    def leucine_pairs(self) -> Pairs:
+        """As the search spells them, with L for I."""
+        letters = ISOBARIC_CODE[self.peptides.letters]
+        return replace(self.pairs, peptides=replace(self.peptides, letters=letters))
+
     def take(self, rows: Array) -> "Examples":
         return replace(
             self,
@@ -53,17 +60,12 @@ class Examples:
 
     def true_hypotheses(self) -> Hypotheses:
         pairs = self.pairs
-        isotopes, _ = precursor_errors(self.spectra, pairs, self.settings.isotope_errors)
+        isotopes, _ = precursor_errors(self.spectra, pairs, self.settings.precursors)
         masses = stated_masses(self.spectra, pairs.rows, self.charges)
-        slacks = self.settings.precursor_tolerance.width(masses)
+        slacks = self.settings.precursors.precursor_tolerance.width(masses)
         return Hypotheses(
             pairs.rows, self.charges, masses - WATER - isotopes * ISOTOPE_STEP, slacks
         )
-
-
-def with_leucine(peptides: PeptideBatch) -> PeptideBatch:
-    """As the search spells them."""
-    return replace(peptides, letters=ISOBARIC_CODE[peptides.letters])
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,9 @@ def augmented(examples: Examples, rng: np.random.Generator) -> Iterator[Examples
 
 
 def _with_measured_precursors(examples: Examples, rng: np.random.Generator) -> Examples:
-    """Libraries state calculated precursors, which would teach that any error rules a peptide out."""
+    """Libraries state calculated precursors, which would teach that no error is possible."""
     settings, spectra = examples.settings, examples.spectra
-    _, errors = precursor_errors(spectra, examples.pairs, settings.isotope_errors)
+    _, errors = precursor_errors(spectra, examples.pairs, settings.precursors)
     slacks = examples.true_hypotheses().slacks
     noise = (abs(errors) < 0.01 * slacks) * rng.normal(0, 0.1, len(examples)) * slacks
     moved = spectra.precursor_mz + noise / examples.charges
@@ -111,17 +113,19 @@ def _with_measured_precursors(examples: Examples, rng: np.random.Generator) -> E
 
 def _damaged(examples: Examples, damage: Damage, rng: np.random.Generator) -> Examples:
     settings = examples.settings
-    isotopes, _ = precursor_errors(examples.spectra, examples.pairs, settings.isotope_errors)
+    isotopes, _ = precursor_errors(examples.spectra, examples.pairs, settings.precursors)
     if damage.tolerances:
         precursor, fragment = map(Tolerance.parse, damage.tolerances)
-        settings = replace(settings, precursor_tolerance=precursor, fragment_tolerance=fragment)
-    if not damage.isotope_share:
-        settings, isotopes = replace(settings, isotope_errors=(0,)), 0 * isotopes
+        allowed = settings.precursors.isotope_errors if damage.isotope_share else (0,)
+        isotopes *= np.isin(isotopes, allowed)
+        settings = replace(
+            settings, precursors=PrecursorRules(precursor, allowed), fragment_tolerance=fragment
+        )
     moves = rng.random(len(examples)) < damage.isotope_share
-    isotopes = isotopes + (moves & np.isin(isotopes + 1, settings.isotope_errors))
+    isotopes = isotopes + (moves & np.isin(isotopes + 1, settings.precursors.isotope_errors))
     masses = examples.peptides.masses() + isotopes * ISOTOPE_STEP
     errors = rng.normal(0, damage.precursor_error, len(masses)).clip(-0.9, 0.9)
-    masses += errors * settings.precursor_tolerance.width(masses)
+    masses += errors * settings.precursors.precursor_tolerance.width(masses)
     spectra = _with_worse_peaks(examples.spectra, damage, settings.fragment_tolerance, rng)
     spectra = replace(spectra, precursor_mz=masses / examples.charges + PROTON)
     return replace(examples, spectra=spectra, settings=settings, is_copy=True)

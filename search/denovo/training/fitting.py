@@ -14,11 +14,8 @@ from search.kernels.denovo.declarations import FEATURE_STEPS
 class Perceptron(nn.Module):
     """The trainable twin of `Network`."""
 
-    def __init__(
-        self, inputs: int, wide: int, narrow: int, outputs: int, dropout: float = 0
-    ) -> None:
+    def __init__(self, inputs: int, wide: int, narrow: int, outputs: int) -> None:
         super().__init__()
-        self.dropout = dropout
         self.first = nn.Linear(inputs, wide)
         self.second = nn.Linear(wide, narrow)
         self.third = nn.Linear(narrow, outputs)
@@ -70,7 +67,7 @@ def minimise(loss_of: Callable[[Tensor], Tensor], start: Array) -> Array:
 
 
 def fit_logistic(features: Array, outcomes: Array) -> Array:
-    """Weights for the columns, with a slight ridge so that few or one-sided outcomes stay finite."""
+    """Weights for the columns. A slight ridge keeps them finite for one-sided outcomes."""
     x, y = (torch.tensor(array, dtype=torch.float64) for array in (features, outcomes))
 
     def loss_of(weights: Tensor) -> Tensor:

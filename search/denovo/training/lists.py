@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -9,16 +10,20 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dmss.arrays import Array, ranks_in_groups, row_numbers
-from dmss.chem.batch import PeptideBatch
 from search.denovo.agreement import agreeing_residues, same_peptides
 from search.denovo.candidates import unexpected_ends
 from search.denovo.learned.description import Description
+from search.denovo.learned.evidence import Evidence
 from search.denovo.learned.ranker import Ranker
-from search.denovo.training.examples import Examples, with_leucine
+from search.denovo.rewriting import Rewriter
+from search.denovo.training.examples import Examples
 from search.denovo.training.fitting import Perceptron, descend
 from search.kernels.device import Device
+from search.kernels.matching.declarations import MATCH_FEATURES
 from search.matching.matcher import Pairs
 
+RATE, DECAY = 1e-2, 0.4
+MOST_MISSING = 3
 SKEWED_RESIDUES = 3
 RESIDUE_LOSS = 1.0  # the weight of telling right residues from wrong ones
 PARTS_IN_BATCH = 6
@@ -39,7 +44,7 @@ class Lists:
 
 def rivals(examples: Examples, candidates: Pairs) -> Pairs:
     """The wrong candidates, except those that would teach what holds only for the training data."""
-    truths, peptides = with_leucine(examples.peptides).take(candidates.rows), candidates.peptides
+    truths, peptides = examples.leucine_pairs.peptides.take(candidates.rows), candidates.peptides
     enzyme = examples.settings.enzyme
     fair = unexpected_ends(enzyme, peptides) == unexpected_ends(enzyme, truths)
     for place in range(SKEWED_RESIDUES if examples.skewed_start else 0):
@@ -50,12 +55,33 @@ def rivals(examples: Examples, candidates: Pairs) -> Pairs:
     return candidates.take(fair & ~same_peptides(peptides, truths))
 
 
+def decidable(examples: Examples, evidence: Evidence) -> Array:
+    """(N,) bool: has the truth few enough cleavages without an ion that it could be sequenced?
+
+    A ranker that is told to prefer the other truths learns to prefer sequences without evidence.
+    """
+    summary = evidence.device.download(evidence.matcher.summary(examples.pairs))
+    missing = (1 - summary[:, MATCH_FEATURES.index("coverage")]) * (examples.peptides.lengths - 1)
+    few: Array = missing.round() <= MOST_MISSING
+    return few
+
+
+def near_misses(examples: Examples, evidence: Evidence, wrong: Pairs, rewriter: Rewriter) -> Pairs:
+    """Rivals such as the local search makes: neighbours of each truth, and of its first rival."""
+    rows, firsts = np.unique(wrong.rows, return_index=True)
+    seeds = examples.leucine_pairs.take(rows) + wrong.take(firsts)
+    highest = evidence.device.download(evidence.matcher.ions(seeds)[0]).max(1)
+    after = np.log(np.where(highest < 0, 1, highest + 1e-3))
+    found = rewriter.neighbours(seeds, -after - np.roll(after, 1))
+    mz = examples.spectra.precursor_mz[found.rows]
+    fits = examples.settings.precursors.fit(found.peptides.masses(), mz, found.charges)
+    return rivals(examples, found.take(fits))
+
+
 def with_truths(examples: Examples, wrong: Pairs) -> Pairs:
     """Each spectrum's truth, followed by its rivals; nothing for a spectrum without rivals."""
-    truths = examples.pairs.take(np.unique(wrong.rows))
-    peptides = PeptideBatch.concatenate([with_leucine(truths.peptides), wrong.peptides])
-    rows, charges = np.append(truths.rows, wrong.rows), np.append(truths.charges, wrong.charges)
-    return Pairs(peptides, rows, charges).take(np.argsort(rows, kind="stable"))
+    pairs = examples.leucine_pairs.take(np.unique(wrong.rows)) + wrong
+    return pairs.take(np.argsort(pairs.rows, kind="stable"))
 
 
 def sample(pairs: Pairs, scores: Array, best: int, others: int, rng: np.random.Generator) -> Pairs:
@@ -70,7 +96,7 @@ def pack(device: Device, examples: Examples, pairs: Pairs, description: Descript
     _, starts, lists = np.unique(pairs.rows, return_index=True, return_inverse=True)
     bounds = [*starts[::LISTS_IN_PART], len(pairs)]
     parts = []
-    for first, end in zip(bounds, bounds[1:], strict=False):
+    for first, end in pairwise(bounds):
         span = slice(offsets[first], offsets[end])
         distinct, inverse = np.unique(rows[span].view(f"V{rows.shape[1]}"), return_inverse=True)
         arrays = (
@@ -92,7 +118,7 @@ def fit_ranker(
     batches = [
         _joined(shuffled[at : at + PARTS_IN_BATCH]) for at in range(0, len(parts), PARTS_IN_BATCH)
     ]
-    network = Perceptron(*widths, dropout=DROPOUT)
+    network = Perceptron(*widths)
     # Only differences within a list matter, so they set the scale of a feature.
     spread = (
         torch.cat([b.features - b.features[_truths(b)][b.lists] for b in batches]).std(0) + 1e-3
@@ -114,11 +140,6 @@ def fit_ranker(
 
     descend([*network.parameters(), weights], loss_of, len(batches), epochs, rng, RATE, DECAY)
     return Ranker(network.frozen(), (weights / spread).detach().numpy())
-
-
-RATE = 5e-3
-DECAY = 0.1
-DROPOUT = 0.0
 
 
 def _truths(batch: Lists) -> Tensor:

@@ -38,8 +38,8 @@ def examples_of(
 
 def _usable(spectra: SpectrumBatch, pairs: Pairs, settings: SequencingSettings) -> Array:
     peptides, masses = pairs.peptides, pairs.peptides.masses()
-    _, errors = precursor_errors(spectra, pairs, settings.isotope_errors)
-    usable: Array = abs(errors) <= settings.precursor_tolerance.width(masses)
+    _, errors = precursor_errors(spectra, pairs, settings.precursors)
+    usable: Array = abs(errors) <= settings.precursors.precursor_tolerance.width(masses)
     usable &= (pairs.charges >= 1) & (pairs.charges <= MAX_CHARGE) & (masses <= MAX_MASS)
     usable &= (peptides.lengths >= SHORTEST) & (peptides.lengths <= MAX_LENGTH)
     usable &= np.diff(spectra.offsets)[pairs.rows] >= settings.min_peaks

@@ -16,8 +16,9 @@ from search.denovo.learned.evidence import Evidence
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.ranker import Ranker, Rankers, Scorer
 from search.denovo.learned.rewards import LearnedSearch, RewardModel
-from search.denovo.learned.sequencing import finalists
+from search.denovo.learned.sequencing import Contest, finalists, improved
 from search.denovo.learned.weights import FULL_RANKER, QUICK_RANKER, Weights
+from search.denovo.rewriting import Rewriter, distinct
 from search.denovo.training import calibration, lists
 from search.denovo.training.calibration import Trial
 from search.denovo.training.examples import Examples, augmented
@@ -31,8 +32,9 @@ Stage = Literal["rewards", "ranker", "reranker", "calibration"]
 STAGES = get_args(Stage)
 
 TRAINING_CANDIDATES = 64
-QUICK_RIVALS = (16, 16)  # the best by reward, and others at random
-FULL_RIVALS = (10, 2)  # the best by the quick score, and others
+NEAR_MISSES = 16
+QUICK_RIVALS = (14, 8)  # the best by reward, and others at random
+FULL_RIVALS = (9, 2)  # the best by the quick score, and others
 EVEN_BLENDS = np.ones(1), np.full(2, 0.5)
 
 
@@ -43,6 +45,7 @@ class Searched:
     examples: Examples
     evidence: Evidence
     candidates: Pairs
+    rewriter: Rewriter
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,25 +89,30 @@ class Recipe:
     def search(
         self, sets: Sequence[Examples], rewards: RewardModel, held_out: bool
     ) -> Iterator[Searched]:
+        """Held-out spectra get their candidates; the others get only rivals of their truths."""
         for examples in sets:
             settings = examples.settings
             if not held_out:
                 scoring = replace(settings.scoring, candidates=TRAINING_CANDIDATES)
                 settings = replace(settings, scoring=scoring, answers=1)
             search = LearnedSearch(self._device, settings, rewards, self._prior)
+            rewriter = Rewriter(search.search.alphabet, settings.fragment_tolerance)
             for chunk in examples.take(examples.held_out == held_out).chunks():
                 evidence = Evidence(self._device, chunk.spectra, settings)
-                found = search.candidates(evidence, hypotheses_of(chunk.spectra, settings))
+                hypotheses = hypotheses_of(chunk.spectra, settings)
+                if not held_out:
+                    hypotheses = hypotheses.take(lists.decidable(chunk, evidence)[hypotheses.rows])
+                found = search.candidates(evidence, hypotheses)
                 found = found if held_out else lists.rivals(chunk, found)
                 if len(found):
-                    yield Searched(chunk, evidence, found)
+                    yield Searched(chunk, evidence, found, rewriter)
 
     def quick_lists(self, training: Sequence[Searched]) -> list[lists.Lists]:
         parts = []
         for chunk in training:
             by_reward = -np.arange(len(chunk.candidates))
             wrong = lists.sample(chunk.candidates, by_reward, *QUICK_RIVALS, self._rng)
-            pairs = lists.with_truths(chunk.examples, wrong)
+            pairs = lists.with_truths(chunk.examples, wrong + self._near_misses(chunk, NEAR_MISSES))
             described = describe(chunk.evidence, pairs, self._prior)
             parts += lists.pack(self._device, chunk.examples, pairs, described)
         return parts
@@ -112,48 +120,60 @@ class Recipe:
     def full_lists(self, training: Sequence[Searched], quick: Ranker) -> list[lists.Lists]:
         parts = []
         for chunk in training:
-            evidence, candidates = chunk.evidence, chunk.candidates
-            plain = describe(evidence, candidates, self._prior)
-            scores, _ = quick(self._device, plain, candidates.peptides.offsets)
-            wrong = lists.sample(candidates, scores, *FULL_RIVALS, self._rng)
-            pairs = lists.with_truths(chunk.examples, wrong)
-            predicted = predict(evidence, pairs, self._predictor)
+            evidence = chunk.evidence
+            wrong = distinct(chunk.candidates + self._near_misses(chunk, 2 * NEAR_MISSES))
+            plain = describe(evidence, wrong, self._prior)
+            scores, _ = quick(self._device, plain, wrong.peptides.offsets)
+            pairs = lists.with_truths(
+                chunk.examples, lists.sample(wrong, scores, *FULL_RIVALS, self._rng)
+            )
+            plain = describe(evidence, pairs, self._prior)
+            scores, _ = quick(self._device, plain, pairs.peptides.offsets)
             rich = with_prediction(
-                evidence, pairs, describe(evidence, pairs, self._prior), predicted
+                evidence, pairs, plain, predict(evidence, pairs, self._predictor, scores)
             )
             parts += lists.pack(self._device, chunk.examples, pairs, rich)
         return parts
 
+    def _near_misses(self, chunk: Searched, most: int) -> Pairs:
+        found = lists.near_misses(chunk.examples, chunk.evidence, chunk.candidates, chunk.rewriter)
+        return lists.sample(found, np.zeros(len(found)), 0, most, self._rng)
+
     def calibrate(
         self, held_out: Sequence[Searched], rewards: RewardModel, rankers: Rankers
     ) -> Trained:
-        quick_trials, quick_blend = self._trials(held_out, rankers, None)
-        rankers = replace(rankers, quick_blend=quick_blend)
-        full_trials, full_blend = self._trials(held_out, rankers, self._predictor)
-        rankers = replace(rankers, full_blend=full_blend)
-        cases = [
-            calibration.isoleucine_cases(
-                Scorer(chunk.evidence, rankers, self._prior, self._predictor),
-                chunk.examples,
-                self._prior,
-            )
-            for chunk in held_out
+        plain = [Scorer(chunk.evidence, rankers, self._prior, None) for chunk in held_out]
+        rich = [Scorer(chunk.evidence, rankers, self._prior, self._predictor) for chunk in held_out]
+        contests = [
+            improved(s, c.rewriter, c.candidates) for s, c in zip(plain, held_out, strict=True)
         ]
-        calibrations = map(calibration.fit_calibration, (quick_trials, full_trials))
+        quick_trials, quick_blend = _trials(held_out, plain, contests, rankers.quick_blend)
+        full_trials, full_blend = _trials(held_out, rich, contests, rankers.full_blend)
+        cases = [
+            calibration.isoleucine_cases(scorer, chunk.examples, self._prior)
+            for scorer, chunk in zip(rich, held_out, strict=True)
+        ]
         weights = Weights(
-            self._prior, rewards, rankers, *calibrations, calibration.fit_isoleucine(cases)
+            prior=self._prior,
+            rewards=rewards,
+            rankers=replace(rankers, quick_blend=quick_blend, full_blend=full_blend),
+            quick_calibration=calibration.fit_calibration(quick_trials),
+            full_calibration=calibration.fit_calibration(full_trials),
+            isoleucine=calibration.fit_isoleucine(cases),
         )
         return Trained(weights, quick_trials, full_trials)
 
-    def _trials(
-        self, held_out: Sequence[Searched], rankers: Rankers, predictor: Predictor | None
-    ) -> tuple[list[Trial], Array]:
-        trials = [
-            Trial(
-                c.examples,
-                *finalists(Scorer(c.evidence, rankers, self._prior, predictor), c.candidates),
-            )
-            for c in held_out
-        ]
-        blend = calibration.fit_blend(trials, EVEN_BLENDS[predictor is not None])
-        return [trial.blended(blend) for trial in trials], blend
+
+def _trials(
+    held_out: Sequence[Searched],
+    scorers: Sequence[Scorer],
+    contests: Sequence[Contest],
+    start: Array,
+) -> tuple[list[Trial], Array]:
+    """The finalists under the blend that suits them best, and that blend."""
+    trials = [
+        Trial(chunk.examples, *finalists(scorer, contest))
+        for chunk, scorer, contest in zip(held_out, scorers, contests, strict=True)
+    ]
+    blend = calibration.fit_blend(trials, start)
+    return [trial.blended(blend) for trial in trials], blend

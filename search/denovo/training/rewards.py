@@ -109,7 +109,7 @@ def _fit(
             odds + frequencies, letters[rows][true].long(), reduction="sum"
         )
         # The search adds these odds as they are, so they must normalise themselves.
-        unnormalised = (odds + frequencies).logsumexp(1).square().sum()
+        unnormalised: Tensor = (odds + frequencies).logsumexp(1).square().sum()
         return loss + 0.25 * (named + unnormalised) / BATCH
 
     descend(network.parameters(), loss_of, -(-len(order) // BATCH), epochs, rng, 8e-3, 0.02)

@@ -26,8 +26,8 @@ struct Walks {
 constexpr int WALK_INTEGERS = 5, WALK_FLOATS = 2;
 
 DEVICE Walks walks_in(i32* integers, f32* floats, u64* claims, i32 k) {
-    return {integers, integers + k, integers + 2 * k, integers + 3 * k, integers + 4 * k,
-            floats,   floats + k,   claims};
+    return {integers,         integers + k, integers + 2 * k, integers + 3 * k,
+            integers + 4 * k, floats,       floats + k,       claims};
 }
 
 struct Beam {
@@ -55,7 +55,8 @@ struct Beam {
         const f32 mass = walks.mass[w], reach = sites.widest + bin_width;
         i32 site = -1;
         f32 merit = -1e9f, penalty = 0;
-        for (i32 s = sites.first_near(mass, reach); s < sites.count && sites.mass[s] <= mass + reach; ++s) {
+        for (i32 s = sites.first_near(mass, reach);
+             s < sites.count && sites.mass[s] <= mass + reach; ++s) {
             const f32 error = mass - sites.mass[s];
             if (abs_of(error) > sites.width[s] + bin_width) continue;
             const f32 cost = disagreement_cost * abs_of(error - walks.drift[w]) / sites.width[s];
@@ -67,7 +68,8 @@ struct Beam {
         walks.claims[w] |= site_claims[site];
         walks.drift[w] = 0.5f * (walks.drift[w] + mass - sites.mass[site]);
         walks.site[w] = site;
-        return site_effects[(2 * site + 1) * LETTERS + walks.letter[w]] - round_to_int(penalty, 0, gain);
+        return site_effects[(2 * site + 1) * LETTERS + walks.letter[w]] -
+               round_to_int(penalty, 0, gain);
     }
 
     // Fills `options`: row 0 for staying finished, row 1 + t for token t. Gives the rows in use.
@@ -151,10 +153,14 @@ struct Beam {
         i32* chosen = best;
         block_select(
             items, [&](i32 i) { return option[i] > cut; },
-            [&](i32 i, i32 rank) { if (rank < k) chosen[rank] = i; });
+            [&](i32 i, i32 rank) {
+                if (rank < k) chosen[rank] = i;
+            });
         const i32 tied = block_select(
             items, [&](i32 i) { return option[i] == cut; },
-            [&](i32 i, i32 rank) { if (above + rank < k) chosen[above + rank] = i; });
+            [&](i32 i, i32 rank) {
+                if (above + rank < k) chosen[above + rank] = i;
+            });
 
         const i32 kept = min_of(above + tied, k);
         FOR_LANES(w, kept) {

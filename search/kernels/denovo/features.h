@@ -8,14 +8,23 @@ constexpr f32 FEATURE_STEPS = 16;
 
 // What `describe_peaks` knows of a peak, if it is an ion of a given charge.
 enum PeakTrait {
-    STRENGTH, NEXT_ISOTOPE, RANK, LOCAL_HEIGHT, PREVIOUS_ISOTOPE, OTHER_CHARGE, WATER_LOSS,
-    AMMONIA_LOSS, MONOXIDE_LOSS, IS_A_LOSS, PEAK_TRAITS
+    STRENGTH,
+    NEXT_ISOTOPE,
+    RANK,
+    LOCAL_HEIGHT,
+    PREVIOUS_ISOTOPE,
+    OTHER_CHARGE,
+    WATER_LOSS,
+    AMMONIA_LOSS,
+    MONOXIDE_LOSS,
+    IS_A_LOSS,
+    PEAK_TRAITS
 };
 
 constexpr int TRIPLY_CHARGED_TRAITS = 2;  // these ions are too rare to learn more about
 constexpr int CLEAVAGE_FEATURES = 4 * (PEAK_TRAITS + 1) + 2 * (TRIPLY_CHARGED_TRAITS + 1) + 5 + 13;
 
-constexpr f32 ONE_RESIDUE = 190;  // Da; no plain residue is heavier
+constexpr f32 ONE_RESIDUE = 190;   // Da; no plain residue is heavier
 constexpr f32 TWO_RESIDUES = 300;  // and few pairs are
 
 DEVICE i8 to_feature(f32 value) { return i8(round_to_int(value * FEATURE_STEPS, -127, 127)); }
@@ -36,10 +45,10 @@ struct DescribedSpectrum : Spectrum {
     DEVICE i8 strength(i32 peak) const { return peak < 0 ? i8(0) : traits_of(peak, 1)[STRENGTH]; }
 };
 
-#define SPECTRA_WITH_TRAITS(row)                                               \
-    DescribedSpectrum {                                                        \
-        spectrum_at(row, mz, intensity, peak_offsets, absolute, relative),     \
-            traits + peak_offsets[row] * FRAGMENT_CHARGES * PEAK_TRAITS        \
+#define SPECTRA_WITH_TRAITS(row)                                           \
+    DescribedSpectrum {                                                    \
+        spectrum_at(row, mz, intensity, peak_offsets, absolute, relative), \
+            traits + peak_offsets[row] * FRAGMENT_CHARGES* PEAK_TRAITS     \
     }
 
 struct Cleavage {
@@ -61,7 +70,8 @@ DEVICE void describe_ions(FeatureRow& row, const DescribedSpectrum& spectrum, Cl
             continue;
         }
         errors[ion] = (spectrum.mz[peak] - expected) / spectrum.tolerance(expected);
-        for (i32 trait = 0; trait < count; ++trait) row.copy(spectrum.traits_of(peak, charge)[trait]);
+        for (i32 trait = 0; trait < count; ++trait)
+            row.copy(spectrum.traits_of(peak, charge)[trait]);
         row.put(3 * abs_of(errors[ion]));
     }
     const bool paired = peaks[0] >= 0 && peaks[3] >= 0;

@@ -1,7 +1,7 @@
 // Formula (1) of PEAKS, on deconvolved peaks.
 #include "../matching/spectrum.h"
 
-constexpr f32 X_SHIFT = 25.9792646f;  // from y: CO less two hydrogens
+constexpr f32 X_SHIFT = 25.9792646f;   // from y: CO less two hydrogens
 constexpr f32 ABUNDANCE_SCALE = 1000;  // h of the base peak, so that log h is positive
 constexpr f32 SUPPORT = 0.25f;         // f is 1 + SUPPORT where the two peaks are equal
 
@@ -9,7 +9,8 @@ constexpr f32 SUPPORT = 0.25f;         // f is 1 + SUPPORT where the two peaks a
 DEVICE f32 support(const Spectrum& spectrum, i32 peak, f32 shift) {
     const i32 other = spectrum.find(spectrum.mz[peak] + shift);
     if (other < 0) return 1;
-    const f32 distance = log_of(max_of(spectrum.intensity[other] / spectrum.intensity[peak], 1e-6f));
+    const f32 distance =
+        log_of(max_of(spectrum.intensity[other] / spectrum.intensity[peak], 1e-6f));
     // A companion far higher than the ion suggests that the ion is the companion.
     return 1 + SUPPORT * exp_of(-distance * distance / (distance > 0 ? 1.0f : 12.0f));
 }
@@ -22,7 +23,8 @@ KERNEL(formula_heights, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32
     const Spectrum spectrum = spectrum_at(row, mz, intensity, peak_offsets, absolute, relative);
     FOR_LANES(p, spectrum.count) {
         const auto f = [&](f32 shift) { return support(spectrum, p, shift); };
-        const f32 common = log_of(1 + ABUNDANCE_SCALE * spectrum.intensity[p]) * f(-WATER) * f(-AMMONIA);
+        const f32 common =
+            log_of(1 + ABUNDANCE_SCALE * spectrum.intensity[p]) * f(-WATER) * f(-AMMONIA);
         f32* out = heights + 2 * (peak_offsets[row] + p);
         out[0] = common * f(X_SHIFT);
         out[1] = common * f(-CARBON_MONOXIDE) * f(AMMONIA);  // the a and the c ion
@@ -35,8 +37,8 @@ constexpr f32 STEPS = 1024;          // rewards are compared and added as whole 
 // Step 3. A block takes one peptide, whose ions `drifts` recalibrate, in ppm. A peak is paid once,
 // for its best reading. `shares` weigh y, b, immonium and internal ions.
 KERNEL(refined_scores, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute,
-       f32 relative, In<f32> heights, In<f64> masses, In<i64> offsets, In<i64> rows,
-       In<f32> drifts, In<f32> shares, f32 absent, Out<f32> scores) {
+       f32 relative, In<f32> heights, In<f64> masses, In<i64> offsets, In<i64> rows, In<f32> drifts,
+       In<f32> shares, f32 absent, Out<f32> scores) {
     SHARED(f32, before, MAX_RESIDUES + 1);
     SHARED(i32, paid, MAX_PEAKS);
     const i64 n = block.index(), row = rows[n];
@@ -52,7 +54,8 @@ KERNEL(refined_scores, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 
         if (peak < 0) return;
         const f32 error = (spectrum.mz[peak] - expected) / spectrum.tolerance(expected);
         const f32 reward = height[2 * peak + (kind > 0)] * exp_of(-error * error);
-        block_atomic_max(paid + peak, round_to_int(STEPS * shares[kind] * (reward + refund), 0, 1 << 20));
+        block_atomic_max(paid + peak,
+                         round_to_int(STEPS * shares[kind] * (reward + refund), 0, 1 << 20));
     };
     FOR_LANES(i, ladder.length) {
         offer(before[i + 1] - before[i] - CARBON_MONOXIDE, 2, 0);
@@ -64,5 +67,6 @@ KERNEL(refined_scores, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 
         }
     }
     const i32 total = block_sum(spectrum.count, [&](i32 p) { return paid[p]; });
-    ONE_LANE scores[n] = f32(total) / STEPS + absent * (shares[0] + shares[1]) * f32(ladder.length - 1);
+    ONE_LANE
+        scores[n] = f32(total) / STEPS + absent * (shares[0] + shares[1]) * f32(ladder.length - 1);
 }

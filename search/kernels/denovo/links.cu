@@ -41,7 +41,8 @@ DEVICE void follow_chains(const f32* along, const f32* gain, i32 count, Gaps gap
         const auto one = [&](i32 j) { return gain[j] + gaps.single(at - along[j]); };
         const auto more = [&](i32 j) { return gain[j] + gaps.several(at - along[j]); };
         const f32 single = best_of(first, i, one), several = best_of(first, i, more);
-        const f32 chain = best_of(first, i, [&](i32 j) { return side.chain[j] + max_of(one(j), more(j)); });
+        const f32 chain =
+            best_of(first, i, [&](i32 j) { return side.chain[j] + max_of(one(j), more(j)); });
         ONE_LANE {
             constexpr f32 TERMINUS_GAIN = 6;
             const f32 direct = max_of(gaps.single(at), gaps.several(at));

@@ -19,7 +19,8 @@ DEVICE void apply(Layer layer, const f32* __restrict__ from, f32* __restrict__ t
     for (i32 row = 0; row < ROWS_PER_BLOCK; row += ROWS_AT_ONCE) {
         const f32* x = from + row * MAX_WIDTH;
         f32* y = to + row * MAX_WIDTH;
-        for (i32 r = 0; r < ROWS_AT_ONCE; ++r) FOR_LANES(u, units) y[r * MAX_WIDTH + u] = bias[u];
+        for (i32 r = 0; r < ROWS_AT_ONCE; ++r)
+            FOR_LANES(u, units) y[r * MAX_WIDTH + u] = bias[u];
         for (i32 k = 0; k < layer.inputs; k += INPUTS_AT_ONCE) {
             const f32* w = layer.weights + k * units;
             f32 a[ROWS_AT_ONCE][INPUTS_AT_ONCE];
@@ -27,9 +28,11 @@ DEVICE void apply(Layer layer, const f32* __restrict__ from, f32* __restrict__ t
                 for (i32 i = 0; i < INPUTS_AT_ONCE; ++i) a[r][i] = x[r * MAX_WIDTH + k + i];
             }
             FOR_LANES(u, units) {
-                const f32 w0 = w[u], w1 = w[units + u], w2 = w[2 * units + u], w3 = w[3 * units + u];
+                const f32 w0 = w[u], w1 = w[units + u], w2 = w[2 * units + u],
+                          w3 = w[3 * units + u];
                 const auto add = [&](i32 r) {
-                    y[r * MAX_WIDTH + u] += (a[r][0] * w0 + a[r][1] * w1) + (a[r][2] * w2 + a[r][3] * w3);
+                    y[r * MAX_WIDTH + u] +=
+                        (a[r][0] * w0 + a[r][1] * w1) + (a[r][2] * w2 + a[r][3] * w3);
                 };
                 add(0), add(1), add(2), add(3);
             }

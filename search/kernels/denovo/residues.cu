@@ -2,7 +2,7 @@
 #include "features.h"
 
 constexpr int LETTERS = 20;
-constexpr int LONGEST_INTERNAL = 6;  // residues
+constexpr int LONGEST_INTERNAL = 6;          // residues
 constexpr int INTERNALS = LONGEST_INTERNAL;  // lengths 2 and up, after the a ion of length 2
 constexpr int RESIDUE_FEATURES = CLEAVAGE_FEATURES + 2 * LETTERS + 24;
 constexpr int PREDICTION_FEATURES = 4 * ION_TYPES;
@@ -11,7 +11,16 @@ constexpr int PREDICTION_FEATURES = 4 * ION_TYPES;
 enum Role { AS_B = 1, AS_Y = 2, AS_LOSS = 4, AS_INTERNAL = 8, AS_IMMONIUM = 16 };
 
 // The columns of `explained`, as shares of the weight of all peaks.
-enum Explained { BY_IONS, BY_LOSSES, BY_INTERNALS, BY_IMMONIUM, TWICE, HIGHEST_LEFT, LEFT_ABOVE, EXPLAINED_COLUMNS };
+enum Explained {
+    BY_IONS,
+    BY_LOSSES,
+    BY_INTERNALS,
+    BY_IMMONIUM,
+    TWICE,
+    HIGHEST_LEFT,
+    LEFT_ABOVE,
+    EXPLAINED_COLUMNS
+};
 
 struct Annotation {
     DescribedSpectrum spectrum;
@@ -50,9 +59,12 @@ DEVICE void describe_internals(FeatureRow& out, const Annotation& annotation, co
     i8 longer = 0;
     for (i32 kind = 0; kind < INTERNALS; ++kind) {
         const i32 start = ending ? residue - max_of(kind + 1, 2) : residue;
-        const i8 strength = annotation.spare_strength(start < 0 ? -1 : internals[start * INTERNALS + kind]);
-        if (kind < 3) out.copy(strength);
-        else longer = max_of(longer, strength);
+        const i8 strength =
+            annotation.spare_strength(start < 0 ? -1 : internals[start * INTERNALS + kind]);
+        if (kind < 3)
+            out.copy(strength);
+        else
+            longer = max_of(longer, strength);
     }
     out.copy(longer);
 }
@@ -63,17 +75,22 @@ DEVICE void summarise_roles(const Spectrum& spectrum, const i32* roles, const i3
         return f32(block_sum(spectrum.count, [&](i32 p) { return holds(p) ? weights[p] : 0; }));
     };
     const auto first_as = [&](i32 role, i32 better) {
-        return weight_where([&](i32 p) { return ((roles[p] & role) != 0) & ((roles[p] & better) == 0); });
+        return weight_where(
+            [&](i32 p) { return ((roles[p] & role) != 0) & ((roles[p] & better) == 0); });
     };
     constexpr i32 ION = AS_B | AS_Y;
     const f32 total = max_of(weight_where([](i32) { return true; }), 1.0f);
     const f32 ions = first_as(ION, 0), losses = first_as(AS_LOSS, ION);
-    const f32 internals = first_as(AS_INTERNAL, ION | AS_LOSS), immonium = first_as(AS_IMMONIUM, ION);
+    const f32 internals = first_as(AS_INTERNAL, ION | AS_LOSS),
+              immonium = first_as(AS_IMMONIUM, ION);
     const f32 twice = weight_where([&](i32 p) { return (roles[p] & ION) == ION; });
     // Few things but b and y ions lie above the precursor.
-    const auto left_above = [&](i32 p) { return (roles[p] == 0) & (spectrum.mz[p] > precursor_mz + 3); };
+    const auto left_above = [&](i32 p) {
+        return (roles[p] == 0) & (spectrum.mz[p] > precursor_mz + 3);
+    };
     const f32 above = weight_where(left_above);
-    const i32 highest = block_max(spectrum.count, 0, [&](i32 p) { return left_above(p) ? weights[p] : 0; });
+    const i32 highest =
+        block_max(spectrum.count, 0, [&](i32 p) { return left_above(p) ? weights[p] : 0; });
     ONE_LANE {
         out[BY_IONS] = ions / total;
         out[BY_LOSSES] = losses / total;
@@ -95,7 +112,8 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
     SHARED(i32, roles, MAX_PEAKS);
     SHARED(i16, internals, (MAX_RESIDUES + 1) * INTERNALS);
     SHARED(i16, immonium, MAX_RESIDUES);
-    SHARED(i8, series_strength, 2 * (MAX_RESIDUES + 2));  // b and y, from the cleavage before the first
+    SHARED(i8, series_strength,
+           2 * (MAX_RESIDUES + 2));  // b and y, from the cleavage before the first
     const i64 n = block.index(), row = rows[n], first = offsets[n];
     const Annotation annotation = {SPECTRA_WITH_TRAITS(row), roles};
     const DescribedSpectrum& spectrum = annotation.spectrum;
@@ -110,14 +128,17 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
             const i32 end = i + max_of(kind + 1, 2);
             const bool inside = i > 0 && end < length;
             const f32 mass = inside ? before[end] - before[i] - (kind ? 0 : CARBON_MONOXIDE) : 0;
-            internals[i * INTERNALS + kind] = i16(inside ? annotation.find_as(scale * mass + PROTON, AS_INTERNAL) : -1);
+            internals[i * INTERNALS + kind] =
+                i16(inside ? annotation.find_as(scale * mass + PROTON, AS_INTERNAL) : -1);
         }
         if (i == length) continue;
-        immonium[i] = i16(annotation.find_as(before[i + 1] - before[i] - CARBON_MONOXIDE + PROTON, AS_IMMONIUM));
+        immonium[i] = i16(
+            annotation.find_as(before[i + 1] - before[i] - CARBON_MONOXIDE + PROTON, AS_IMMONIUM));
         if (i == length - 1) continue;
         i32 peaks[ION_TYPES];
         FeatureRow out = {features + (first + i) * RESIDUE_FEATURES};
-        describe_cleavage(out, spectrum, {scale * ladder.prefix(i), scale * ladder.suffix(i), charges[n]}, peaks);
+        describe_cleavage(out, spectrum,
+                          {scale * ladder.prefix(i), scale * ladder.suffix(i), charges[n]}, peaks);
         for (i32 ion = 0; ion < ION_TYPES; ++ion) {
             annotation.mark_ion(peaks[ion], ion);
             i8& highest = series_strength[2 * (i + 1) + is_y(ion)];
@@ -139,7 +160,8 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
             out.copy(series_strength[2 * i + series]);
             out.copy(series_strength[2 * (i + 2) + series]);
         }
-        i32 basic[2] = {0, 0};  // these residues hold the protons, so they decide which side is seen
+        i32 basic[2] = {0,
+                        0};  // these residues hold the protons, so they decide which side is seen
         bool repeated = false;
         for (i32 j = 0; j < length; ++j) {
             basic[j > i] += basic_letters >> letter[j] & 1;
@@ -149,7 +171,9 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
         out.put(f32(min_of(basic[1], 3)) - 1);
         out.put(f32(clamp(charges[n] - basic[0] - basic[1], -2, 2)));
         out.copy(repeated ? i8(0) : spectrum.strength(immonium[i]));
-        out.put(immonium[i] < 0 && spectrum.scanned(before[i + 1] - before[i] - CARBON_MONOXIDE) ? 2 : 0);
+        out.put(immonium[i] < 0 && spectrum.scanned(before[i + 1] - before[i] - CARBON_MONOXIDE)
+                    ? 2
+                    : 0);
         out.put(2 * (i == 0));
         out.put(2 * (i == 1));
         out.put(2 * (i == 2));
@@ -159,7 +183,8 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
         out.copy(given[2 * (first + i) + 1]);
     }
     const f32 precursor_mz = (before[length] + WATER) / f32(charges[n]);
-    summarise_roles(spectrum, roles, weights + peak_offsets[row], precursor_mz, explained + n * EXPLAINED_COLUMNS);
+    summarise_roles(spectrum, roles, weights + peak_offsets[row], precursor_mz,
+                    explained + n * EXPLAINED_COLUMNS);
 }
 
 // Each ion against its prediction, scaled to the spectrum. `floors` are the faintest peaks seen.
@@ -169,7 +194,10 @@ KERNEL(describe_predictions, In<f32> observed, In<f32> predicted, In<i64> offset
     const i32 count = i32(offsets[n + 1] - offsets[n]) * ION_TYPES;
     const f32 *o = observed + first, *p = predicted + first;
     const auto root_sum = [&](const f32* values) {
-        return block_sum(count, [&](i32 i) { return o[i] > 0 ? sqrt_of(max_of(values[i], 0.0f)) : 0.0f; }) + 1e-3f;
+        return block_sum(
+                   count,
+                   [&](i32 i) { return o[i] > 0 ? sqrt_of(max_of(values[i], 0.0f)) : 0.0f; }) +
+               1e-3f;
     };
     const f32 root_scale = root_sum(o) / root_sum(p);
     const f32 floor = max_of(floors[n], 1e-4f);
@@ -177,7 +205,8 @@ KERNEL(describe_predictions, In<f32> observed, In<f32> predicted, In<i64> offset
         if (o[i] < 0) continue;
         const f32 expected = max_of(root_scale * root_scale * p[i], 0.0f);
         const f32 visible = log_of(1 + 2 * expected / floor);
-        const f32 surprise = o[i] > 0 ? log_of((o[i] + 0.2f * floor) / (expected + 0.2f * floor)) : 0;
+        const f32 surprise =
+            o[i] > 0 ? log_of((o[i] + 0.2f * floor) / (expected + 0.2f * floor)) : 0;
         FeatureRow out = {features + (first + i) * 4};
         out.put(o[i] > 0 ? visible / 2 : 0);
         out.put(o[i] > 0 ? 0 : visible);

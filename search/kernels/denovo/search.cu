@@ -37,14 +37,15 @@ KERNEL(best_sequences, In<i32> lows, In<i32> highs, In<i64> site_offsets, In<f32
     i32* best = columns + 2 * WALK_INTEGERS * k;
     i32* options = best + k;
     i32* history = options + (1 + tokens) * k;  // (max_length, k)
-    const Beam beam = {table, end, background, alphabet, token_masses, letters, mods, sites,
-                       claims + first, effects + first * 2 * LETTERS, bin_width, disagreement_cost,
-                       max_mods, options, best};
+    const Beam beam = {table, end, background, alphabet, token_masses, letters, mods,
+                       sites, claims + first, effects + first * 2 * LETTERS,
+                       bin_width, disagreement_cost, max_mods, options, best};
 
     i32 count = 1, length = 0;
     for (bool growing = true; growing && length < max_length; ++length) {
         const Walks from = walks_at(length), to = walks_at(length + 1);
-        const i32 rows = length ? beam.expand(from, count, length + 1 == max_length) : beam.begin(from);
+        const i32 rows =
+            length ? beam.expand(from, count, length + 1 == max_length) : beam.begin(from);
         count = beam.advance(from, count, rows, to, k, history + length * k);
         growing = block_max(count, FINISHED, [&](i32 w) { return to.bin[w]; }) != FINISHED;
     }

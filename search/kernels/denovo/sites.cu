@@ -2,7 +2,7 @@
 #include "features.h"
 
 constexpr int SITES_PER_BLOCK = 128;
-constexpr int CLAIMED_RANKS = 64;  // one bit each
+constexpr int CLAIMED_RANKS = 64;   // one bit each
 constexpr f32 LIGHTEST_PIECE = 50;  // Da
 
 DEVICE f32 suffix_of(f32 mz, i32 ion, f32 total) {

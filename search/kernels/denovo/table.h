@@ -10,11 +10,11 @@
 
 #include "portable.h"
 
-constexpr i32 DEAD = -16000;         // no walk ends from here
+constexpr i32 DEAD = -16000;  // no walk ends from here
 constexpr i32 LOWEST_ALIVE = -11000;
 constexpr i32 HIGHEST = 24000;
-constexpr i32 MAX_GAIN = 1000;       // of one site; with the limits above, sums fit an i16
-constexpr int TILE = 4096;           // bins
+constexpr i32 MAX_GAIN = 1000;  // of one site; with the limits above, sums fit an i16
+constexpr int TILE = 4096;      // bins
 constexpr int TOKENS_AT_ONCE = 5;
 
 // Residues with their modifications, in three runs: inner, N-terminal and C-terminal ones.
@@ -104,11 +104,13 @@ DEVICE void turn_into_bounds(i16* table, Window end, Tokens tokens, i16* best) {
             }
             FOR_LANES(i, count) {
                 const auto by = [&](i32 k) { return i16(from[k][i] + cost[k]); };
-                best[i] = max_of(max_of(max_of(best[i], by(0)), max_of(by(1), by(2))), max_of(by(3), by(4)));
+                best[i] = max_of(max_of(max_of(best[i], by(0)), max_of(by(1), by(2))),
+                                 max_of(by(3), by(4)));
             }
         }
         for (i32 t = tokens.inner_end; t < tokens.n_terminal_end; ++t) {
-            const Window closing = {end.low - tokens.steps[t] - first, end.high - tokens.steps[t] - first};
+            const Window closing = {end.low - tokens.steps[t] - first,
+                                    end.high - tokens.steps[t] - first};
             if (closing.high < 0 || closing.low >= count) continue;
             const i16 cost = i16(tokens.costs[t]);
             FOR_LANES(i, count) best[i] = max_of(best[i], closing.holds(i) ? cost : i16(DEAD));

@@ -1,7 +1,7 @@
 // What can be said of peaks and precursors before any sequence is known.
 #include "features.h"
 
-constexpr f32 NEIGHBOURHOOD = 60;  // m/z to either side
+constexpr f32 NEIGHBOURHOOD = 60;           // m/z to either side
 constexpr f32 RESOLVING_TOLERANCE = 0.08f;  // as in search/matching/peaks.py
 
 // 4 for the base peak, and half a point less for each factor of e below it.
@@ -39,7 +39,9 @@ KERNEL(describe_peaks, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 
             is_isotope |= resolved && previous[z] > 2;
         }
         for (i32 z = 0; z < FRAGMENT_CHARGES; ++z) {
-            const auto shifted = [&](f32 mass) { return companion(spectrum, p, mass / f32(z + 1)); };
+            const auto shifted = [&](f32 mass) {
+                return companion(spectrum, p, mass / f32(z + 1));
+            };
             const f32 as_2 = max_of(next[1], previous[1]), as_3 = max_of(next[2], previous[2]);
             FeatureRow out = {traits + ((first + p) * FRAGMENT_CHARGES + z) * PEAK_TRAITS};
             out.put(strength_of(height));

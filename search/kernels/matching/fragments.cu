@@ -22,7 +22,15 @@ KERNEL(match_fragments, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32
 
 // The columns of `summary`, as MATCH_FEATURES names them.
 enum Summary {
-    HYPERSCORE, MATCHED_B, MATCHED_Y, LONGEST_B, LONGEST_Y, COVERAGE, EXPLAINED, DRIFT, SCATTER,
+    HYPERSCORE,
+    MATCHED_B,
+    MATCHED_Y,
+    LONGEST_B,
+    LONGEST_Y,
+    COVERAGE,
+    EXPLAINED,
+    DRIFT,
+    SCATTER,
     SUMMARY_COLUMNS
 };
 

@@ -3,7 +3,15 @@
 
 // The columns of `similarity`, as SIMILARITY_FEATURES names them.
 enum Similarity {
-    ANGLE, ROOT_ANGLE, ANGLE_B, ANGLE_Y, PEARSON, ENTROPY, MISSING, HIGHEST_MISSING, UNEXPECTED,
+    ANGLE,
+    ROOT_ANGLE,
+    ANGLE_B,
+    ANGLE_Y,
+    PEARSON,
+    ENTROPY,
+    MISSING,
+    HIGHEST_MISSING,
+    UNEXPECTED,
     SIMILARITY_COLUMNS
 };
 
@@ -15,8 +23,8 @@ DEVICE f32 angle_of(f32 dot, f32 squares_a, f32 squares_b) {
     if (!(dot > 0)) return 0;
     const f32 c = min_of(dot / max_of(sqrt_of(squares_a * squares_b), TINY), 1.0f);
     const f32 tail = 0.0308918810f + c * (-0.0170881256f + c * (0.0066700901f - c * 0.0012624911f));
-    const f32 series =
-        1.5707963050f + c * (-0.2145988016f + c * (0.0889789874f + c * (-0.0501743046f + c * tail)));
+    const f32 series = 1.5707963050f +
+                       c * (-0.2145988016f + c * (0.0889789874f + c * (-0.0501743046f + c * tail)));
     return 1.0f - sqrt_of(1.0f - c) * series / 1.5707963268f;
 }
 

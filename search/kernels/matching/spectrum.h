@@ -55,7 +55,9 @@ struct Ladder {
 
     DEVICE f32 prefix(i32 residue) const { return before[residue + 1]; }
     DEVICE f32 suffix(i32 residue) const { return before[length] - before[residue + 1]; }
-    DEVICE f32 mz(i32 residue, i32 ion) const { return ion_mz(ion, prefix(residue), suffix(residue)); }
+    DEVICE f32 mz(i32 residue, i32 ion) const {
+        return ion_mz(ion, prefix(residue), suffix(residue));
+    }
 };
 
 // Fills `shared`, which has MAX_RESIDUES + 1 places. All lanes call it; it ends with a barrier.
