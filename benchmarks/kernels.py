@@ -95,7 +95,8 @@ def _de_novo(data: Path, k: int) -> Workload:
     sequencer.sequence(spectra.take(np.linspace(0, len(spectra) - 1, SPECTRA, dtype=np.int64)))
     launches = recorder.launches_of("best_sequences")
     updates = sum(
-        float(launch.arguments["highs"].sum() * launch.arguments["inner_end"]) for launch in launches
+        float(launch.arguments["highs"].sum() * launch.arguments["inner_end"])
+        for launch in launches
     )
     return Workload(f"De novo, k = {k}", launches, updates, score_bytes=2)
 
