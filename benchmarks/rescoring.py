@@ -4,8 +4,13 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.harness import Table, Word, run_dmss
 from benchmarks.search import sage_table
+from dmss.io.tables import read_table
+from search.hits.reader import read_hits
+from search.rescoring.learner import confident_targets
 
 # Name, hits, settings. The spectra are in the same folder.
 SAMPLES = (
@@ -23,10 +28,11 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     for name, pattern, setting in SAMPLES:
         [hits] = (data / "formats/hits").glob(pattern)
         rows.append(_row(name, hits, [hits.parent], work, setting, f"device={device}"))
-    columns = ("Hits", "Spectra", "Engine's score", "Without DMSS", "With DMSS", "CPU s")
+    columns: tuple[str, ...] = ("Hits", "Spectra", "Engine's score", "Without DMSS", "With DMSS")
+    columns += ("Engine's score at 5%", "With DMSS at 5%", "CPU s")
     method = (
-        "PSMs at 1% FDR, on one thread. The small samples hold too few true hits to learn from, "
-        "or to reach the 100 that an FDR of 1% needs."
+        "PSMs at 1% FDR unless stated, on one thread. The small samples hold too few true hits "
+        "to learn from, or to reach the 100 that an FDR of 1% needs."
     )
     return [Table("Rescoring", columns, rows, method)]
 
@@ -36,4 +42,14 @@ def _row(name: str, hits: Path, spectra: Sequence[Path], work: Path, *words: Wor
     usage = run_dmss("rescore", hits, "--spectra", *spectra, "-o", folder, "threads=1", *words)
     patterns = ("(#) spectra gave", "accepts (#) PSMs", r"\((#) without DMSS", "gave (#) PSMs")
     counts = [re.findall(pattern.replace("#", r"[\d,]+"), usage.output)[-1] for pattern in patterns]
-    return [name, *counts, usage.cpu_seconds]
+    psms = read_table(folder / "psms.tsv", ["peptide"])
+    is_target = np.array(psms.texts("is_decoy")) == "false"
+    ours = int((psms.numbers("q_value")[is_target] <= 0.05).sum())
+    return [name, *counts, _accepted_by_engine(hits, 0.05), ours, usage.cpu_seconds]
+
+
+def _accepted_by_engine(path: Path, fdr: float) -> int:
+    hits, _ = read_hits([path])
+    names = [f"{run} {ids}" for run, ids in zip(hits.run, hits.ids, strict=True)]
+    spectra = np.unique(names, return_inverse=True)[1]
+    return len(confident_targets(spectra, hits.score, hits.is_decoy, fdr))
