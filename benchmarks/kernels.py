@@ -72,16 +72,16 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
             "Kernels against their scalar build",
             ["Kernel", *levels[1:], "Two threads against one"],
             speedups,
-            f"The launches for {SPECTRA} human test spectra, and for {TAGS} tags against mouse; the "
-            f"best of {ROUNDS} rounds. Builds are compared by CPU time, threads by wall time.",
+            f"The launches for {SPECTRA} human test spectra, and for {TAGS} tags against mouse; "
+            f"the best of {ROUNDS} rounds. Builds are compared by CPU time, threads by wall time.",
         ),
         Table(
             f"Cell updates on one core, {levels[-1]}",
             ["Kernel", "Billions a second", "This CPU's limit", "Share"],
             rates,
             "An update tries one move into one cell: an add and a maximum. The limit is one vector "
-            f"of them a cycle at the nominal {hertz / 1e9:.1f} GHz. Times are of whole kernels, but "
-            "reward painting, the k-best search and blocks of equal mass count as no updates.",
+            f"of them a cycle at the nominal {hertz / 1e9:.1f} GHz. Times are of whole kernels, "
+            "but painting, the k-best search and blocks of equal mass count as no updates.",
         ),
     ]
     return tables if device == "cpu" else [*tables, _on_gpu(workloads, choose_device(device, 1))]
