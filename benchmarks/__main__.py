@@ -9,6 +9,7 @@ from pathlib import Path
 AREAS = (
     "model",
     "libraries",
+    "discrimination",
     "denovo",
     "tags",
     "compression",

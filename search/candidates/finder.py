@@ -27,7 +27,7 @@ from search.tags.searcher import TagSearcher
 from search.variants.homology import Homology
 from search.variants.relatives import RelativeFinder
 
-WINDOWS = 16  # of a spectrum pass the kernel's rough score,
+WINDOWS = 40  # of a spectrum pass the kernel's rough score,
 WINDOW_GAP = 12.0  # unless they are this far behind and not among the first few
 
 

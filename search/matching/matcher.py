@@ -47,7 +47,7 @@ class Matcher:
     """Holds cleaned peaks on a device. Every result stays there, as float32."""
 
     def __init__(self, device: devices.Device, peaks: Peaks, tolerance: Tolerance) -> None:
-        self.device = device
+        self.device, self.peaks, self.tolerance = device, peaks, tolerance
         self.spectra = peaks.upload(device, tolerance)
 
     def summary(self, pairs: Pairs) -> devices.Array:

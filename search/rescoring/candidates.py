@@ -11,6 +11,7 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.precursors import PrecursorRules
 from dmss.io.spectra import SpectrumBatch
 from search.kernels.matching.declarations import MATCH_FEATURES
+from search.matching.chance import binomial_scores
 from search.matching.matcher import Matcher, Pairs
 from search.results.psms import take_columns
 
@@ -69,6 +70,7 @@ def describe(
     matched = dict(zip(MATCH_FEATURES, download(matcher.summary(pairs)).T, strict=True))
     cleavages = np.maximum(peptides.lengths - 1, 1)
     own = matched | {
+        "binomial_score": binomial_scores(matcher, pairs),
         "share_b": matched["matched_b"] / cleavages,
         "share_y": matched["matched_y"] / cleavages,
         "log_explained": np.log(matched["explained"] + 0.01),

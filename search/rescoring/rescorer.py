@@ -25,7 +25,13 @@ logger = logging.getLogger(__name__)
 _PREDICTED_AT_ONCE = 20_000
 # A score for runs that are too small to learn one, chosen on degraded training spectra.
 _COMBINED = "combined_score"
-_COMBINATION = {"hyperscore": 1.0, "root_angle": 20.0, "evidence": 0.25}
+_COMBINATION = {
+    "binomial_score": 1.0,
+    "root_angle": 35.0,
+    "evidence": 0.25,
+    "precursor_surprise": -1.0,
+    "retention_surprise": -1.0,
+}
 
 
 @dataclass(frozen=True)
@@ -101,7 +107,7 @@ class Rescorer:
         `singles` name the features that can stand alone as a score when there is too little data
         to learn from. Each also gives a feature for its lead over the spectrum's other candidates.
         """
-        contest = _Contest(candidates, compete, (_COMBINED, *singles), self.seed)
+        contest = _Contest(candidates, compete, (_COMBINED, "binomial_score", *singles), self.seed)
         files = spectra.file[candidates.rows]
         confident = contest.confident(candidates.features | candidates.network_features)
 
@@ -111,8 +117,6 @@ class Rescorer:
 
         model, note = self._model_for(candidates.take(confident))
         features = plain | candidates.network_features | self._similarity(model, candidates)
-        terms = [weight * features[n] for n, weight in _COMBINATION.items() if n in features]
-        features[_COMBINED] = np.sum(terms, axis=0)
         times = spectra.retention_time[candidates.rows]
         irt = self._irt(candidates, times, confident)
         retention = calibrate_retention(irt, times, files, confident)
@@ -122,6 +126,8 @@ class Rescorer:
             counts = retention.calibrated_files, len(np.unique(spectra.file))
             notes.append("Retention times are calibrated in {} of {} files.".format(*counts))
 
+        terms = [weight * features[n] for n, weight in _COMBINATION.items() if n in features]
+        features[_COMBINED] = np.sum(terms, axis=0)
         learned = contest.learn(features)
         if learned.single_feature:
             notes.append(

@@ -77,6 +77,11 @@ def other_explanations(peptide: Peptide, window: Peptide, seen: Array, tolerance
             for mod, usual in USUAL_SITES.items()
             if abs(mod.mass - gain) <= width and not sites.isdisjoint(usual)
         ][:1]
+        found += [
+            f"no {mod.name or mod.proforma()}"
+            for mod in window.mods[start:end]
+            if mod and abs(mod.mass + gain) <= width
+        ]
         if abs(gain) <= width:
             found.append("equal mass")
     total = gains[changed].sum()

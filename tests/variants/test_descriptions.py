@@ -24,6 +24,7 @@ def test_substitutions_count_from_the_start_of_the_protein():
         ("GSMLK", "GAMLK", "1111", ""),  # a peak lies between the change and the methionine
         ("GSMLK", "GAMLK", "1011", "Oxidation"),
         ("NVFLK", "GVFLK", "1111", "Carbamidomethyl"),
+        ("AGC[+57.02]K", "ANC[+57.02]K", "101", "no Carbamidomethyl"),
         ("GTVLK", "GVTLK", "1011", "equal mass"),
     ],
 )
