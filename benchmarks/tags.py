@@ -18,7 +18,7 @@ SPECIES = "human", "mouse"
 BLAST_OPTIONS = "-task blastp-short -evalue 20000 -comp_based_stats 0 -outfmt 6"
 QUIET_BLAST = {"BLAST_USAGE_REPORT": "false"}
 BSA = "P02769"
-# The spectra behind the PEAKS paper's table are from a Q-TOF of 2003, with free cysteine.
+# The spectra behind the PEAKS paper's table are from a Q-TOF, with free cysteine.
 BSA_SETTINGS = "fragment_tolerance=0.1Da", "fixed_mods=[]", "hits=32"
 
 
@@ -93,7 +93,7 @@ def on_swissprot(data: Path, work: Path, device: str) -> list[Table]:
     part = proteins.select(np.arange(len(proteins)) % 10 == 0)
     write_fasta(tenth, part)
     sizes = len(part.text) - len(part), len(proteins.text) - len(proteins)
-    del proteins, part  # a child process would start with this memory as its peak
+    del proteins, part
     growth = []
     for fasta, residues in zip((tenth, whole), sizes, strict=True):
         usage = search(data / "tags/human.tsv", fasta, out, device)

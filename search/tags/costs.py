@@ -68,7 +68,7 @@ class CostModel:
             np.fill_diagonal(likely, 0)
             likely *= (1 - identity) / likely.sum(0)
             np.fill_diagonal(likely, identity)
-        bits = np.maximum(surprise(likely), 0)[np.ix_(_LIKE, _LIKE)]
+        bits: Array = np.maximum(surprise(likely), 0)[np.ix_(_LIKE, _LIKE)]
         same = np.eye(len(RESIDUES), dtype=bool)
         rare = ~same & (np.arange(len(RESIDUES))[:, None] >= _STANDARD)
         bits[rare] = np.inf  # nothing mutates into U or O

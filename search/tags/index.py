@@ -55,7 +55,7 @@ class SeedIndex:
         def kept(positions: Array, ends: Array) -> SortedPositions:
             return SortedPositions(device.keep(positions), np.append(0, ends.astype(np.int64)))
 
-        self.sites = np.count_nonzero(words[MARGIN:-MARGIN] & SITE_BIT)
+        self.sites = int(np.count_nonzero(words[MARGIN:-MARGIN] & SITE_BIT))
         room = launch.PIECES * self.sites
         masses = model.alphabet.masses_by_code()
         self.peptides = kept(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -60,13 +61,19 @@ class Matches:
 
     def take(self, rows: Array) -> "Matches":
         """Select by row numbers or by a mask."""
-        columns = (getattr(self, field.name) for field in fields(self))
-        return Matches(*(c[rows] if isinstance(c, np.ndarray) else c.take(rows) for c in columns))
+
+        def select(column: Any) -> Any:
+            return column[rows] if isinstance(column, np.ndarray) else column.take(rows)
+
+        return Matches(*(select(getattr(self, field.name)) for field in fields(self)))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Matches"]) -> "Matches":
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
-        return cls(*(getattr(c[0], "concatenate", np.concatenate)(c) for c in columns))
+        def join(name: str) -> Any:
+            columns = [getattr(part, name) for part in parts]
+            return getattr(columns[0], "concatenate", np.concatenate)(columns)
+
+        return cls(*(join(field.name) for field in fields(cls)))
 
     @classmethod
     def empty(cls) -> "Matches":

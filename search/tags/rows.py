@@ -155,7 +155,7 @@ def _block_costs(spans: _Spans, model: CostModel, longest: int) -> Array:
 
 
 def _block_starts(cuts: int, longest: int) -> Array:
-    return np.maximum(np.arange(cuts)[:, None] - np.arange(1, longest + 1), 0)
+    return (np.arange(cuts)[:, None] - np.arange(1, longest + 1)).clip(0)
 
 
 def _block_sums(totals: Array, longest: int) -> Array:

@@ -29,9 +29,9 @@ def _places(length: int) -> Array:
     """The place of each segment's multiset; one past the last if it has an unknown letter."""
     digits = CODES ** np.arange(length)[::-1]
     segments = np.arange(CODES**length)[:, None] // digits % CODES
-    places = np.full(CODES**length, len(_MULTISETS[length]))
+    places: Array = np.full(CODES**length, len(_MULTISETS[length]))
     places[_MULTISETS[length] @ digits] = np.arange(len(_MULTISETS[length]))
-    return places[np.sort(segments, axis=1) @ digits]
+    return np.asarray(places[np.sort(segments, axis=1) @ digits])
 
 
 @cache
@@ -79,8 +79,8 @@ class S4Matrix:
         return np.hstack([letters, self._insertions.spell(masses)])
 
     def _remainders(self, masses: Array) -> Array:
-        left = masses[:, None] - self._model.choice_masses
-        return np.maximum(left, -self._model.tolerance - 1, out=left)
+        left: Array = masses[:, None] - self._model.choice_masses
+        return left.clip(-self._model.tolerance - 1)
 
     def _columns(self, length: int, masses: Array) -> Array:
         if length == 0:

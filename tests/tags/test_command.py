@@ -19,7 +19,15 @@ def table(path):
 def words(tmp_path):
     (tmp_path / "db.fasta").write_text(FASTA)
     (tmp_path / "tags.txt").write_text("LVNETLEFAK\nno?\nWWWCCC\nHPEYAVSVLLR\n")
-    return "tags", tmp_path / "tags.txt", "--fasta", tmp_path / "db.fasta", "-o", tmp_path / "out"
+    return (
+        "tags",
+        tmp_path / "tags.txt",
+        "--fasta",
+        tmp_path / "db.fasta",
+        "device=cpu",
+        "-o",
+        tmp_path / "out",
+    )
 
 
 @pytest.mark.parametrize("options", [(), ("polish=2",)])
@@ -79,7 +87,9 @@ def test_a_compressed_database_gives_the_hits_of_the_original(run_cli, words, tm
     words[1].write_text("\n".join(tags))
     assert run_cli("compress", words[3], "-o", tmp_path / "small.fasta").status == 0
     assert run_cli(*words).status == 0
-    assert run_cli(*words[:3], tmp_path / "small.fasta", "-o", tmp_path / "small").status == 0
+    assert (
+        run_cli(*words[:3], tmp_path / "small.fasta", *words[4:-1], tmp_path / "small").status == 0
+    )
     expected = table(words[-1] / "matches.tsv")
     assert table(tmp_path / "small/matches.tsv") == expected
     assert len({row["query"] for row in expected}) >= 12

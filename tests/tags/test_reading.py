@@ -103,6 +103,7 @@ def test_confidences_that_do_not_fit_are_dropped_aloud(read, caplog):
         ("tag\n", "holds no tags"),
         ("a_1,b_2\n3,4\n", "needs a column named tag"),
         ("BEGIN IONS\nEND IONS\n", "run dmss denovo first"),
+        (MZTAB.format("charge", "AK\tnull\ts1\t2") + "AMK\n", "line 5: 'AMK' does not begin"),
         (MZTAB.format("charge", "AMK\tnull"), "line 4: 3 cells under 5 columns"),
     ],
 )

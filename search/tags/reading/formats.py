@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dmss.errors import InputError
 from dmss.io.tables import Table, find_header, read_table
-from dmss.io.text import line_error, read_lines, read_start
+from dmss.io.text import excerpt, line_error, read_lines, read_start
 
 TAG_COLUMNS = (
     "tag", "de novo peptide", "peptide", "predictions", "preds", "sequence", "tags", "peptides",
@@ -96,6 +96,8 @@ def _mztab(path: Path) -> Iterator[Entry]:
                 raise line_error(path, number, cause)
             table.rows.append(["" if cell == "null" else cell for cell in cells])
             table.lines.append(number)
+        elif table.header and cells[0] and not re.fullmatch("[A-Z]{3}", cells[0]):
+            raise line_error(path, number, f"{excerpt(cells[0])} does not begin a line of mzTab")
     if proforma := [name for name in table.header if "proforma" in name.lower()]:
         return _rows(table, table.texts(proforma[0]))
     texts = table.texts("sequence")
@@ -123,6 +125,8 @@ def _lutefisk(path: Path) -> Iterator[Entry]:
             title, in_table = " ".join(words[1:]), False
         elif words[:2] == ["Sequence", "Rank"]:
             in_table = True
-        elif in_table and len(words) > 1 and words[1].isdecimal():
+        elif words[:2] == ["Search", "time:"]:
+            in_table = False
+        elif in_table and words:
             # Oxidised methionine is written in lower case.
             yield Entry(number, words[0].replace("m", "M(ox)"), title, only_gaps=True)
