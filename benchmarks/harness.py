@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -41,21 +40,31 @@ class Usage:
     output: str  # standard output and error
 
 
+# A process inherits its parent's peak memory, so a small one stands between us and the command.
+_METER = """
+import os, sys
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(f"\\n{usage.ru_utime + usage.ru_stime} {usage.ru_maxrss}")
+sys.exit(status != 0)
+"""
+
+
 def timed(command: Sequence[Word], environment: Mapping[str, str] | None = None) -> Usage:
     """Run a command to its end and say what it cost."""
-    with tempfile.TemporaryFile("w+") as log:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            command, stdout=log, stderr=log, env={**os.environ, **(environment or {})}
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        wall = time.perf_counter() - start
-        log.seek(0)
-        output = log.read()
+    start = time.perf_counter()
+    process = subprocess.run(
+        [sys.executable, "-S", "-c", _METER, *command],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+        env={**os.environ, **(environment or {})},
+    )
     if process.returncode:
-        raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{output[-2000:]}")
-    return Usage(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1e6, output)
+        raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{process.stdout[-2000:]}")
+    output, _, meter = process.stdout.rstrip().rpartition("\n")
+    seconds, kilobytes = map(float, meter.split())
+    return Usage(seconds, time.perf_counter() - start, kilobytes / 1e6, output)
 
 
 def run_dmss(*words: Word) -> Usage:
