@@ -25,6 +25,7 @@ _CONFIDENCE_COLUMNS: dict[str, Callable[[float], float]] = {
 }
 # A minus is a sign only where no digit comes before it: Novor joins its numbers with it.
 _NUMBER = re.compile(r"(?:(?<![\d.])-)?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_OTHER_MZTAB_LINES = "MTD", "PRH", "PRT", "PEH", "PEP", "SMH", "SML"
 _MZTAB_MODIFICATION = re.compile(r"(\d+)-[^;|]*?(?:(UNIMOD:\d+)|CHEMMOD:([+-][\d.]+))")
 
 
@@ -96,7 +97,7 @@ def _mztab(path: Path) -> Iterator[Entry]:
                 raise line_error(path, number, cause)
             table.rows.append(["" if cell == "null" else cell for cell in cells])
             table.lines.append(number)
-        elif table.header and cells[0] and not re.fullmatch("[A-Z]{3}", cells[0]):
+        elif table.header and cells[0] not in ("", "COM", *_OTHER_MZTAB_LINES):
             raise line_error(path, number, f"{excerpt(cells[0])} does not begin a line of mzTab")
     if proforma := [name for name in table.header if "proforma" in name.lower()]:
         return _rows(table, table.texts(proforma[0]))
