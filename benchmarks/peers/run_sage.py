@@ -7,12 +7,13 @@ import gzip
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from sagepy import core
 
 
-def main(job: dict) -> None:
+def main(job: dict[str, Any]) -> None:
     fasta = "".join(gzip.decompress(Path(path).read_bytes()).decode() for path in job["fasta"])
     mods = {"static_mods": {"C": "[UNIMOD:4]"}, "variable_mods": {"M": ["[UNIMOD:35]"]}}
     enzyme = core.EnzymeBuilder(2, 7, 50, "KR", "P", c_terminal=True)

@@ -35,6 +35,7 @@ DESCRIBE_WINDOWS = Kernel(
     "candidates/windows.cu",
     "describe_windows",
     blocks=tiles("peptides", 1024),
+    lanes=128,
     rules=[INSIDE_TEXT],
     **WINDOWS,
     **FIXED_MASSES,

@@ -25,6 +25,7 @@ SCORE_WINDOWS = Kernel(
     "candidates/windows.cu",
     "score_windows",
     blocks="spectra",
+    lanes=128,
     rules=[
         Rule("queries inside the index", lambda c: c.query_first + c.query_count <= c.peptides),
         INSIDE_TEXT,

@@ -46,8 +46,8 @@ def _write_inputs(folder: Path, config: DictConfig) -> SpectrumBatch:
     spectra = simulate(sample, Predictor.load(config.model_dir, "cpu"), rng)
     write_mgf(folder / "spectra.mgf", spectra)
     write_fasta(folder / "proteins.fasta", proteins)
-    columns = {"peptide": sample.peptides.proforma(), "charge": sample.charges}
-    write_tsv(folder / "peptides.tsv", {k: v[:SAMPLE_PEPTIDES] for k, v in columns.items()})
+    first = sample.peptides.proforma()[:SAMPLE_PEPTIDES]
+    write_tsv(folder / "peptides.tsv", {"peptide": first, "charge": sample.charges[: len(first)]})
     changed = sample.peptides.take(sample.origins == "variant").sequences()[:SAMPLE_PEPTIDES]
     # Swapping the first two residues is the commonest de novo error.
     (folder / "tags.txt").write_text("".join(f"{s[1]}{s[0]}{s[2:]}\n" for s in changed))

@@ -103,7 +103,9 @@ def _best_conditions(predictor: Predictor, trial: Candidates, angles: Angles) ->
     description = predictor.intensity_model.description
     trained = description.coverage.energies
     energies = (
-        [None, *np.unique(np.linspace(*trained, ENERGY_STEPS)).tolist()] if trained else [None]
+        [None, *np.unique(np.linspace(trained[0], trained[1], ENERGY_STEPS)).tolist()]
+        if trained
+        else [None]
     )
     default, *others = description.instruments
     options = [Conditions(default, nce) for nce in energies]

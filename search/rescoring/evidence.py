@@ -15,7 +15,8 @@ def evidence_from_files(files: Sequence[Path], psms: Psms, model: RunModel) -> E
     """The files are read again, since keeping every peak would make memory grow with the run."""
 
     def keys(file: Array, index: Array) -> Array:
-        return file.astype(np.int64) << 40 | index
+        packed: Array = file.astype(np.int64) << 40 | index
+        return packed
 
     def fetch(rows: Array) -> tuple[SpectrumBatch, Array]:
         wanted = keys(psms.file[rows], psms.index[rows])

@@ -29,7 +29,7 @@ def describe_hits(
     )
     windows = rules.fix(PeptideBatch.from_text(proteins.text, starts, hits.peptides.lengths))
     in_protein = starts - proteins.offsets[proteins.protein_at(starts)]
-    seen = (hits.observed > 0).any(axis=1)
+    seen = hits.observed.max(axis=1) > 0
     texts = Variants(*np.full((4, len(hits)), "", object))
     for row in np.flatnonzero(findings.is_variant[chosen]).tolist():
         peptide, window = hits.peptides[row], windows[row]
