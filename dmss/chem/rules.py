@@ -173,8 +173,8 @@ class _Slots:
         fits = allowed[bounds[1:] - 1 if side else bounds[:-1]]
         if rule.protein_only:
             fits &= self._ends[:, side]
-        found = (self.offsets[1:] - 1 if side else self.offsets[:-1])[fits]
-        return found
+        slots: Array = (self.offsets[1:] - 1 if side else self.offsets[:-1])[fits]
+        return slots
 
     def batch(self) -> PeptideBatch:
         return replace(
