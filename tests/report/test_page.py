@@ -67,6 +67,11 @@ def test_sorting_searching_filtering_and_paging(show, results):
     assert page.texts("#count") == ["1-20 of 1,200"]
 
 
+def test_variants_do_not_lead_the_table_by_their_higher_scores(show, results):
+    page = show(results.with_columns(score=results.psms.score + 100 * results.psms.is_variant))
+    assert page.texts("tbody td:nth-child(2)")[:2] == ["P0", "P1"]
+
+
 def test_variants_and_protein_coverage(show, results):
     page = show(results)
     page.click("#tabs button", "Variants")

@@ -65,7 +65,7 @@ function drawPeaks({ node, x, y }, peaks, sign, seenLabels) {
 
 function mirrorPlot(observed, predicted, zoom) {
   const everyMz = [...observed, ...predicted]
-    .filter((peak) => peak.label || peak.height >= 2)
+    .filter((peak) => peak.height >= (peak.label ? 1 : 2))
     .map((peak) => peak.mz);
   const xRange = zoom ?? [Math.min(...everyMz) - 30, Math.max(...everyMz) + 30];
   const plot = axes({

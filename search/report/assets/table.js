@@ -10,12 +10,16 @@ class Table {
     const isFilled = (limit) =>
       view.rows.some((row) => view.q(row) <= limit && view.kind(row) !== "decoy");
     byId("threshold").value = [data.fdr, 0.05].find(isFilled) ?? 1;
-    this.sortBy(view.columns.find((column) => column.name === "Score"), true);
+    // Scores only break ties, since those of variants are on a scale of their own.
+    const named = (name) => view.columns.find((column) => column.name === name);
+    this.sorted = view.rows;
+    this.sortBy(named("Score"), true);
+    this.sortBy(named("q-value"), false);
   }
 
   sortBy(column, descending) {
     Object.assign(this, { column, descending });
-    const keyed = this.view.rows.map((row) => [column.value(row), row]);
+    const keyed = this.sorted.map((row) => [column.value(row), row]);
     const sign = descending ? -1 : 1;
     keyed.sort(([a], [b]) => (a === null) - (b === null) || sign * ((a > b) - (a < b)));
     this.sorted = keyed.map(([, row]) => row);
