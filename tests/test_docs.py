@@ -1,0 +1,44 @@
+"""The manual's examples run, its links lead somewhere, and its list of settings is current."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from dmss.cli.help import settings_page
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
+EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.stem
+)
+def test_the_examples_run(page, demo, run_cli, tmp_path, monkeypatch):
+    shutil.copytree(demo.folder, tmp_path / "demo")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in EXAMPLE.findall(page.read_text()):
+        if language == "python":
+            exec(code, names)
+        elif all(line.startswith("dmss ") for line in code.replace("\\\n", "").splitlines()):
+            for line in code.replace("\\\n", "").splitlines():
+                outcome = run_cli(*shlex.split(line, comments=True)[1:])
+                assert outcome.status == 0, outcome.err
+        else:
+            subprocess.run(["bash", "-ec", code], check=True)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_settings_page_is_current():
+    """Renew it with `python -m dmss.cli.help > docs/settings.md`."""
+    assert (ROOT / "docs/settings.md").read_text() == settings_page() + "\n"
