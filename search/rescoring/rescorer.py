@@ -198,7 +198,8 @@ def to_psms(
     best, own = candidates.take(chosen), spectra.take(candidates.rows[chosen])
     plain = winners(candidates.rows, rescored.scores_without_dmss, candidates.is_decoy)
     plain_scores, plain_is_decoy = rescored.scores_without_dmss[plain], candidates.is_decoy[plain]
-    competed = np.isfinite(plain_scores)
+    # Both competitions are over the same spectra: those that did not go to a variant.
+    plain_q = q_values(plain_scores, plain_is_decoy, is_variant)
     return Psms(
         file=own.file,
         index=own.index,
@@ -213,8 +214,8 @@ def to_psms(
         proteins=proteins,
         score=rescored.scores[chosen],
         q_value=q_values(rescored.scores[chosen], best.is_decoy, is_variant),
-        score_without_dmss=np.where(competed, plain_scores, np.nan),
-        q_value_without_dmss=np.where(competed, q_values(plain_scores, plain_is_decoy), 1.0),
+        score_without_dmss=np.where(is_variant, np.nan, plain_scores),
+        q_value_without_dmss=np.where(is_variant, 1.0, plain_q),
         is_decoy_without_dmss=plain_is_decoy,
         spectral_angle=rescored.features["spectral_angle"][chosen],
         precursor_error_ppm=best.errors_ppm,
