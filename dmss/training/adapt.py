@@ -1,5 +1,6 @@
 """A quick fine-tune in memory, for the confident spectra of a search. It needs no Lightning."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from dmss.prediction.predictor import Predictor
 from dmss.training.corpus import Chunk, Corpus, Role
 from dmss.training.examples import Examples, MemorySource
 from dmss.training.metrics import spectral_angles
+from dmss.training.muon import adam_step
 from dmss.training.objective import Objective
 from dmss.training.optimisation import Optimisation
 from dmss.training.split import held_out
@@ -84,12 +86,13 @@ def _mean_angle(predictor: Predictor, examples: Examples, instrument: str | None
 
 @torch.enable_grad()
 def _fit(network: DMSS, chunks: list[Chunk], device: torch.device, seed: int) -> None:
-    objective, optimizer = Objective(QUICK.loss, (0, 1)), QUICK.optimizer_for(network)
+    """Without a torch optimiser, whose constructor spends seconds importing the compiler."""
+    objective = Objective(QUICK.loss, (0, 1))
+    state: defaultdict[torch.Tensor, dict[str, torch.Tensor]] = defaultdict(dict)
     for epoch in range(QUICK.epochs):
         stream = BatchStream(chunks, QUICK.batch_size, (seed, epoch))
         for step, batch in enumerate(stream):
-            QUICK.set_rate(optimizer, epoch, step, len(stream))
-            optimizer.zero_grad()
+            network.zero_grad()
             loss = objective.losses(network, batch.to(device)).sum() / QUICK.batch_size
             torch.autograd.backward(loss)
-            optimizer.step()
+            adam_step(network.parameters(), state, QUICK.rate(epoch, step, len(stream)))

@@ -73,7 +73,8 @@ class NetworkTraining(LightningModule):
 
     def training_step(self, batch: Batch, step: int) -> Tensor:
         steps = int(self.trainer.num_training_batches)
-        self.optimisation.set_rate(self.trainer.optimizers[0], self.current_epoch, step, steps)
+        for group in self.trainer.optimizers[0].param_groups:
+            group["lr"] = self.optimisation.rate(self.current_epoch, step, steps)
         losses = self.objective.losses(self.network, batch)
         self._count(0, losses)
         # Not the mean: a row of a rare length, in a small batch, must not weigh more than others.

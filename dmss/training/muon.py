@@ -4,7 +4,7 @@ torch.optim.Muon takes matrices only and works in bfloat16, which most CPUs emul
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
@@ -28,6 +28,24 @@ def orthogonalise(matrices: Tensor) -> Tensor:
     return x
 
 
+@torch.no_grad()
+def adam_step(weights: Iterable[Tensor], state: defaultdict[Tensor, Any], lr: float) -> None:
+    """One fused Adam step. `state` starts as an empty defaultdict(dict)."""
+    gradients = {weight: weight.grad for weight in weights if weight.grad is not None}
+    for weight in gradients:
+        if not state[weight]:
+            step = torch.zeros((), device=weight.device)
+            mean, square = torch.zeros_like(weight), torch.zeros_like(weight)
+            state[weight].update(step=step, mean=mean, square=square)
+    means, squares, steps = (
+        [state[w][key] for w in gradients] for key in ("mean", "square", "step")
+    )
+    adam(
+        list(gradients), list(gradients.values()), means, squares, [], steps, fused=True,
+        amsgrad=False, beta1=0.9, beta2=0.99, lr=lr, weight_decay=0.0, eps=1e-8, maximize=False,
+    )  # fmt: skip
+
+
 class Muon(torch.optim.Optimizer):
     """Steps `matrices` along their orthogonalised momentum, and `others` as Adam does.
 
@@ -44,7 +62,7 @@ class Muon(torch.optim.Optimizer):
         loss = closure() if closure else None
         with torch.no_grad():
             self._step_matrices(self.param_groups[0])
-            self._step_others(self.param_groups[1])
+            adam_step(self.param_groups[1]["params"], self.state, self.param_groups[1]["lr"])
         return loss
 
     def _step_matrices(self, group: dict[str, Any]) -> None:
@@ -65,17 +83,3 @@ class Muon(torch.optim.Optimizer):
             state["momentum"] = torch.zeros_like(weight)
         momentum = state["momentum"].lerp_(weight.grad, 1 - MOMENTUM)
         return torch.lerp(weight.grad, momentum, MOMENTUM)
-
-    def _step_others(self, group: dict[str, Any]) -> None:
-        weights = [weight for weight in group["params"] if weight.grad is not None]
-        states = [self.state[weight] for weight in weights]
-        for weight, state in zip(weights, states, strict=True):
-            if not state:
-                state["step"] = torch.zeros((), device=weight.device)
-                state["mean"], state["square"] = torch.zeros_like(weight), torch.zeros_like(weight)
-        means, squares, steps = ([s[key] for s in states] for key in ("mean", "square", "step"))
-        adam(
-            weights, [weight.grad for weight in weights], means, squares, [], steps,
-            fused=True, amsgrad=False, beta1=0.9, beta2=0.99, lr=group["lr"],
-            weight_decay=0.0, eps=1e-8, maximize=False,
-        )  # fmt: skip

@@ -48,12 +48,11 @@ class Optimisation:
             self.weight_decay,
         )
 
-    def set_rate(self, optimizer: torch.optim.Optimizer, epoch: int, step: int, steps: int) -> None:
+    def rate(self, epoch: int, step: int, steps: int) -> float:
         """The rate depends on the position alone, so a resumed run needs no scheduler state."""
         done = (epoch + (step + 0.5) / steps) / self.epochs
         if self.schedule == "cosine":
             factor = (1 + math.cos(math.pi * done)) / 2
         else:
             factor = min(done / WARM_UP, 1, (1 - done) / LINEAR_DECAY)
-        for group in optimizer.param_groups:
-            group["lr"] = self.learning_rate * factor
+        return self.learning_rate * factor

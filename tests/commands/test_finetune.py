@@ -1,0 +1,84 @@
+import re
+
+import numpy as np
+import pytest
+from safetensors.torch import load_file
+
+from dmss.model.storage import SHIPPED_MODELS, save_model
+from dmss.prediction.predictor import Predictor
+from support.training_data import (
+    batch_of,
+    invented_spectra,
+    invented_times,
+    untrained_model,
+    write_prosit,
+)
+
+
+@pytest.fixture
+def finetune(run_cli, tmp_path):
+    spectra = write_prosit(tmp_path / "spectra.hdf5", invented_spectra(200))
+
+    def call(*words, data=spectra, status=0):
+        settings = ["epochs=2", "batch_size=16", "threads=1", "device=cpu", *words]
+        outcome = run_cli("finetune", data, "-o", tmp_path / "tuned", *settings)
+        assert outcome.status == status, outcome.err
+        return outcome
+
+    return call
+
+
+def changed_parts(base, tuned):
+    """Such as `0.head`: the network's number, and its part."""
+    old, new = (load_file(folder / "intensity.safetensors") for folder in (base, tuned))
+    return {".".join(name.split(".")[:2]) for name in old if not old[name].equal(new[name])}
+
+
+def before_and_after(outcome):
+    pattern = r"(?:Before|After) fine-tuning: median [a-z ]+ ([\d.]+)"
+    return [float(figure) for figure in re.findall(pattern, outcome.out)]
+
+
+def test_the_trunk_is_frozen_and_the_new_instrument_is_the_default(finetune, tmp_path):
+    before, after = before_and_after(finetune())
+    assert after > before + 0.05
+    assert changed_parts(SHIPPED_MODELS, tmp_path / "tuned") == {"0.conditions", "0.head"}
+    predictor, peptide = Predictor.load(tmp_path / "tuned", "cpu"), batch_of("PEPTIDEK")
+    default = predictor.intensities(peptide, 2, 30)
+    for name in predictor.instruments:
+        assert np.array_equal(predictor.intensities(peptide, 2, 30, name), default)
+
+
+def test_thawing_trains_the_trunk_of_each_network_that_has_rows(finetune, tmp_path):
+    save_model(untrained_model(ion_types=(2, 2, 4, 6)), tmp_path / "base")
+    finetune("--model", tmp_path / "base", "thaw=true")
+    trunks = {
+        part for part in changed_parts(tmp_path / "base", tmp_path / "tuned") if "trunk" in part
+    }
+    assert trunks == {"1.trunk", "2.trunk"}
+
+
+def test_a_new_modification_is_learned_with_the_trunk_frozen(finetune, tmp_path):
+    examples = invented_times(150)
+    rows = zip(examples.peptides.sequences(), examples.targets, strict=True)
+    path = tmp_path / "times.csv"
+    path.write_text("peptide,rt\n" + "".join(f"{p}S,0\n{p}S[Phospho],100\n" for p, _ in rows))
+    before, after = before_and_after(
+        finetune("task=irt", "epochs=3", "batch_size=16", "learning_rate=0.02", data=path)
+    )
+    assert after < before / 2
+    plain, modified = Predictor.load(tmp_path / "tuned", "cpu").irt(
+        batch_of("AGEDS", "AGEDS[Phospho]")
+    )
+    assert modified > plain + 50
+
+
+def test_a_model_of_the_wrong_task_is_named(finetune, tmp_path):
+    save_model(untrained_model("irt"), tmp_path / "base")
+    assert "an intensity model is needed" in finetune("--model", tmp_path / "base", status=2).err
+
+
+def test_the_base_model_is_never_replaced(finetune, tmp_path):
+    save_model(untrained_model(), tmp_path / "tuned")
+    outcome = finetune("--model", tmp_path / "tuned", "--overwrite", status=2)
+    assert "would replace the model" in outcome.err
