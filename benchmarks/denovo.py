@@ -1,7 +1,6 @@
 """De novo sequencing: accuracy and speed, beside CompNovoCID and Casanovo."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,18 +11,14 @@ from dmss.io.mgf_writer import write_mgf
 from dmss.io.spectra import read_all_spectra
 from dmss.io.tsv import write_tsv
 from dmss.settings import load_config, read_settings
-from search.denovo.candidates import Sites
-from search.denovo.hypotheses import Hypotheses, hypotheses_of
+from search.denovo.hypotheses import hypotheses_of
 from search.denovo.learned.evidence import Evidence
 from search.denovo.learned.rewards import LearnedSearch
 from search.denovo.learned.weights import load_weights
 from search.denovo.settings import SequencingSettings
-from search.kernels.choice import choose_device
 from search.kernels.cpu import CpuDevice
-from search.kernels.device import Device
 
 PEER_STRIDE = 12  # CompNovoCID gets every twelfth spectrum
-KERNEL_STRIDE = 4
 VARIANTS = {
     "default": (),
     "without DMSS": ("scoring.network_calls=0",),
@@ -37,8 +32,7 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     peer = _compnovo(data, work, human)
     count = len(read_all_spectra([human])[0])
     rates = {f"dmss denovo, {name}": count / usage.cpu_seconds for name, usage in usages.items()}
-    kernel, passes = _kernels(human, device)
-    rates["The candidate kernel alone, k = 100"] = kernel
+    rates["The candidate kernel alone, k = 100"] = _kernel_rate(human)
     rows = [[name, rate, rate / peer[0] if peer else "no peer"] for name, rate in rates.items()]
     method = (
         f"Human spectra, one thread, with start-up; {usages['default'].peak_gb:.2f} GB at most."
@@ -49,7 +43,7 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     speed = Table(
         "De novo speed", ["", "Spectra per CPU second", "Against CompNovoCID"], rows, method
     )
-    return [accuracy, speed, passes]
+    return [accuracy, speed]
 
 
 def _accuracy(data: Path, work: Path, device: str) -> tuple[Table, dict[str, Usage]]:
@@ -135,43 +129,13 @@ def _compnovo(data: Path, work: Path, labelled: Path) -> tuple[float, float] | N
     return len(spectra) / usage.cpu_seconds, score(data, "denovo", mgf, table)["peptide_recall"]
 
 
-def _kernels(path: Path, device_name: str) -> tuple[float, Table]:
-    """Spectra per CPU second at k = 100, and the table of the pass at k = 1."""
+def _kernel_rate(path: Path) -> float:
+    """Spectra per CPU second at k = 100, with all the hypotheses that sequencing would search."""
     settings, weights = read_settings(SequencingSettings, load_config("denovo")), load_weights()
-    spectra = read_all_spectra([path])[0].take(slice(None, None, KERNEL_STRIDE))
-
-    def prepared(device: Device) -> tuple[LearnedSearch, Hypotheses, Sites]:
-        learned = LearnedSearch(device, settings, weights.rewards, weights.prior)
-        evidence = Evidence(device, spectra, settings)
-        return learned, *learned.rewards(evidence, hypotheses_of(spectra, settings))
-
-    def seconds(device: Device, k: int, clock: Callable[[], float]) -> float:
-        learned, hypotheses, sites = prepared(device)
-        times = []
-        for _ in range(3):
-            start = clock()
-            device.download(learned.search.run(hypotheses, sites, k)[2])
-            times.append(clock() - start)
-        return min(times)
-
-    one = CpuDevice(1)
-    learned, hypotheses, _ = prepared(one)
-    cells = hypotheses.totals.sum() / learned.search.bin_width * learned.search.alphabet.inner_end
-    times = {
-        "scalar, 1 thread": seconds(CpuDevice(1, "scalar"), 1, time.process_time),
-        f"{one.simd_level}, 1 thread": seconds(one, 1, time.process_time),
-        f"{one.simd_level}, 2 threads (wall time)": seconds(CpuDevice(2), 1, time.perf_counter),
-    }
-    if (chosen := choose_device(device_name, 1)).name != "cpu":
-        times[chosen.describe()] = seconds(chosen, 1, time.perf_counter)
-    rows = [
-        [name, cells / 1e9 / own, times["scalar, 1 thread"] / own] for name, own in times.items()
-    ]
-    method = (
-        "The candidate kernel at k = 1, painting included. A cell is one residue tried at one "
-        "mass: a 16-bit load, add and maximum. A core with two 512-bit units can do 32 a cycle."
-    )
-    table = Table(
-        "The de novo pass", ["Build", "Billion cells per second", "Against scalar"], rows, method
-    )
-    return len(spectra) / seconds(one, 100, time.process_time), table
+    spectra, device = read_all_spectra([path])[0], CpuDevice(1)
+    learned = LearnedSearch(device, settings, weights.rewards, weights.prior)
+    evidence = Evidence(device, spectra, settings)
+    hypotheses, sites = learned.rewards(evidence, hypotheses_of(spectra, settings))
+    start = time.process_time()
+    learned.search.run(hypotheses, sites, 100)
+    return len(spectra) / (time.process_time() - start)

@@ -22,7 +22,7 @@ from search.denovo.learned.weights import load_weights
 from search.denovo.merging import Merger, leaders_of
 from search.denovo.sequencer import Sequencer
 from search.denovo.settings import SequencingSettings
-from search.kernels.choice import choose_device
+from search.kernels.choice import choose_device, network_device
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +80,8 @@ def _sequencer(job: Job, weights_dir: Path | None, config: DictConfig) -> Sequen
     from dmss.prediction.predictor import Predictor
 
     torch.set_num_threads(config.threads)
-    return Sequencer(job.settings, Predictor.load(job.model_dir, config.device), device, weights)
+    predictor = Predictor.load(job.model_dir, network_device(config.device, device))
+    return Sequencer(job.settings, predictor, device, weights)
 
 
 def _shards(job: Job) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:

@@ -26,7 +26,7 @@ from search.denovo.training.calibration import Trial
 from search.denovo.training.examples import Examples
 from search.denovo.training.reading import examples_of
 from search.denovo.training.recipe import Recipe, Stage, Trained
-from search.kernels.choice import choose_device
+from search.kernels.choice import choose_device, network_device
 
 logger = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ def run(config: DictConfig) -> None:
     job = read_settings(Job, config)
     torch.set_num_threads(config.threads)
     device = choose_device(config.device, config.threads)
-    predictor = Predictor.load(job.model_dir, config.device)
+    predictor = Predictor.load(job.model_dir, network_device(config.device, device))
     start = load_weights(Path(str(config.scoring.weights)) if config.scoring.weights else None)
     files = spectrum_files(job.inputs)
     results, inputs = (FILE_NAME, REPORT, "config.yaml"), [*files, *job.fasta]

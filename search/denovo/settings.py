@@ -23,6 +23,7 @@ class Scoring:
     name: Literal["learned", "peaks"]
     candidates: int
     network_calls: int
+    isoleucine: bool
 
     def __post_init__(self) -> None:
         require(1 <= self.candidates <= MAX_K, "scoring.candidates", f"from 1 to {MAX_K:,}")

@@ -30,7 +30,7 @@ def spell_isoleucines(
     odds = prior.isoleucine_odds(peptides)[is_l].astype(np.float64)
     owners = row_numbers(peptides.offsets)[is_l]
     is_best = answers.ranks[owners] == 1
-    if scorer.predictor and is_best.any():
+    if scorer.predictor and scorer.evidence.settings.scoring.isoleucine and is_best.any():
         terms = isoleucine_terms(scorer, answers.pairs.take(answers.ranks == 1), prior)
         masses = row_cumsums(peptides.residue_masses(), peptides.offsets)[is_l]
         places = answers.rows[owners] << 20 | np.rint(20 * masses).astype(np.int64)

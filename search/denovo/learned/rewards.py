@@ -79,11 +79,11 @@ class LearnedSearch:
 
     def _sites(self, linked: Linked, totals: devices.Array, worthy: devices.Array) -> Sites:
         xp = self._device.xp
-        sites = linked.sites.take(worthy[linked.sites.owners])
+        sites = linked.sites.take(xp.flatnonzero(worthy[linked.sites.owners]))
         outputs = self._model.second_round(self._device, sites.features)
         is_first = totals[sites.owners] - sites.masses < FIRST_RESIDUE_MASS
         gains = LOGIT_WEIGHT * outputs[:, 0] + SITE_BONUS - is_first * (ABSENT - ABSENT_FIRST)
-        helps = gains > 0
+        helps = xp.flatnonzero(gains > 0)
         sites, gains = sites.take(helps), gains[helps]
         effects = outputs[helps, 1:].reshape(-1, 2, LETTERS)
         # The last residue is the enzyme's business, not that of the tryptic training data.

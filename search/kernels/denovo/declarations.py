@@ -111,8 +111,8 @@ LINK_SITES = Kernel(
 RUN_NETWORK = Kernel(
     "denovo/network.cu",
     "run_network",
-    blocks=tiles("rows", 16),
-    lanes=64,
+    blocks=tiles("rows", 8),
+    lanes=96,
     rules=[
         Rule("layers with inputs in fours", lambda c: c.inputs % 4 + c.wide % 4 + c.narrow % 4 == 0)
     ],

@@ -2,7 +2,7 @@
 // each sum has one order, and results do not depend on the batch as a BLAS routine's would.
 #include "features.h"
 
-constexpr int ROWS_PER_BLOCK = 16;
+constexpr int ROWS_PER_BLOCK = 8;
 constexpr int MAX_WIDTH = 192;
 constexpr int ROWS_AT_ONCE = 4;    // share each weight that is read
 constexpr int INPUTS_AT_ONCE = 4;  // share each sum that is read and written
@@ -13,7 +13,7 @@ struct Layer {
 };
 
 // `from` and `to` are (ROWS_PER_BLOCK, MAX_WIDTH). Results below `floor` become `floor`.
-DEVICE void apply(Layer layer, const f32* __restrict__ from, f32* __restrict__ to, f32 floor) {
+DEVICE void apply(Layer layer, Out<f32> from, Out<f32> to, f32 floor) {
     const i32 units = layer.units;
     const f32* bias = layer.weights + layer.inputs * units;
     for (i32 row = 0; row < ROWS_PER_BLOCK; row += ROWS_AT_ONCE) {
