@@ -68,7 +68,7 @@ def test_a_new_modification_is_learned_with_the_trunk_frozen(finetune, tmp_path)
     )
     assert after < before / 2
     plain, modified = Predictor.load(tmp_path / "tuned", "cpu").irt(
-        batch_of("AGEDS", "AGEDS[Phospho]")
+        batch_of("AGEDLVTKS", "AGEDLVTKS[Phospho]")
     )
     assert modified > plain + 50
 
