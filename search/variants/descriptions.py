@@ -29,7 +29,7 @@ def describe_hits(
     )
     windows = rules.fix(PeptideBatch.from_text(proteins.text, starts, hits.peptides.lengths))
     in_protein = starts - proteins.offsets[proteins.protein_at(starts)]
-    seen = hits.observed.max(axis=1) > 0
+    seen = hits.observed.reshape(-1, 2, 3).max(axis=2) > 0
     texts = Variants(*np.full((4, len(hits)), "", object))
     for row in np.flatnonzero(findings.is_variant[chosen]).tolist():
         peptide, window = hits.peptides[row], windows[row]
@@ -59,13 +59,15 @@ def substitutions(peptide: Peptide, window: Peptide, start: int) -> str:
 def other_explanations(peptide: Peptide, window: Peptide, seen: Array, tolerance: Tolerance) -> str:
     """What accounts for the substitutions as well; "" if nothing does.
 
-    `window` has its fixed modifications, and `seen` says which cleavages have a peak. Peaks place a
-    mass only between two of those, so a modification anywhere in that stretch would do.
+    `window` has its fixed modifications, and `seen` is (cleavages, 2): is there a b, and a y
+    ion? Peaks place a mass only between two cleavages that they show, so a modification anywhere in
+    that stretch would do.
     """
     gains = np.subtract(peptide.residue_masses(), window.residue_masses())
     width = tolerance.width(peptide.mass / 2)
     changed = _changed(peptide, window)
-    bounds = np.array([0, *(np.flatnonzero(seen[: len(peptide) - 1]) + 1), len(peptide)])
+    has_b, has_y = seen[: len(peptide) - 1].T
+    bounds = np.array([0, *(np.flatnonzero(has_b | has_y) + 1), len(peptide)])
     flanked = N_TERM + window.sequence + C_TERM
     found = []
     for stretch in np.unique(np.searchsorted(bounds, changed, side="right")):
@@ -88,6 +90,8 @@ def other_explanations(peptide: Peptide, window: Peptide, seen: Array, tolerance
     steps = round(total / ISOTOPE_STEP)
     if 0 < abs(steps) <= 3 and abs(total - steps * ISOTOPE_STEP) <= 2 * width + 0.01:
         found.append("isotope error")
+    if not (has_b[changed[0] :].any() or has_y[: changed[-1]].any()):
+        found.append("precursor only")  # no fragment holds a change, so an adduct would do
     return ";".join(dict.fromkeys(found))
 
 

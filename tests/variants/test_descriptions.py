@@ -25,11 +25,13 @@ def test_substitutions_count_from_the_start_of_the_protein():
         ("GSMLK", "GAMLK", "1011", "Oxidation"),
         ("NVFLK", "GVFLK", "1111", "Carbamidomethyl"),
         ("AGC[+57.02]K", "ANC[+57.02]K", "101", "no Carbamidomethyl"),
+        ("GVFLK", "GAFLK", "byyy", "precursor only"),
+        ("GVFLK", "GAFLK", "yyyy", ""),
         ("GTVLK", "GVTLK", "1011", "equal mass"),
     ],
 )
 def test_a_change_that_something_else_explains_is_flagged(peptide, window, seen, flag):
-    cleavages = np.array([digit == "1" for digit in seen])
+    cleavages = np.array([[mark in "1b", mark in "1y"] for mark in seen])
     pair = parse_peptide(peptide), parse_peptide(window)
     assert other_explanations(*pair, cleavages, Tolerance.parse("20ppm")) == flag
 
