@@ -52,7 +52,7 @@ def main(job: dict[str, Any]) -> None:
     Path(job["output"]).write_text(json.dumps(columns))
 
 
-def write_table(job: dict, found: list, index: core.IndexedDatabase) -> None:
+def write_table(job: dict[str, Any], found: list[Any], index: core.IndexedDatabase) -> None:
     """Sage's own layout. `job["names"]` has the file and the id of each spectrum."""
     features = (
         "label expmass charge hyperscore delta_next delta_best poisson matched_peaks longest_b "
