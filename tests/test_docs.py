@@ -18,9 +18,11 @@ EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.stem
 )
-def test_the_examples_run(page, demo, run_cli, tmp_path, monkeypatch):
+def test_the_examples_run_offline(page, demo, run_cli, tmp_path, monkeypatch):
     shutil.copytree(demo.folder, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)
+    for door in ("socket.socket.connect", "socket.getaddrinfo"):
+        monkeypatch.setattr(door, lambda *_, **__: pytest.fail("a command used the network"))
     names = {}
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":
