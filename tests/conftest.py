@@ -1,5 +1,6 @@
 import logging
 import os
+import signal
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from io import StringIO
@@ -13,6 +14,11 @@ import search
 from dmss.cli.main import run
 
 pytest_plugins = ["support.devices"]
+
+# The tests' networks are too small to gain from threads, and on a busy machine they lose much.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+# A shell's background jobs ignore Ctrl-C, which some tests send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

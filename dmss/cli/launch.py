@@ -68,6 +68,8 @@ def _run_job(command: Command, config: DictConfig, is_sweep: bool) -> None:
     prepare(command, config)
     for library in ("OMP", "MKL", "OPENBLAS"):  # read when torch and NumPy load
         os.environ[f"{library}_NUM_THREADS"] = str(config.threads)
+    # Spinning torch threads would take the cores from the kernels, and from other jobs.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     if is_sweep and config.output:
         config.output = _literal(_numbered(command, config.output, HydraConfig.get().job.num))
     import_module(command.module).run(config)
