@@ -15,6 +15,7 @@ from dmss.arrays import Array, offsets_from, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.errors import InputError
 from dmss.io.proteins import Proteins
+from dmss.io.skipped import summarise_skipped
 from dmss.prediction.predictor import Predictor
 from search.candidates.findings import Findings
 from search.candidates.settings import SearchSettings
@@ -41,6 +42,8 @@ def identify(
     """One PSM for each spectrum that has candidates, under one FDR for each kind."""
     candidates, is_variant = findings.candidates, findings.is_variant
     rows, is_decoy = candidates.rows, candidates.is_decoy
+    if not len(findings.spectra):
+        raise InputError(f"no spectrum is usable: {summarise_skipped(findings.skipped)}")
     if is_variant.all():
         raise InputError(
             f"no peptide of the database fits any of the {len(findings.spectra):,} usable spectra: "

@@ -71,6 +71,6 @@ def _findings(spectra: SpectrumBatch, results: Path) -> str:
         f"  {right['database']} of {made['database']} database peptides were found;\n"
         f"  {right['variant']} of {made['variant']} peptides with a changed residue were "
         "reconstructed, though the database lacks them;\n"
-        f"  {accepted.sum() - right.total()} accepted answers were not exactly right.\n"
+        f"  {accepted.sum() - right.total()} of {accepted.sum()} accepted answers were wrong.\n"
         f"The tables are in {results}. Open {results / 'report.html'} in a browser."
     )

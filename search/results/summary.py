@@ -22,7 +22,12 @@ class Summary:
     def __str__(self) -> str:
         variants = f"; {self.variant_psms:,} more PSMs are variants" if self.variant_psms else ""
         too_few = ""
-        if self.supported_groups and not self.protein_groups:
+        if not self.psms:
+            too_few = (
+                f" That FDR can be shown only for {1 / FDR:.0f} or more PSMs: for a small sample, "
+                "sort psms.tsv by score."
+            )
+        elif self.supported_groups and not self.protein_groups:
             too_few = (
                 f" The peptides belong to {self.supported_groups:,} protein groups; a protein FDR "
                 f"of {FDR:.0%} can be shown only for {1 / FDR:.0f} or more."

@@ -125,6 +125,12 @@ def test_a_database_that_fits_no_spectrum_states_no_fdr(few, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_file_without_a_usable_spectrum_says_why(run_cli, demo, tmp_path):
+    (tmp_path / "bare.mgf").write_text("BEGIN IONS\nPEPMASS=500\nEND IONS\n")
+    outcome = run_cli("search", tmp_path / "bare.mgf", "--fasta", demo.fasta, "-o", tmp_path / "o")
+    assert (outcome.status, "no spectrum is usable: no peaks (1)" in outcome.err) == (2, True)
+
+
 def test_earlier_results_stay(run_cli, demo):
     outcome = run_cli("search", demo.spectra, "--fasta", demo.fasta, "-o", demo.results)
     assert (outcome.status, "overwrite" in outcome.err) == (2, True)
