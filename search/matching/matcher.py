@@ -1,6 +1,7 @@
 """Peptides against their spectra: matched ions, and how like a prediction they are."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,39 +9,37 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.tolerance import Tolerance
+from dmss.columns import Columns
 from search.kernels import device as devices
 from search.kernels.matching.declarations import COMPARE_IONS, MATCH_FRAGMENTS, SUMMARISE_MATCHES
 from search.matching.peaks import Peaks
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
+class Pairs(Columns):
     """Peptides, each with the row of a spectrum and a precursor charge."""
 
     peptides: PeptideBatch
     rows: Array
     charges: Array
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def take(self, chosen: Array) -> "Pairs":
-        return Pairs(self.peptides.take(chosen), self.rows[chosen], self.charges[chosen])
-
     def __add__(self, other: "Pairs") -> "Pairs":
-        peptides = PeptideBatch.concatenate([self.peptides, other.peptides])
-        return Pairs(
-            peptides, np.append(self.rows, other.rows), np.append(self.charges, other.charges)
-        )
+        return Pairs.concatenate([self, other])
 
     def upload(self, device: devices.Device) -> dict[str, Any]:
-        """The arguments with which every kernel takes peptides."""
-        return {
-            "masses": device.keep(self.peptides.residue_masses(), np.float64),
-            "offsets": device.keep(self.peptides.offsets, np.int64),
-            "rows": device.keep(self.rows, np.int64),
-            "charges": device.keep(self.charges, np.int32),
-        }
+        """The arguments with which every kernel takes peptides. They go to a device only once."""
+        if device not in self._uploaded:
+            self._uploaded[device] = {
+                "masses": device.keep(self.peptides.residue_masses(), np.float64),
+                "offsets": device.keep(self.peptides.offsets, np.int64),
+                "rows": device.keep(self.rows, np.int64),
+                "charges": device.keep(self.charges, np.int32),
+            }
+        return self._uploaded[device]
+
+    @cached_property
+    def _uploaded(self) -> dict[devices.Device, dict[str, Any]]:
+        return {}
 
 
 class Matcher:

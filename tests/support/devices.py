@@ -1,13 +1,14 @@
 """The `device` fixture: a kernel test runs on the CPU, under the CUDA harness, and on a GPU."""
 
 import sys
+from dataclasses import replace
 
 import pytest
 
 from search.kernels.choice import NoGpuError, load_cupy, open_gpu
 from search.kernels.cpu import CpuDevice
 from search.kernels.cuda import CudaDevice
-from support.cuda.arrays import Memory
+from support.cuda.arrays import DeviceArray, Memory, Transfers
 from support.cuda.harness import COMPILER, Harness
 from support.cuda.stand_in import StandInCupy
 
@@ -22,6 +23,24 @@ class AlwaysCompared(CudaDevice):
         super().run(launch)
         CpuDevice(threads=1).run(on_host)
         self.require_agreement(launch, on_host)
+
+
+class QuickStandIn(CudaDevice):
+    """Keeps host and device arrays apart as a GPU does, but runs the CPU build of each kernel.
+
+    It is fast enough for hundreds of spectra, and it transfers nothing of its own accord.
+    """
+
+    def __init__(self):
+        super().__init__(StandInCupy(harness=None), 0)
+
+    def run(self, launch):
+        self.xp.empty(launch.scratch_bytes_per_block, "u1")  # must fit, as on a GPU
+        arguments = {
+            name: value._host if isinstance(value, DeviceArray) else value
+            for name, value in launch.arguments.items()
+        }
+        CpuDevice(threads=1).run(replace(launch, arguments=arguments))
 
 
 def pytest_configure(config):
@@ -87,3 +106,11 @@ def limit_gpu_memory(monkeypatch):
         return Memory
 
     return limit
+
+
+@pytest.fixture
+def transfers(monkeypatch):
+    """Its `uploads` and `downloads` list what crosses to and from the stand-in from now on."""
+    monkeypatch.setattr(Transfers, "uploads", [])
+    monkeypatch.setattr(Transfers, "downloads", [])
+    return Transfers

@@ -34,6 +34,25 @@ class Memory:
     refusals = 0
 
 
+class Transfers:
+    """Copies of the arrays that cross between host and device, while the lists are not None."""
+
+    uploads = None
+    downloads = None
+
+    @classmethod
+    def up(cls, host):
+        if cls.uploads is not None:
+            cls.uploads.append(host.copy())
+        return host
+
+    @classmethod
+    def down(cls, host):
+        if cls.downloads is not None:
+            cls.downloads.append(host.copy())
+        return host
+
+
 class OutOfMemoryError(MemoryError):
     pass
 
@@ -82,7 +101,7 @@ class DeviceArray:
             raise AttributeError(f"cupy.ndarray has no attribute {name!r}")
         value = getattr(self._host, name)
         if name in ("item", "tolist", "tobytes"):
-            return value
+            return getattr(self.get(), name)
         if callable(value):
             return partial(call, name, getattr(np.ndarray, name), self)
         return wrap(value, [self]) if isinstance(value, np.ndarray) else value
@@ -92,7 +111,7 @@ class DeviceArray:
         return Pointer(self._host.ctypes.data)
 
     def get(self):
-        return self._host.copy()
+        return Transfers.down(self._host.copy())
 
     def __getitem__(self, index):
         return wrap(self._host[unwrap(index, allow_host=True)], [self])
@@ -150,8 +169,10 @@ def unwrap(value, allow_host=False):
         return value._host
     if isinstance(value, list | tuple):
         return type(value)(unwrap(item, allow_host) for item in value)
-    if isinstance(value, np.ndarray) and not allow_host:
-        raise TypeError("Unsupported type numpy.ndarray: a host array meets a device array")
+    if isinstance(value, np.ndarray):
+        if not allow_host:
+            raise TypeError("Unsupported type numpy.ndarray: a host array meets a device array")
+        Transfers.up(value)
     return value
 
 

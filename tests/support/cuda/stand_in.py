@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from support.cuda.arrays import DeviceArray, Memory, Ufunc, device_function, real_cupy
+from support.cuda.arrays import DeviceArray, Memory, Transfers, Ufunc, device_function, real_cupy
 
 
 class CUDARuntimeError(RuntimeError):
@@ -26,7 +26,6 @@ class StandInCupy:
         self._real = real_cupy()  # before a test puts this object in its place
         self.harness = harness
         self.launches = Counter()  # by (source, kernel)
-        self.downloads = 0
         self.current_gpu = None
         runtime = SimpleNamespace(
             CUDARuntimeError=CUDARuntimeError,
@@ -53,7 +52,7 @@ class StandInCupy:
 
     def asarray(self, a, dtype=None, order=None, *, blocking=False):
         if not isinstance(a, DeviceArray):
-            return DeviceArray(np.array(a, dtype, order=order))
+            return DeviceArray(Transfers.up(np.array(a, dtype, order=order)))
         host = np.asarray(a._host, dtype, order)
         return a if host is a._host else DeviceArray(host)
 
@@ -61,7 +60,6 @@ class StandInCupy:
         return self.asarray(obj, dtype).copy()
 
     def asnumpy(self, a):
-        self.downloads += 1
         return a.get() if isinstance(a, DeviceArray) else np.asarray(a)
 
     def from_dlpack(self, array):
