@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
@@ -73,10 +73,13 @@ def _choices(given: str, options: Iterable[object]) -> str:
     return f"choose from {', '.join(names)}" + (f"; did you mean {close[0]}?" if close else "")
 
 
-def read_settings(kind: type[Settings], node: Mapping[Any, Any], prefix: str = "") -> Settings:
+def read_settings(
+    kind: type[Settings], node: Mapping[Any, Any], prefix: str = "", **given: object
+) -> Settings:
     """Build a dataclass from the keys of `node` that its fields name, checking their types.
 
     A field that is itself a dataclass reads the section of its name or, without one, `node` too.
+    The fields in `given` are not read.
     """
     if isinstance(node, DictConfig):
         node = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)  # type: ignore[assignment]
@@ -84,7 +87,9 @@ def read_settings(kind: type[Settings], node: Mapping[Any, Any], prefix: str = "
     values = {}
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]
         name, hint = field.name, hints[field.name]
-        if name in node:
+        if name in given:
+            values[name] = given[name]
+        elif name in node:
             values[name] = _convert(hint, node[name], prefix + name)
         elif _is_section(hint):
             values[name] = read_settings(hint, node, prefix)
@@ -155,5 +160,7 @@ def require(ok: object, key: str, rule: str) -> None:
 
 
 def config_text(config: DictConfig) -> str:
-    """The content of config.yaml: the version and the resolved settings."""
-    return f"version: {__version__}\n{OmegaConf.to_yaml(config, resolve=True)}"
+    """The content of config.yaml: the version, the command and the resolved settings."""
+    settings = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+    settings.pop("version", None)  # of an earlier config.yaml that served as the settings
+    return OmegaConf.to_yaml({"version": __version__, "command": config.command, **settings})

@@ -5,7 +5,7 @@ from importlib import import_module
 from os import PathLike
 
 from dmss.cli.arguments import quoted
-from dmss.cli.launch import prepare
+from dmss.cli.launch import limit_threads, prepare
 from dmss.cli.table import command_named
 from dmss.settings import load_config
 
@@ -20,6 +20,8 @@ def run(command: str, *inputs: str | PathLike[str], **settings: object) -> None:
     found = command_named(command)
     config = load_config(found.name, _overrides({"inputs": inputs, **settings}))
     prepare(found, config)
+    if "threads" in settings:  # else the caller's own choice for torch stands
+        limit_threads(config.threads)
     import_module(found.module).run(config)
 
 

@@ -13,7 +13,7 @@ from typing import Literal
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import DictConfig
+from omegaconf import DictConfig, open_dict
 
 from dmss.cli.arguments import FLAGS, LIST_FLAGS, PATH_FLAGS, Arguments
 from dmss.cli.table import Command
@@ -66,8 +66,7 @@ def launch(command: Command, arguments: Arguments) -> None:
 def _run_job(command: Command, config: DictConfig, is_sweep: bool) -> None:
     _show_messages()
     prepare(command, config)
-    for library in ("OMP", "MKL", "OPENBLAS"):  # read when torch and NumPy load
-        os.environ[f"{library}_NUM_THREADS"] = str(config.threads)
+    limit_threads(config.threads)
     # Spinning torch threads would take the cores from the kernels, and from other jobs.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     if is_sweep and config.output:
@@ -82,6 +81,16 @@ def prepare(command: Command, config: DictConfig) -> None:
     require(0 <= common.threads <= 1024, "threads", "from 0 to 1024")
     require(0 <= common.seed < 2**32, "seed", "from 0 to 4294967295")
     config.threads = common.threads or _available_cores()
+    with open_dict(config):
+        config.command = command.name
+
+
+def limit_threads(threads: int) -> None:
+    """Hold torch and NumPy to `threads`, without loading them for commands that need neither."""
+    for library in ("OMP", "MKL", "OPENBLAS"):  # read when they load
+        os.environ[f"{library}_NUM_THREADS"] = str(threads)
+    if torch := sys.modules.get("torch"):  # loaded by the caller, or by an earlier job of a sweep
+        torch.set_num_threads(threads)
 
 
 def _normalise_files(command: Command, config: DictConfig) -> None:

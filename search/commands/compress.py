@@ -2,14 +2,14 @@
 
 import logging
 from dataclasses import dataclass
-from pathlib import Path
 
 from omegaconf import DictConfig
 
 from dmss.io.fasta import write_fasta
 from dmss.io.limits import MAX_RESIDUES
 from dmss.io.output import output_files
-from dmss.settings import read_settings, require
+from dmss.job import Job
+from dmss.settings import require
 from search.c3.compression import compress
 from search.c3.side_file import side_path, write_side_file
 from search.c3.statistics import describe
@@ -19,10 +19,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Settings:
-    inputs: tuple[Path, ...]
-    output: Path
-    overwrite: bool
+class CompressJob(Job):
     k: int
     keep_ends: bool
 
@@ -34,20 +31,18 @@ class Settings:
 
 
 def run(config: DictConfig) -> None:
-    settings = read_settings(Settings, config)
-    fasta, side = settings.output, side_path(settings.output)
-    with output_files(
-        [fasta, side], overwrite=settings.overwrite, inputs=settings.inputs
-    ) as folder:
-        proteins = load_database(settings.inputs)
-        result = compress(proteins, settings.k, settings.keep_ends)
+    job = CompressJob.read(config)
+    fasta, side = job.output, side_path(job.output)
+    with output_files([fasta, side], overwrite=job.overwrite, inputs=job.inputs) as folder:
+        proteins = load_database(job.inputs)
+        result = compress(proteins, job.k, job.keep_ends)
         write_fasta(folder / fasta.name, result.entries)
         write_side_file(folder / side.name, result.way_back)
 
     for kind, (figures, length) in result.figures.items():
         if len(result.figures) > 1:
             print(f"== {kind.capitalize()} ==")
-        print(describe(figures, settings.k, length))
+        print(describe(figures, job.k, length))
     if "decoys" in result.figures:
         logger.info("Decoys were compressed apart from targets, into entries named rev_c3_...")
     share = len(result.entries.text) / len(proteins.text)

@@ -31,6 +31,7 @@ def run(config: DictConfig) -> None:
         spectra = _write_inputs(folder, config)
     print(f"Searching {len(spectra)} simulated spectra from {inputs}", flush=True)
     with open_dict(config):
+        config.command = "search"
         config.inputs = [str(inputs / "spectra.mgf")]
         config.fasta = [str(inputs / "proteins.fasta")]
         config.output = str(results)

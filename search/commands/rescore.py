@@ -6,20 +6,18 @@ from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import torch
 from omegaconf import DictConfig
 
 from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
-from dmss.io.output import output_folder
 from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
 from dmss.io.spectra import SpectrumBatch, read_spectra
 from dmss.io.spectrum_files import file_names, spectrum_files
 from dmss.io.tsv import TsvWriter
+from dmss.job import Job
 from dmss.prediction.predictor import Predictor
-from dmss.settings import config_text, read_settings
 from search.confidence.qvalues import require_decoys, winners
 from search.database import load_database
 from search.hits.candidates import ENGINE_SCORE, describe_hits
@@ -37,20 +35,14 @@ from search.results.writer import RESULT_FILES, write_results
 
 logger = logging.getLogger(__name__)
 
-_RESULTS = (*RESULT_FILES, "skipped.tsv", "unused_hits.tsv", "config.yaml")
+_RESULTS = (*RESULT_FILES, "skipped.tsv", "unused_hits.tsv")
 
 
 @dataclass(frozen=True)
-class Settings:
-    inputs: tuple[Path, ...]
+class RescoreJob(Job):
     spectra: tuple[Path, ...]
     fasta: tuple[Path, ...]
     model_dir: Path | None
-    output: Path
-    overwrite: bool
-    device: str
-    threads: int
-    seed: int
     decoy_prefix: str | None
     instrument: str
     fragment_tolerance: Tolerance
@@ -60,35 +52,29 @@ class Settings:
 
 
 def run(config: DictConfig) -> None:
-    settings = read_settings(Settings, config)
-    files = spectrum_files(settings.spectra)
-    inputs = (*settings.inputs, *files, *settings.fasta)
-    with output_folder(
-        settings.output, _RESULTS, overwrite=settings.overwrite, inputs=inputs
-    ) as folder:
-        torch.set_num_threads(settings.threads)
-        device = choose_device(settings.device, settings.threads)
-        predictor = Predictor.load(settings.model_dir, network_device(settings.device, device))
-        rescorer = Rescorer(
-            predictor, settings.rescoring, settings.instrument, device, settings.seed
-        )
-        database = load_database(settings.fasta) if settings.fasta else None
-        hits, unreadable = read_hits(settings.inputs, settings.decoy_prefix or "")
+    job = RescoreJob.read(config)
+    files = spectrum_files(job.spectra)
+    with job.results_folder(_RESULTS, also_read=(*files, *job.fasta)) as folder:
+        device = choose_device(job.device, job.threads)
+        predictor = Predictor.load(job.model_dir, network_device(job.device, device))
+        rescorer = Rescorer(predictor, job.rescoring, job.instrument, device, job.seed)
+        database = load_database(job.fasta) if job.fasta else None
+        hits, unreadable = read_hits(job.inputs, job.decoy_prefix or "")
         require_decoys(hits.is_decoy)
 
         spectra, skipped = _read_without_peaks(files)
-        placed = place_hits(hits, spectra, files, settings.mod_rules)
+        placed = place_hits(hits, spectra, files, job.mod_rules)
         require_decoys(placed.hits.is_decoy)
-        psms, rescored = _rescore(placed, spectra, files, database, rescorer, settings)
+        psms, rescored = _rescore(placed, spectra, files, database, rescorer, job)
 
         provenance = Provenance(
-            command="rescore",
+            command=job.command,
             spectra_files=files,
-            fasta_files=settings.fasta,
+            fasta_files=job.fasta,
             spectra_read=len(spectra) + len(skipped),
-            mod_rules=rules_in_use(psms.peptides, settings.mod_rules),
-            fragment_tolerance=settings.fragment_tolerance,
-            config=config_text(config),
+            mod_rules=rules_in_use(psms.peptides, job.mod_rules),
+            fragment_tolerance=job.fragment_tolerance,
+            config=job.config_text,
             notes=[_engine_note(placed), *rescored.notes],
         )
         evidence = evidence_from_files(files, psms, rescored.model)
@@ -96,12 +82,11 @@ def run(config: DictConfig) -> None:
         without_hits = np.setdiff1d(np.arange(len(spectra)), placed.rows)
         skipped += [spectra.skip(row, "no usable hit") for row in without_hits.tolist()]
         write_skipped(folder / "skipped.tsv", skipped, file_names(files))
-        _write_unused(folder / "unused_hits.tsv", unreadable + placed.unused, settings.inputs)
-        (folder / "config.yaml").write_text(provenance.config, encoding="utf-8")
+        _write_unused(folder / "unused_hits.tsv", unreadable + placed.unused, job.inputs)
 
     if skipped:
         logger.info(f"{len(skipped):,} spectra are in skipped.tsv: {summarise_skipped(skipped)}")
-    logger.info(f"{summary} {provenance.notes[0]} See {settings.output / 'report.html'}")
+    logger.info(f"{summary} {provenance.notes[0]} See {job.output / 'report.html'}")
 
 
 def _read_without_peaks(files: Sequence[Path]) -> tuple[SpectrumBatch, list[Skipped]]:
@@ -119,11 +104,11 @@ def _rescore(
     files: Sequence[Path],
     database: Proteins | None,
     rescorer: Rescorer,
-    settings: Settings,
+    job: RescoreJob,
 ) -> tuple[Psms, Rescored]:
     batches = (batch for batch, _ in read_spectra(files))
     candidates = describe_hits(
-        placed, batches, rescorer.device, settings.fragment_tolerance, settings.precursors
+        placed, batches, rescorer.device, job.fragment_tolerance, job.precursors
     )
     singles = (ENGINE_SCORE, "hyperscore", "spectral_angle")
     rescored = rescorer.rescore(spectra, candidates, singles, np.ones(len(candidates), bool))

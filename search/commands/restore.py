@@ -16,7 +16,7 @@ from dmss.io.output import output_file
 from dmss.io.tables import Header, Table, find_header, read_table_parts
 from dmss.io.text import read_lines, read_start
 from dmss.io.tsv import text_cell
-from dmss.settings import read_settings
+from dmss.job import Job
 from search.c3.restoration import ADDED_COLUMNS, Outcome, Restorer
 from search.c3.side_file import is_compressed, read_compressed, side_path
 from search.database import merge
@@ -31,34 +31,31 @@ _ROWS_AT_ONCE = 200_000  # each part costs one pass over the proteins
 
 
 @dataclass(frozen=True)
-class Settings:
-    inputs: tuple[Path, ...]
+class RestoreJob(Job):
     fasta: tuple[Path, ...]
-    output: Path
-    overwrite: bool
     peptide_column: str | None
 
 
 def run(config: DictConfig) -> None:
-    settings = read_settings(Settings, config)
-    keys = (settings.peptide_column,) if settings.peptide_column else PEPTIDE_COLUMNS
-    header = _common_header(settings.inputs, keys)
-    inputs = (*settings.inputs, *settings.fasta, *map(side_path, settings.fasta))
-    with output_file(settings.output, overwrite=settings.overwrite, inputs=inputs) as path:
-        restorer = _restorer(settings.fasta)
-        suffix = settings.output.suffix.lower()
+    job = RestoreJob.read(config)
+    keys = (job.peptide_column,) if job.peptide_column else PEPTIDE_COLUMNS
+    header = _common_header(job.inputs, keys)
+    inputs = (*job.inputs, *job.fasta, *map(side_path, job.fasta))
+    with output_file(job.output, overwrite=job.overwrite, inputs=inputs) as path:
+        restorer = _restorer(job.fasta)
+        suffix = job.output.suffix.lower()
         separator = {".csv": ",", ".tsv": "\t"}.get(suffix, header.separator)
         with path.open("w", encoding="utf-8", newline="") as stream:
             # Comet's first line and mzTab's metadata are part of their formats.
-            for _, line in islice(read_lines(settings.inputs[0]), header.line - 1):
+            for _, line in islice(read_lines(job.inputs[0]), header.line - 1):
                 stream.write(line + "\n")
-            _write(stream, _rows(settings.inputs, header, keys, restorer), separator)
+            _write(stream, _rows(job.inputs, header, keys, restorer), separator)
 
     for outcome, level in ((Outcome.ELSEWHERE, logging.INFO), (Outcome.MISSING, logging.WARNING)):
         if count := restorer.outcomes[outcome]:
             logger.log(level, f"{count:,} rows {outcome.value}")
     restored, total = restorer.outcomes[Outcome.RESTORED], restorer.outcomes.total()
-    logger.info(f"Named the proteins of {restored:,} of {total:,} hits. Wrote {settings.output}")
+    logger.info(f"Named the proteins of {restored:,} of {total:,} hits. Wrote {job.output}")
 
 
 def _common_header(paths: Sequence[Path], keys: Sequence[str]) -> Header:
