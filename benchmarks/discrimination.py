@@ -9,7 +9,7 @@ from dmss.io.tables import read_table
 def measure(data: Path, work: Path, device: str) -> list[Table]:
     tests = sorted((data / "intensity/test").glob("*.hdf5"))
     run_dmss("evaluate", *tests, "-o", work / "evaluation", f"device={device}", "threads=1")
-    table = read_table(work / "evaluation/discrimination.tsv")
+    table = read_table(work / "evaluation/discrimination.tsv", ["swap"])
     labels = zip(table.texts("swap"), table.texts("ions"), table.texts("metric"), strict=True)
     shares = dict(zip(labels, table.numbers("win_share").tolist(), strict=True))
     counts = dict(zip(table.texts("swap"), table.integers("spectra").tolist(), strict=True))

@@ -70,7 +70,7 @@ def intensity_accuracy(data: Path, work: Path, device: str) -> Table:
 
 def irt_accuracy(data: Path, work: Path, device: str) -> Table:
     truth = data / "irt/test.csv.gz"
-    sequences = read_table(truth).texts("sequence")
+    sequences = read_table(truth, ["sequence"]).texts("sequence")
     peptides = _parse([sequence.replace("C", "C[UNIMOD:4]") for sequence in sequences])
     with h5py.File(work / "irt.hdf5", "w") as file:
         file["iRT"] = Predictor.load(None, device).irt(peptides)

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
+import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
@@ -163,4 +164,5 @@ def config_text(config: DictConfig) -> str:
     """The content of config.yaml: the version, the command and the resolved settings."""
     settings = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
     settings.pop("version", None)  # of an earlier config.yaml that served as the settings
-    return OmegaConf.to_yaml({"version": __version__, "command": config.command, **settings})
+    record = {"version": __version__, "command": config.command, **settings}
+    return yaml.safe_dump(record, sort_keys=False, allow_unicode=True)

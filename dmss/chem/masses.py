@@ -47,7 +47,6 @@ def composition_mass(composition: Composition) -> float:
 
 PROTON = 1.007276466812
 WATER = composition_mass(parse_formula("H2O"))
-AMMONIA = composition_mass(parse_formula("NH3"))
 CARBON_MONOXIDE = composition_mass(parse_formula("CO"))
 ISOTOPE_STEP = ELEMENT_MASS["13C"] - ELEMENT_MASS["C"]
 

@@ -65,8 +65,9 @@ def parse_modification(text: str, sites: str) -> Modification:
     if _SHIFT.fullmatch(name):
         return _from_mass(name, sites)
     without_site = re.sub(r"\s+(\(.*\)|o[fn] .*)$|@.*$", "", name)  # "Oxidation (M)"
-    if without_site in ("gl", "pyro-glu") and sites[:1] in "QE":
-        return BY_NAME["pyroq" if sites[0] == "Q" else "pyroe"]  # one word for both
+    residue = sites.lstrip(N_TERM)[:1]
+    if without_site in ("gl", "pyro-glu") and residue in ("Q", "E"):
+        return BY_NAME["pyroq" if residue == "Q" else "pyroe"]  # one word for both
     found = BY_NAME.get(name) or BY_NAME.get(without_site)
     found = found or unimod_by_name().get(name) or unimod_by_name().get(without_site)
     if found is None:

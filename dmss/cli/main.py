@@ -37,6 +37,8 @@ def run(words: Sequence[str]) -> int:
 
 
 def _dispatch(words: Sequence[str]) -> None:
+    if len(words) > 1 and words[0] == "help":
+        words = [words[1], "--help"]
     name = words[0] if words else "--help"
     if name in ("-h", "--help", "help", "--version"):
         print(f"dmss {__version__}" if name == "--version" else overview())

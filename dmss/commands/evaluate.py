@@ -18,10 +18,10 @@ from dmss.evaluation import plots
 from dmss.evaluation.discrimination import Discrimination, discrimination_table
 from dmss.evaluation.experiments import ScoredPart, predict_times, score_spectra
 from dmss.evaluation.similarity import Row, similarity_table
+from dmss.io.delimited import find_header
 from dmss.io.output import output_folder
 from dmss.io.prosit import is_hdf5
 from dmss.io.spectrum_files import file_names
-from dmss.io.tables import find_header
 from dmss.io.text import format_suffix
 from dmss.io.tsv import TsvWriter, write_tsv
 from dmss.model.architecture import Task

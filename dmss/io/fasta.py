@@ -13,8 +13,6 @@ from dmss.io import limits
 from dmss.io.proteins import SEPARATOR, Proteins, is_decoy_name
 from dmss.io.text import excerpt, line_error, read_blocks
 
-__all__ = ["SEPARATOR", "Proteins", "read_fasta", "write_fasta"]
-
 logger = logging.getLogger(__name__)
 
 _LAYOUT = (string.whitespace + string.digits + "-.").encode()  # with numbering and alignment gaps

@@ -9,6 +9,8 @@ MAX_XML_DEPTH = 100
 MAX_RESIDUES = 2_000_000_000  # in all FASTA files together, so that positions fit an int32
 MAX_PEPTIDE_TEXT = 2_000  # characters in a listed peptide, with its modifications
 MAX_TABLE_ROWS = 10_000_000  # in a table that is read whole
+MAX_TABLE_CELLS = 100_000_000  # likewise
+MAX_TABLE_COLUMNS = 20_000
 
 # Spectra and proteins shrink 2 to 10 times when compressed. A file may expand to the larger of:
 MAX_EXPANSION = 200  # times its own size

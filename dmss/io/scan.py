@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io import limits
+from dmss.io.activation import Activation
 from dmss.io.centroid import centroid, looks_like_profile
 
 _SCAN_NUMBER = re.compile(
@@ -35,10 +36,13 @@ class Scan:
     label: str = ""
     is_profile: bool | None = None
     is_negative: bool = False
+    activation: Activation = Activation.COLLISIONS
     precursor_advice: str = ""  # for the reason, should the precursor be missing
 
     def fault(self) -> str | None:
         """Why the spectrum cannot be used, if it cannot."""
+        if self.activation is Activation.ELECTRONS:
+            return "ETD and ECD are not supported; dmss needs the b and y ions of HCD or CID"
         return self._peak_fault() or self._precursor_fault()
 
     def clean_peaks(self) -> None:

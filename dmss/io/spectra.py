@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dmss.arrays import Array, offsets_from, take_rows
 from dmss.errors import InputError
+from dmss.io.activation import Activation
 from dmss.io.limits import MAX_CHARGE
 from dmss.io.scan import Scan
 from dmss.io.skipped import Skipped
@@ -141,12 +143,19 @@ def _numbered_scans(files: Sequence[Path]) -> Iterator[tuple[int, int, Scan]]:
     for file, path in enumerate(files):
         index = -1
         for index, scan in enumerate(choose_reader(path)(path)):
+            if scan.activation is Activation.BOTH:
+                _warn_of_mixed_activation(path)
             yield file, index, scan
         found_any |= index >= 0
         if index < 0 and len(files) > 1:
             logger.warning("%s holds no MS2 spectra", path)
     if not found_any:
         raise InputError(f"There are no MS2 spectra in {', '.join(map(str, files[:5]))}")
+
+
+@cache
+def _warn_of_mixed_activation(path: Path) -> None:
+    logger.warning("%s has EThcD or ETciD spectra; only their b and y ions are used", path)
 
 
 def _pack(numbered: list[tuple[int, int, Scan]]) -> SpectrumBatch:

@@ -1,29 +1,21 @@
-"""The one way from a file to text. Compression, encodings and line ends are settled here."""
+"""The one way from a file to text. Encodings and line ends are settled here."""
 
 import bz2
 import codecs
 import gzip
 import logging
 import lzma
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from functools import cache
-from io import BufferedIOBase, BufferedReader
+from io import BufferedIOBase
 from pathlib import Path
 
 from dmss.errors import InputError
 from dmss.io import limits
+from dmss.io.decompression import read_bytes
 
 logger = logging.getLogger(__name__)
 
-CHUNK_SIZE = 2**20
-
-_DECOMPRESSORS: dict[bytes, Callable[[BufferedReader], BufferedIOBase]] = {
-    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
-    b"BZh": bz2.BZ2File,
-    b"\xfd7zXZ\x00": lzma.LZMAFile,
-}
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
@@ -132,9 +124,10 @@ def read_chunks(path: Path) -> Iterator[str]:
 
 
 def _decode(path: Path) -> Iterator[str]:
+    require_file(path)
     decoder = None
     try:
-        for data in _read_bytes(path):
+        for data in read_bytes(path):
             decoder = decoder or _choose_decoder(path, data)
             yield _mend(path, decoder.decode(data))
         if decoder:
@@ -171,51 +164,3 @@ def _mend(path: Path, text: str) -> str:
 @cache
 def _warn_of_code_page(path: Path) -> None:
     logger.warning("%s is not UTF-8; reading it as Windows-1252", path)
-
-
-def _read_bytes(path: Path) -> Iterator[bytes]:
-    require_file(path)
-    size, is_vetted = 0, False
-    try:
-        with path.open("rb") as file, _decompressing(file) as stream:
-            while data := stream.read(CHUNK_SIZE):
-                size += len(data)
-                if size > limits.MAX_EXPANSION * file.tell() and not is_vetted:
-                    _refuse_bomb(path)
-                    is_vetted = True
-                yield data
-    except EOFError as error:
-        raise line_error(path, _last_line(path), "the compressed file is cut off") from error
-    except (OSError, zlib.error, lzma.LZMAError) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged ({error})"
-        raise InputError(f"{path} cannot be read: {cause}") from error
-
-
-def _refuse_bomb(path: Path) -> None:
-    """Measure a file that has begun to expand suspiciously, before a parser spends time on it."""
-    room = max(limits.ALWAYS_ALLOWED_SIZE, limits.MAX_EXPANSION * path.stat().st_size)
-    with path.open("rb") as file, _decompressing(file) as stream:
-        while room >= 0 and (data := stream.read(CHUNK_SIZE)):
-            room -= len(data)
-    if room < 0:
-        raise InputError(
-            f"{path} expands to over {limits.MAX_EXPANSION} times its size, which is the limit; "
-            "if it is sound, unpack it first"
-        )
-
-
-def _last_line(path: Path) -> int:
-    """The line at which a truncated compressed file breaks off."""
-    line = 1
-    with path.open("rb") as file, _decompressing(file) as stream, suppress(EOFError):
-        while data := stream.read1(CHUNK_SIZE):
-            line += data.count(b"\n")
-    return line
-
-
-def _decompressing(file: BufferedReader) -> BufferedIOBase:
-    """Compression is told by content, as browsers unpack downloads without renaming them."""
-    for signature, decompressor in _DECOMPRESSORS.items():
-        if file.peek(len(signature)).startswith(signature):
-            return decompressor(file)
-    return file

@@ -9,6 +9,7 @@ import numpy as np
 
 from dmss.errors import InputError
 from dmss.io import limits
+from dmss.io.decompression import room_to_expand
 from dmss.io.fasta import read_fasta
 from dmss.io.proteins import Proteins
 from dmss.io.text import format_suffix, read_start
@@ -67,8 +68,7 @@ def read_compressed(fasta: Path) -> tuple[Proteins, Proteins]:
 
 def _read_side_file(path: Path) -> WayBack:
     with zipfile.ZipFile(path) as archive:
-        allowed = max(limits.ALWAYS_ALLOWED_SIZE, limits.MAX_EXPANSION * path.stat().st_size)
-        if sum(member.file_size for member in archive.infolist()) > allowed:
+        if sum(member.file_size for member in archive.infolist()) > room_to_expand(path):
             raise ValueError(f"it expands to over {limits.MAX_EXPANSION} times its size")
         header = json.loads(archive.read("header.json"))
         if header["format"] != _FORMAT:

@@ -4,6 +4,7 @@ import csv
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from io import TextIOWrapper
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -11,12 +12,14 @@ from typing import TextIO
 from omegaconf import DictConfig
 
 from dmss.errors import InputError
+from dmss.io.delimited import Header, find_header
 from dmss.io.formulas import guard
 from dmss.io.output import output_file
-from dmss.io.tables import Header, Table, find_header, read_table_parts
-from dmss.io.text import read_lines, read_start
+from dmss.io.tables import Table, read_table_parts
+from dmss.io.text import format_suffix, open_for_writing, read_lines, read_start
 from dmss.io.tsv import text_cell
 from dmss.job import Job
+from dmss.progress import progress
 from search.c3.restoration import ADDED_COLUMNS, Outcome, Restorer
 from search.c3.side_file import is_compressed, read_compressed, side_path
 from search.database import merge
@@ -27,7 +30,7 @@ PEPTIDE_COLUMNS = (
     "plain_peptide", "stripped_sequence", "peptide", "sequence", "pep_seq", "peptide_sequence",
     "base_sequence", "annotated_sequence", "modified_sequence", "modified_peptide", "peptidoform",
 )  # fmt: skip
-_ROWS_AT_ONCE = 200_000  # each part costs one pass over the proteins
+_SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,9 @@ def run(config: DictConfig) -> None:
     inputs = (*job.inputs, *job.fasta, *map(side_path, job.fasta))
     with output_file(job.output, overwrite=job.overwrite, inputs=inputs) as path:
         restorer = _restorer(job.fasta)
-        suffix = job.output.suffix.lower()
-        separator = {".csv": ",", ".tsv": "\t"}.get(suffix, header.separator)
-        with path.open("w", encoding="utf-8", newline="") as stream:
-            # Comet's first line and mzTab's metadata are part of their formats.
-            for _, line in islice(read_lines(job.inputs[0]), header.line - 1):
-                stream.write(line + "\n")
+        with TextIOWrapper(open_for_writing(path), encoding="utf-8", newline="") as stream:
+            separator = _SEPARATORS.get(format_suffix(path), header.separator)
+            _write(stream, _preamble(job.inputs[0], header), separator)
             _write(stream, _rows(job.inputs, header, keys, restorer), separator)
 
     for outcome, level in ((Outcome.ELSEWHERE, logging.INFO), (Outcome.MISSING, logging.WARNING)):
@@ -68,6 +68,8 @@ def _common_header(paths: Sequence[Path], keys: Sequence[str]) -> Header:
         if header is None:
             cause = f"it has no column {' or '.join(keys[:4])}; name one with peptide_column=NAME"
             raise InputError(cause, path)
+        if header.names[0] == "PEH":
+            raise InputError("its mzTab has a peptide section; keep only the PSMs", path)
         headers.append(header)
         if header.names != headers[0].names:
             raise InputError(f"its columns differ from those of {paths[0]}", path)
@@ -84,19 +86,29 @@ def _restorer(paths: Sequence[Path]) -> Restorer:
     return Restorer([name for part in entries for name in part.names], merge(originals))
 
 
+def _preamble(path: Path, header: Header) -> Iterator[Sequence[str]]:
+    """Comet's first line and mzTab's metadata are part of their formats; Excel's `sep=` is not."""
+    for _, line in islice(read_lines(path), header.line - 1):
+        if not line.lower().startswith("sep="):
+            yield line.split(header.separator)
+
+
 def _rows(
     paths: Sequence[Path], header: Header, keys: Sequence[str], restorer: Restorer
 ) -> Iterator[Sequence[str]]:
     names = [name.lower() for name in header.names]
-    is_pin = names[0] in ("specid", "psmid") and names[-2] == "peptide"
+    is_pin = names[0] in ("specid", "psmid") and "peptide" in names[-2:-1]
     prefix = "opt_global_" if names[0] == "psh" else ""  # as mzTab asks
     yield header.names + ([] if is_pin else [prefix + name for name in ADDED_COLUMNS])
-    for path in paths:
-        for table in read_table_parts(path, keys, _ROWS_AT_ONCE, ragged=is_pin):
-            _require_own_entries(table, restorer)
-            column = table.find(*keys)
-            assert column is not None, "the header was found by these names"
-            yield from (restorer.restore_pin if is_pin else restorer.restore)(table.rows, column)
+    restore = restorer.restore_pin if is_pin else restorer.restore
+    with progress("Restoring", "hits") as bar:
+        for path in paths:
+            for table in read_table_parts(path, keys, ragged=is_pin):
+                _require_own_entries(table, restorer)
+                column = table.find(*keys)
+                assert column is not None, "the header was found by these names"
+                yield from restore(table.rows, column)
+                bar.update(len(table))
 
 
 def _require_own_entries(table: Table, restorer: Restorer) -> None:

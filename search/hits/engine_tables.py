@@ -18,7 +18,7 @@ _FRAGGER_MOD = re.compile(r"(?:(?P<at>\d+)[A-Z]|(?P<end>[NC])-term)\((?P<mass>-?
 
 
 @dataclass(frozen=True)
-class Columns:
+class HitColumns:
     """What every engine's table comes down to; see `Hit`."""
 
     runs: Sequence[str]
@@ -49,9 +49,9 @@ class Columns:
             )
 
 
-def _sage(table: Table) -> Columns:
+def _sage(table: Table) -> HitColumns:
     ids = table.texts("scannr")
-    return Columns(
+    return HitColumns(
         runs=_runs(table, "filename"),
         ids=ids,
         scans=[scan_number_in(f"scan={text}" if text.isdigit() else text) for text in ids],
@@ -68,9 +68,9 @@ def _sage(table: Table) -> Columns:
     )  # fmt: skip
 
 
-def _comet(table: Table) -> Columns:
+def _comet(table: Table) -> HitColumns:
     has_list = table.has("plain_peptide") and table.has("modifications")
-    return Columns(
+    return HitColumns(
         runs=[run_name(table.path)] * len(table),
         ids=table.texts("scan"),
         scans=table.integers("scan").tolist(),
@@ -85,8 +85,8 @@ def _comet(table: Table) -> Columns:
     )
 
 
-def _msfragger(table: Table) -> Columns:
-    return Columns(
+def _msfragger(table: Table) -> HitColumns:
+    return HitColumns(
         runs=[run_name(table.path)] * len(table),
         ids=table.texts("scannum"),
         scans=table.integers("scannum").tolist(),
@@ -102,9 +102,9 @@ def _msfragger(table: Table) -> Columns:
     )  # fmt: skip
 
 
-def _fragpipe(table: Table) -> Columns:
+def _fragpipe(table: Table) -> HitColumns:
     names = [split_spectrum_name(text) for text in table.texts("Spectrum")]
-    return Columns(
+    return HitColumns(
         runs=[run for run, _ in names],
         ids=table.texts("Spectrum"),
         scans=[scan for _, scan in names],
@@ -120,10 +120,10 @@ def _fragpipe(table: Table) -> Columns:
     )  # fmt: skip
 
 
-def _maxquant(table: Table) -> Columns:
+def _maxquant(table: Table) -> HitColumns:
     # The mass is the peptide's own, and the measured one has to be worked back from its error.
     error = optional_numbers(table, "Mass error [ppm]") * 1e-6
-    return Columns(
+    return HitColumns(
         runs=_runs(table, "Raw file"),
         ids=table.texts("Scan number"),
         scans=table.integers("Scan number").tolist(),
@@ -140,7 +140,7 @@ def _maxquant(table: Table) -> Columns:
 
 
 # Each layout after the columns that give it away.
-LAYOUTS: dict[tuple[str, ...], Callable[[Table], Columns]] = {
+LAYOUTS: dict[tuple[str, ...], Callable[[Table], HitColumns]] = {
     ("scannr", "hyperscore", "filename"): _sage,
     ("scannum", "hyperscore"): _msfragger,
     ("Spectrum", "Assigned Modifications"): _fragpipe,

@@ -13,7 +13,7 @@ _EXTENSIONS = re.compile(
     r"|_(?:un)?calibrated)+$",
     re.IGNORECASE,
 )
-_RUN_SCAN_SCAN_CHARGE = re.compile(r"(.+)\.(\d+)\.\d+\.\d+(?:_\d+)?")
+_RUN_SCAN_SCAN_CHARGE = re.compile(r"(.+)\.(\d{1,15})\.\d+\.\d+(?:_\d+)?")
 
 
 @dataclass(frozen=True, slots=True)

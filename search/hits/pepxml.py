@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from dmss.chem.masses import ELEMENT_MASS, RESIDUE_MASS, WATER
 from dmss.io.formats.xml_stream import read_elements
+from dmss.io.scan import scan_number_in
 from search.hits.hit import Hit, mz_of, shift_text, split_spectrum_name, with_modifications
 from search.hits.xml_values import explained, numbers_among
 
@@ -28,7 +29,7 @@ def _hit(line: int, query: Element, match: Element) -> Hit:
         line=line,
         run=split_spectrum_name(name)[0],
         ids=(native_id, name) if native_id else (name,),
-        scan=int(query.get("start_scan", -1)),
+        scan=scan_number_in(f"scan={query.get('start_scan')}"),
         peptide=_peptide(match),
         charge=charge,
         precursor_mz=mz_of(float(query.get("precursor_neutral_mass", "nan")), charge),

@@ -8,7 +8,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.io.tables import Table
-from search.hits.engine_tables import Columns, decoy_labels
+from search.hits.engine_tables import HitColumns, decoy_labels
 from search.hits.hit import Hit, run_name, split_spectrum_name
 
 KEY_COLUMNS = ("Label", "ScanNr", "Peptide")
@@ -24,13 +24,13 @@ _COMET_ID = re.compile(r"(.+)_\d+_\d+_\d+")  # run_scan_charge_rank
 
 
 def read_pin(table: Table) -> Iterator[Hit]:
-    if table.rows and table.rows[0][0].lower() == "defaultdirection":
-        table = replace(table, rows=table.rows[1:], lines=table.lines[1:])
+    hits = [i for i, row in enumerate(table.rows) if row[0].lower() != "defaultdirection"]
+    table = replace(table, rows=[table.rows[i] for i in hits], lines=[table.lines[i] for i in hits])
     last = table.find("Peptide")
     assert last is not None, "it is a key column"
     ids = [row[0] for row in table.rows]
     named = table.texts("FileName") if table.has("FileName") else None
-    columns = Columns(
+    columns = HitColumns(
         runs=[run_name(name) for name in named] if named else [_run(text) for text in ids],
         ids=ids,
         scans=table.integers("ScanNr").tolist(),

@@ -12,10 +12,12 @@ from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
 from dmss.chem.peptide import Peptide
+from dmss.columns import Columns
 from dmss.errors import InputError
+from dmss.io.delimited import Header, find_header
 from dmss.io.limits import MAX_CHARGE
 from dmss.io.proteins import is_decoy_name
-from dmss.io.tables import Table, find_header, read_table_parts
+from dmss.io.tables import read_table_parts
 from dmss.io.text import read_start
 from search.hits import pin
 from search.hits.engine_tables import LAYOUTS
@@ -23,15 +25,14 @@ from search.hits.hit import Hit, run_name
 from search.hits.mzid import read_mzid
 from search.hits.pepxml import read_pepxml
 from search.hits.scores import as_features, leading_score
-from search.results.psms import ProteinLists, take_columns
+from search.results.psms import ProteinLists
 
 _FORMATS = "the tables of Sage, Comet, MSFragger, FragPipe and MaxQuant, PIN, pepXML and mzIdentML"
 _HEADER_KEYS = ("peptide", "plain_peptide", "modified_peptide", "Modified sequence")
-_ROWS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
-class Hits:
+class Hits(Columns):
     """N hits, often several for one spectrum. See `Hit` for the columns that it has too."""
 
     source: Array  # the position of the hit's file among those read
@@ -46,12 +47,6 @@ class Hits:
     proteins: ProteinLists  # decoys for a decoy and targets for a target
     score: Array  # the engine's main one; higher is better
     features: Mapping[str, Array]  # NaN where a hit lacks one
-
-    def __len__(self) -> int:
-        return len(self.line)
-
-    def take(self, rows: Array) -> "Hits":
-        return take_columns(self, rows)
 
 
 @dataclass(frozen=True, order=True)
@@ -97,15 +92,14 @@ def _read_file(path: Path) -> Iterator[Hit]:
 
 
 def _read_table(path: Path) -> Iterator[Hit]:
-    header = find_header(path, _HEADER_KEYS)
-    heading = Table(path, header.names if header else [], [], [])
-    layout = next((each for keys, each in LAYOUTS.items() if all(map(heading.has, keys))), None)
-    if layout is None and not all(map(heading.has, pin.KEY_COLUMNS)):
-        nearest = max((*LAYOUTS, pin.KEY_COLUMNS), key=lambda keys: sum(map(heading.has, keys)))
-        missing = [key for key in nearest if not heading.has(key)]
+    header = find_header(path, _HEADER_KEYS) or Header(0, "", [])
+    layout = next((each for keys, each in LAYOUTS.items() if all(map(header.has, keys))), None)
+    if layout is None and not all(map(header.has, pin.KEY_COLUMNS)):
+        nearest = max((*LAYOUTS, pin.KEY_COLUMNS), key=lambda keys: sum(map(header.has, keys)))
+        missing = [key for key in nearest if not header.has(key)]
         hint = f" (is the column {missing[0]!r} missing?)" if len(missing) == 1 else ""
         raise InputError(f"it is not a known file of hits{hint}; dmss reads {_FORMATS}", path)
-    for table in read_table_parts(path, _HEADER_KEYS, _ROWS_AT_ONCE, ragged=layout is None):
+    for table in read_table_parts(path, _HEADER_KEYS, ragged=layout is None):
         yield from layout(table).hits(table) if layout else pin.read_pin(table)
 
 

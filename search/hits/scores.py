@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.io.delimited import column_key
 
 # In lower case without punctuation. These are given as -log10, so that higher is better.
 _CHANCE = re.compile(r"(?!.*(?:log|ln)).*(?:evalue|pvalue|expect|expectation|expectscore).*")
@@ -24,16 +25,16 @@ def as_features(scores: Mapping[str, Array]) -> dict[str, Array]:
     features = {}
     for name, values in scores.items():
         is_known = np.isfinite(values)
-        if _FROM_LABELS.search(_key(name)) or not is_known.any():
+        if _FROM_LABELS.search(column_key(name)) or not is_known.any():
             continue
-        is_chance = _CHANCE.fullmatch(_key(name)) and values[is_known].min() >= 0
+        is_chance = _CHANCE.fullmatch(column_key(name)) and values[is_known].min() >= 0
         features[name] = -np.log10(values.clip(1e-300)) if is_chance else values
     return features
 
 
 def leading_score(features: Mapping[str, Array], is_decoy: Array) -> tuple[str, int]:
     """The engine's main score and its sign; else the feature that best sets decoys apart."""
-    names = {_key(name): name for name in features}
+    names = {column_key(name): name for name in features}
     for key, sign in _LEADING.items():
         if key in names:
             return names[key], sign
@@ -47,7 +48,3 @@ def _separation(values: Array, is_decoy: Array) -> float:
     if not (len(targets) and len(decoys)):
         return 0.0
     return float((targets.mean() - decoys.mean()) / (np.concatenate([targets, decoys]).std() or 1))
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.lower())

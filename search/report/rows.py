@@ -41,10 +41,10 @@ def psm_data(psms: Psms) -> dict[str, Any]:
         "time": rounded(psms.retention_time / 60, 2),
         "predictedTime": rounded(psms.predicted_retention_time / 60, 2),
     }
-    if psms.denovo:
+    if psms.denovo is not None:
         data["denovo"] = psms.denovo.peptides.spell(_readable, "-")
         data["confidence"] = _confidence_texts(psms.denovo)
-    if psms.variants:
+    if psms.variants is not None:
         data["databasePeptide"] = psms.variants.database_peptide.tolist()
         data["substitutions"] = psms.variants.substitutions.tolist()
         data["flag"] = psms.variants.flag.tolist()

@@ -14,6 +14,7 @@ from dmss.chem.masses import PROTON
 from dmss.chem.modifications import Modification
 from dmss.chem.peptide import Peptide
 from dmss.chem.rules import ModRule, ModRules
+from dmss.io.tsv import text_cell
 
 ENGINE_SCORE = "[MS, MS:1001143, PSM-level search engine specific statistic, ]"
 Q_VALUE = "[MS, MS:1002354, PSM-level q-value, ]"
@@ -93,7 +94,8 @@ class MztabWriter:
                 self._line("PSM", sequence, str(self._written), name, unique, *shared)
 
     def _line(self, *cells: str) -> None:
-        self._stream.write("\t".join(cell.translate(_ONE_CELL) or "null" for cell in cells) + "\n")
+        texts = (text_cell(cell.translate(_ONE_CELL)) or "null" for cell in cells)
+        self._stream.write("\t".join(texts) + "\n")
 
 
 def _numbers(values: Array, spec: str) -> list[str]:

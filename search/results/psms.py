@@ -12,6 +12,7 @@ from dmss.arrays import Array, offsets_from, take_rows
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
+from dmss.columns import Columns
 
 if TYPE_CHECKING:
     from dmss.io.spectra import SpectrumBatch
@@ -51,19 +52,17 @@ class ProteinLists:
 
 
 @dataclass(frozen=True, eq=False)
-class DenovoAnswers:
+class DenovoAnswers(Columns):
     """The best de novo peptide for each PSM's spectrum; an empty one where there is none."""
 
     peptides: PeptideBatch
     residue_confidence: Array  # (R,), 0 to 1
 
-    def take(self, rows: Array) -> "DenovoAnswers":
-        at, _ = take_rows(self.peptides.offsets, rows)
-        return DenovoAnswers(self.peptides.take(rows), self.residue_confidence[at])
+    per_residue = ("residue_confidence",)
 
 
 @dataclass(frozen=True, eq=False)
-class Variants:
+class Variants(Columns):
     """How each PSM's peptide differs from the database. Object arrays of str; "" for nothing."""
 
     database_peptide: Array  # bare letters, as they stand in the protein
@@ -71,12 +70,9 @@ class Variants:
     flag: Array  # what explains the change equally well
     alignment: Array  # lines joined by newlines; a database PSM may have one too
 
-    def take(self, rows: Array) -> "Variants":
-        return take_columns(self, rows)
-
 
 @dataclass(frozen=True, eq=False)
-class Psms:
+class Psms(Columns):
     """The winning peptide of each spectrum, target or decoy. Unknown numbers are NaN."""
 
     file: Array  # number into `Provenance.spectra_files`
@@ -103,12 +99,6 @@ class Psms:
     features: Mapping[str, Array]  # for the PIN
     denovo: DenovoAnswers | None = None
     variants: Variants | None = None
-
-    def __len__(self) -> int:
-        return len(self.index)
-
-    def take(self, rows: Array) -> "Psms":
-        return take_columns(self, rows)
 
     def kinds(self) -> Array:
         return np.where(self.is_variant, "variant", "database")

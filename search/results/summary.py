@@ -15,7 +15,6 @@ class Summary:
     psms_without_dmss: int
     peptides: int
     variant_psms: int
-    variant_peptides: int
     protein_groups: int
     supported_groups: int  # those with an accepted peptide, whatever their own q-value
 
@@ -48,7 +47,6 @@ def summarise(spectra: int, psms: Psms, peptides: PeptideTable, proteins: Protei
         psms_without_dmss=int(without_dmss.sum()),
         peptides=int((accepted & ~peptides.best.is_variant).sum()),
         variant_psms=int((psms.accepted(FDR) & psms.is_variant).sum()),
-        variant_peptides=int((accepted & peptides.best.is_variant).sum()),
         protein_groups=int(proteins.accepted().sum()),
         supported_groups=sum(bool(accepted[min(group.unique)]) for group in proteins.groups),
     )

@@ -9,11 +9,10 @@ import numpy as np
 from search.results.psms import Psms
 from search.results.rollups import PeptideTable, ProteinTable
 
-Columns: TypeAlias = dict[str, Iterable[Any]]
+NamedColumns: TypeAlias = dict[str, Iterable[Any]]
 
 FORMATS = {
     "score": ".6f",
-    "score_without_dmss": ".6g",
     "spectral_angle": ".4f",
     "precursor_mz": ".6f",
     "precursor_error_ppm": ".2f",
@@ -23,7 +22,7 @@ FORMATS = {
 }
 
 
-def psm_columns(psms: Psms, peptides: PeptideTable, file_names: Sequence[str]) -> Columns:
+def psm_columns(psms: Psms, peptides: PeptideTable, file_names: Sequence[str]) -> NamedColumns:
     return {
         **_spectrum_columns(psms, file_names),
         "peptide": psms.peptides.proforma(),
@@ -40,13 +39,15 @@ def psm_columns(psms: Psms, peptides: PeptideTable, file_names: Sequence[str]) -
         "isotope_error": psms.isotope_error,
         "retention_time": psms.retention_time,
         "predicted_retention_time": psms.predicted_retention_time,
-        "denovo_peptide": psms.denovo.peptides.proforma() if psms.denovo else [""] * len(psms),
+        "denovo_peptide": [""] * len(psms)
+        if psms.denovo is None
+        else psms.denovo.peptides.proforma(),
         "residue_confidence": _residue_confidences(psms),
         **_variant_columns(psms),
     }
 
 
-def peptide_columns(peptides: PeptideTable, file_names: Sequence[str]) -> Columns:
+def peptide_columns(peptides: PeptideTable, file_names: Sequence[str]) -> NamedColumns:
     best = peptides.best
     return {
         "peptide": best.peptides.proforma(),
@@ -62,7 +63,7 @@ def peptide_columns(peptides: PeptideTable, file_names: Sequence[str]) -> Column
     }
 
 
-def protein_columns(proteins: ProteinTable) -> Columns:
+def protein_columns(proteins: ProteinTable) -> NamedColumns:
     return {
         "proteins": [";".join(group.proteins) for group in proteins.groups],
         "description": proteins.descriptions,
@@ -76,7 +77,7 @@ def protein_columns(proteins: ProteinTable) -> Columns:
     }
 
 
-def _spectrum_columns(psms: Psms, file_names: Sequence[str]) -> Columns:
+def _spectrum_columns(psms: Psms, file_names: Sequence[str]) -> NamedColumns:
     return {
         "file": np.array(file_names, object)[psms.file],
         "index": psms.index,
@@ -84,7 +85,7 @@ def _spectrum_columns(psms: Psms, file_names: Sequence[str]) -> Columns:
     }
 
 
-def _variant_columns(psms: Psms) -> Columns:
+def _variant_columns(psms: Psms) -> NamedColumns:
     names = ("database_peptide", "substitutions", "flag")
     if psms.variants is None:
         return {name: [""] * len(psms) for name in names}

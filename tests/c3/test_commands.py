@@ -1,3 +1,4 @@
+import gzip
 import re
 
 import pytest
@@ -77,6 +78,14 @@ def test_restore_keeps_a_pin_a_pin(restore):
     header = "SpecId\tLabel\tScanNr\tPeptide\tProteins"
     _, lines = restore(f"{header}\na\t1\t7\t-.DEFG.H\tENTRY\tother\n", suffix=".pin")
     assert lines == [header, "a\t1\t7\t-.DEFG.H\talpha\tbeta\tother"]
+
+
+def test_restore_guards_the_title_and_packs_what_is_named_gz(run_cli, compressed, tmp_path):
+    (tmp_path / "hits.csv").write_text("sep=;\n=1+1;today\npeptide;note\nMKAC;@x\n")
+    out = tmp_path / "named.tsv.gz"
+    assert run_cli("restore", tmp_path / "hits.csv", "--fasta", compressed, "-o", out).status == 0
+    title, _, row = gzip.decompress(out.read_bytes()).decode().splitlines()
+    assert (title, row) == ("'=1+1\ttoday", "MKAC\t'@x\talpha\t1-4\tN")
 
 
 def test_restore_reads_a_csv_with_any_column(restore):

@@ -43,6 +43,8 @@ def test_every_dialect_gives_the_same_peptide(text):
         (".(Acetyl)SK.(Amidated)", "[UNIMOD:1]-SK-[UNIMOD:2]"),
         ("+43.006-17.027QK", "[UNIMOD:5][UNIMOD:385]-QK"),
         ("Q(-17.03)K", "Q[UNIMOD:28]K"),
+        ("_(gl)EK_", "[UNIMOD:27]-EK"),
+        ("[pyro-Glu]-QK", "[UNIMOD:28]-QK"),
         ("AK[+42.047]", "AK[UNIMOD:37]"),
         ("AK[+42.011]", "AK[UNIMOD:1]"),
         ("AM[+15.900]K", "AM[+15.9000]K"),

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from dmss.errors import InputError
-from dmss.io import limits, text
+from dmss.io import limits
 from dmss.io.fasta import read_fasta, write_fasta
 from dmss.io.proteins import is_decoy_name, target_name
 
@@ -35,7 +35,7 @@ def read(folder, content):
     ids=range(11),
 )
 def test_untidy_files_give_the_clean_result(tmp_path, monkeypatch, content, chunk_size):
-    monkeypatch.setattr(text, "CHUNK_SIZE", chunk_size)
+    monkeypatch.setattr("dmss.io.decompression.CHUNK_SIZE", chunk_size)
     proteins = read(tmp_path, content)
     assert proteins.text.tobytes() == b"MKWVTFISLLK*GUOJBZX*"
     assert proteins.offsets.tolist() == [0, 12, 20]

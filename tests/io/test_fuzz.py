@@ -10,11 +10,15 @@ import random
 import numpy as np
 import pytest
 
+from dmss.chem.rules import ModRules
 from dmss.errors import InputError
 from dmss.io.fasta import read_fasta
 from dmss.io.formats import numpress
+from dmss.io.libraries.peptide_lists import read_peptide_list
 from dmss.io.spectra import read_all_spectra
 from dmss.io.tables import read_table
+from search.hits.reader import read_hits
+from support import hit_samples
 from support.spectrum_samples import SAMPLES
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -62,11 +66,29 @@ def check_table(path):
     assert len(table.integers("z")) == len(table.numbers("irt")) == len(table)
 
 
+def check_hits(path):
+    hits, _ = read_hits([path])
+    assert np.isfinite(hits.score).all()
+    assert hits.scan.dtype == hits.charge.dtype == np.int64
+    assert np.isfinite(hits.peptides.masses()).all()
+
+
+def check_peptide_list(path):
+    for part in read_peptide_list(path, 0, ModRules((), (), 0)):
+        assert ((part.peptides.lengths > 0) | (part.faults != "")).all()
+        assert np.isfinite(part.peptides.masses()).all()
+
+
+PEPTIDE_LIST = (
+    "peptide,nce\n_(ac)AM(ox)K_/2,30\nK.n[43]C[+57.02]R.A,\nS[Formula:H-1N]-[Amidated],9\n"
+)
 CASES = {suffix: (write(), check_spectra) for suffix, write in SAMPLES.items()} | {
     "txt": ("precursor: 500.2\ncharge: 2\nm/z,intensity\n100.5,20\n200.25,30\n", check_spectra),
     "fasta": (">a first\nMKWVTF\nISLLK\n; remark\n>rev_b\nGGR*\n>a\nAC\n", check_fasta),
     "csv": ('title\npeptide,z,irt\nPEPK,2,1.5\n"AA,R",3,\nGGK,1,-20\n', check_table),
+    "list": (PEPTIDE_LIST, check_peptide_list),
 }
+CASES |= {name: (text.replace("|", "\t"), check_hits) for name, text in hit_samples.FILES.items()}
 
 
 @pytest.mark.parametrize("suffix", CASES)

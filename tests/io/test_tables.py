@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from dmss.errors import InputError
-from dmss.io import limits
+from dmss.io import limits, tables
 from dmss.io.tables import read_table, read_table_parts
 
 
-def read(folder, content, keys=("peptide", "sequence"), **options):
+def read(folder, content):
     path = folder / "table.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(path, keys, **options)
+    return read_table(path, ["peptide", "sequence"])
 
 
 @pytest.mark.parametrize(
@@ -36,13 +36,10 @@ def test_a_single_column_is_not_split(tmp_path):
     assert read(tmp_path, "peptide\nM[Oxidation|INFO:a,b]K\n").rows == [["M[Oxidation|INFO:a,b]K"]]
 
 
-def test_without_key_columns_the_widest_line_is_the_header(tmp_path):
-    table = read(tmp_path, "Engine 1.0\trun\nscan\tz\thit\n1\t2\ta,b,c,d,e\n", keys=())
-    assert (table.header, table.rows) == (["scan", "z", "hit"], [["1", "2", "a,b,c,d,e"]])
-
-
 def test_ragged_rows_keep_their_extra_cells(tmp_path):
-    assert read(tmp_path, "peptide\tproteins\nAK\tp\tq\n", ragged=True).rows == [["AK", "p", "q"]]
+    (tmp_path / "hits.pin").write_text("peptide\tproteins\nAK\tp\tq\n")
+    [table] = read_table_parts(tmp_path / "hits.pin", ["peptide"], ragged=True)
+    assert table.rows == [["AK", "p", "q"]]
 
 
 def test_one_clear_decimal_comma_settles_its_column(tmp_path):
@@ -69,9 +66,19 @@ def test_faults_are_named(tmp_path, content, message):
         read(tmp_path, content).integers("z")
 
 
-def test_a_table_too_long_to_hold_can_be_streamed(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_TABLE_ROWS", 3)
-    with pytest.raises(InputError, match="over the limit of 3 rows"):
-        read(tmp_path, "peptide\nA\nB\nC\nD\n")
-    parts = read_table_parts(tmp_path / "table.csv", ["peptide"], 2)
+@pytest.mark.parametrize(("unit", "limit", "part"), [("ROWS", 3, 2), ("CELLS", 7, 4)])
+def test_a_table_too_large_to_hold_can_be_streamed(tmp_path, monkeypatch, unit, limit, part):
+    monkeypatch.setattr(limits, f"MAX_TABLE_{unit}", limit)
+    monkeypatch.setattr(tables, f"PART_{unit}", part)
+    with pytest.raises(InputError, match=f"over the limit of {limit} {unit.lower()}"):
+        read(tmp_path, "peptide,note\nA\nB\nC\nD\n")
+    parts = read_table_parts(tmp_path / "table.csv", ["peptide"])
     assert [part.lines for part in parts] == [[2, 3], [4, 5]]
+
+
+def test_a_table_may_be_wide_up_to_the_limit(tmp_path):
+    header = "peptide" + "".join(f",intensity {i}" for i in range(1, limits.MAX_TABLE_COLUMNS))
+    table = read(tmp_path, f"{header}\nAK{',7' * (limits.MAX_TABLE_COLUMNS - 1)}\n")
+    assert table.texts("intensity 19999") == ["7"]
+    with pytest.raises(InputError, match="line 1: the table is over the limit of 20,000 columns"):
+        read(tmp_path, f"{header},one more\nAK\n")

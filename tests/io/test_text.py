@@ -20,7 +20,7 @@ LINES = [(1, "µ-run, 5 €"), (2, ""), (3, "last")]
 def test_lines_survive_any_encoding_and_chunk_boundary(
     tmp_path, monkeypatch, encoding, line_end, chunk_size
 ):
-    monkeypatch.setattr(text, "CHUNK_SIZE", chunk_size)
+    monkeypatch.setattr("dmss.io.decompression.CHUNK_SIZE", chunk_size)
     path = tmp_path / "notes.txt"
     path.write_bytes(line_end.join(line for _, line in LINES).encode(encoding))
     assert list(read_lines(path)) == LINES

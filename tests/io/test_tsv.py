@@ -52,4 +52,6 @@ def test_our_reader_undoes_the_guard(tmp_path):
     titles = [*FORMULAS, *HARMLESS, "'=looks guarded"]
     write_tsv(tmp_path / "a.tsv", {"index": range(len(titles)), "title": titles})
     assert "\t=" not in (tmp_path / "a.tsv").read_text("utf-8").replace("'\t", "")
-    assert read_table(tmp_path / "a.tsv").texts("title") == [title.strip() for title in titles]
+    assert read_table(tmp_path / "a.tsv", ["title"]).texts("title") == [
+        title.strip() for title in titles
+    ]

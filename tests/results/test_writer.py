@@ -32,7 +32,7 @@ def rows_of(path):
 
 def test_the_summary_counts_each_level_and_kind_apart(written):
     # 960 targets lead; then each decoy brings one target, until (8 + 1) / 968 is the last <= 1%.
-    assert written[1] == Summary(1250, 968, 500, 968, 120, 120, 300, 300)
+    assert written[1] == Summary(1250, 968, 500, 968, 120, 300, 300)
     assert sorted(path.name for path in written[0].iterdir()) == sorted(RESULT_FILES)
 
 
@@ -84,6 +84,15 @@ def test_a_peptide_is_its_best_psm_with_i_equal_to_l(results):
 
 def test_coverage_counts_every_occurrence_once():
     assert coverage("AAAKWWILKW", ["AA", "AAK", "LLK"]) == 0.7
+
+
+def test_no_table_lets_a_protein_name_become_a_formula(results, tmp_path):
+    proteins = results.psms.proteins
+    named = replace(proteins, names=[f"=SUM({name})" for name in proteins.names])
+    replace(results, psms=replace(results.psms, proteins=named).take(np.arange(20))).write(tmp_path)
+    for name in ("psms.tsv", "peptides.tsv", "proteins.tsv", "psms.mztab", "psms.pin"):
+        cells = (tmp_path / name).read_text().replace("\n", "\t").split("\t")
+        assert {cell[:5] for cell in cells if "=SUM" in cell} == {"'=SUM"}, name
 
 
 def test_pyteomics_reads_the_mztab(written, results):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from dmss.io.activation import activation_named, methods_in_filter
 from dmss.io.formats.peak_text import PeakLines, Piece, read_pieces, split_fields
 from dmss.io.limits import MAX_CHARGE
 from dmss.io.numbers import parse_charges, parse_number
@@ -15,22 +16,23 @@ from dmss.io.text import excerpt, line_error
 _FIRST_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
 _NATIVE_ID = re.compile(r"controllerType=\d+ controllerNumber=\d+ scan=\d+|(?<=NativeID:\")[^\"]+")
 _TITLE_MINUTES = re.compile(r", (\d+(?:\.\d+)?) ?min$")  # as Bruker's exporter writes the time
+_ACTIVATION_KEYS = ("INSTRUMENT", "ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION")
 _OTHER_MS_LEVEL = re.compile(r"(?:MS)?[13-9]", re.IGNORECASE)
 
 
 def read_mgf(path: Path) -> Iterator[Scan]:
-    file_charges: tuple[int, ...] = ()
+    defaults = Scan()  # what the lines between records say of those that follow
     pieces = read_pieces(path)
     for piece in pieces:
         key, value = _split_header(piece)
         if key == "BEGIN IONS":
-            if scan := _read_record(path, piece.line, pieces):
-                scan.charges = scan.charges or file_charges
+            if scan := _read_record(path, piece.line, pieces, defaults):
                 yield scan
         elif key == "CHARGE":
-            defaults = Scan()
+            defaults.charges = ()
             apply_header(path, piece.line, key, value, defaults)
-            file_charges = defaults.charges
+        elif key in _ACTIVATION_KEYS:
+            apply_header(path, piece.line, key, value, defaults)
         elif piece.is_numeric or key in ("END IONS", "PEPMASS") or "BEGIN IONS".startswith(key):
             found = excerpt(piece.text.partition("\n")[0])
             cause = f"{found} lies outside BEGIN IONS and END IONS; is the file cut off?"
@@ -58,19 +60,24 @@ def apply_header(path: Path, line: int, key: str, value: str, scan: Scan) -> Non
                 scan.number = int(number[0]) if number else -1
             case "SEQ":
                 scan.label = value
+            case _ if key in _ACTIVATION_KEYS:
+                scan.activation = activation_named(value)
     except ValueError as error:
         raise line_error(path, line, f"{key}: {error}") from error
 
 
-def _read_record(path: Path, first_line: int, pieces: Iterator[Piece]) -> Scan | None:
+def _read_record(
+    path: Path, first_line: int, pieces: Iterator[Piece], defaults: Scan
+) -> Scan | None:
     """Read up to END IONS. Gives None for a scan that says it is not MS2."""
-    scan, peaks, is_ms2 = Scan(), PeakLines(path), True
+    scan, peaks, is_ms2 = Scan(activation=defaults.activation), PeakLines(path), True
     for piece in pieces:
         if piece.is_numeric:
             peaks.add(piece.line, piece.text)
             continue
         key, value = _split_header(piece)
         if key == "END IONS":
+            scan.charges = scan.charges or defaults.charges
             _complete_from_title(scan)
             return peaks.move_into(scan) if is_ms2 else None
         if key == "BEGIN IONS":
@@ -114,6 +121,8 @@ def _complete_from_title(scan: Scan) -> None:
         scan.native_id = native_id[0]
     if scan.number < 0:
         scan.number = scan_number_in(scan.title)
+    if methods := methods_in_filter(scan.title):
+        scan.activation = activation_named(methods)
     if math.isnan(scan.nce):
         scan.nce = energy_in_filter(scan.title)
     if math.isnan(scan.retention_time) and (minutes := _TITLE_MINUTES.search(scan.title)):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io import limits
+from dmss.io.activation import activation_named, methods_in_filter
 from dmss.io.formats import numpress
 from dmss.io.formats.xml_stream import as_doubles, decode_binary, read_elements
 from dmss.io.numbers import parse_charges, parse_number
@@ -31,6 +32,11 @@ _NUMPRESS = {  # each alone, and followed by zlib
     **dict.fromkeys(("MS:1002313", "MS:1002747"), numpress.decode_integers),
     **dict.fromkeys(("MS:1002314", "MS:1002748"), numpress.decode_logarithms),
 }
+_METHODS = {
+    "MS:1000598": "ETD", "MS:1000250": "ECD", "MS:1003247": "NETD", "MS:1003294": "EAD",
+    "MS:1002631": "EThcD", "MS:1003182": "ETciD", "MS:1000133": "CID", "MS:1000422": "HCD",
+    "MS:1002678": "HCD", "MS:1002679": "CID",  # these two as supplements
+}  # fmt: skip
 _SECONDS = {"UO:0000031": 60.0, "MS:1000038": 60.0, "minute": 60.0, "UO:0000028": 0.001}
 
 Terms = dict[str, Element]  # cvParam elements by accession
@@ -78,6 +84,8 @@ def _is_ms2(spectrum: Element, terms: Terms) -> bool:
 def _read_spectrum(spectrum: Element, terms: Terms, groups: dict[str, Terms]) -> Scan:
     native_id = spectrum.get("id", "")
     nce = energy_in_filter(_value(terms, FILTER_STRING))
+    methods = [_METHODS[accession] for accession in terms.keys() & _METHODS.keys()]
+    methods.append(methods_in_filter(_value(terms, FILTER_STRING)))
     mz, intensity = _read_peaks(spectrum, groups)
     return Scan(
         mz=mz,
@@ -91,6 +99,7 @@ def _read_spectrum(spectrum: Element, terms: Terms, groups: dict[str, Terms]) ->
         native_id=native_id,
         is_profile=False if CENTROID in terms else (PROFILE in terms or None),
         is_negative=NEGATIVE_SCAN in terms,
+        activation=activation_named(" ".join(methods)),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io import limits
+from dmss.io.activation import activation_named, methods_in_filter
 from dmss.io.formats.xml_stream import as_doubles, decode_binary, read_elements
 from dmss.io.numbers import parse_charges, parse_number
 from dmss.io.scan import Scan, energy_in_filter, scan_number_in
@@ -43,10 +44,13 @@ def _read_scan(element: Element) -> Scan:
     )
     if math.isnan(scan.nce):
         scan.nce = parse_number(element.get("collisionEnergy") or "nan", decimal_comma=True)
+    methods = methods_in_filter(element.get("filterLine", ""))
     if (precursor := element.find("precursorMz")) is not None:
         scan.precursor_mz = parse_number(precursor.text or "nan", decimal_comma=True)
         stated = parse_charges(precursor.get("precursorCharge", ""))
         scan.charges = stated or parse_charges(precursor.get("possibleCharges", ""))
+        methods += " " + precursor.get("activationMethod", "")
+    scan.activation = activation_named(methods)
     if (peaks := element.find("peaks")) is not None and element.get("peaksCount") != "0":
         scan.mz, scan.intensity = _decode_pairs(peaks).T
     return scan

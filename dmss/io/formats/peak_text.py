@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from dmss.io import limits
 from dmss.io.numbers import parse_number, proves_decimal_comma
 from dmss.io.scan import Scan
-from dmss.io.text import CHUNK_SIZE, excerpt, line_error, read_blocks
+from dmss.io.text import excerpt, line_error, read_blocks
 
 COMMENT_MARKS = ("#", ";", "!", "/")
+_PARSE_AT_ONCE = 2**20  # characters
 
 # A line feed, and the line after it unless that is blank or starts like a number.
 _TEXT_LINE = re.compile(r"\n(?![0-9])[^\S\n]*+(?![+-]?\.?\d|\"\d|(?i:nan|inf)\s)([^\n]+)")
@@ -77,7 +78,7 @@ class PeakLines:
         self._lines += lines
         self._numbers += range(first_line, first_line + len(lines))
         self._unparsed_size += len(text)
-        if self._unparsed_size > CHUNK_SIZE:
+        if self._unparsed_size > _PARSE_AT_ONCE:
             self._parse()
 
     def move_into(self, scan: Scan) -> Scan:

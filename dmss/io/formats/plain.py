@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
+from dmss.arrays import Array
 from dmss.errors import InputError
 from dmss.io import limits
+from dmss.io.delimited import HEADER_SEARCH_LINES, Header, find_header
 from dmss.io.formats.mgf import apply_header
 from dmss.io.formats.peak_text import PeakLines, read_pieces, split_fields
 from dmss.io.scan import Scan, scan_number_in
-from dmss.io.tables import HEADER_SEARCH_LINES, Table, find_header, read_parts_below
+from dmss.io.tables import read_parts_below
 from dmss.io.text import excerpt, line_error, read_lines, read_start
 
 _MZ_COLUMNS = ("m/z", "mass", "mass_to_charge")
@@ -29,7 +33,7 @@ def is_peak_list(path: Path) -> bool:
     start = read_start(path)
     if start.lstrip().startswith(("<", ">")):
         return False
-    return bool(_PEAK_LINE.search(start)) or _named_columns(path) is not None
+    return bool(_PEAK_LINE.search(start)) or _peak_header(path) is not None
 
 
 def read_plain(path: Path) -> Iterator[Scan]:
@@ -39,22 +43,26 @@ def read_plain(path: Path) -> Iterator[Scan]:
         if match := _NAMED_VALUE.match(line[:200]):
             key = _MGF_KEYS.get(re.sub(r"[^a-z]", "", match[1].lower()), "")
             apply_header(path, number, key, match[2].rstrip(',;" \t'), scan)
-    if (table := _named_columns(path)) is None:
+    if header := _peak_header(path):
+        scan.mz, scan.intensity = _read_named_columns(path, header)
+        yield scan
+    else:
         yield _read_first_two_columns(path).move_into(scan)
-        return
-    if len(table) > limits.MAX_PEAKS:
-        raise InputError(f"the spectrum is over the limit of {limits.MAX_PEAKS:,} peaks", path)
-    scan.mz = table.numbers(*_MZ_COLUMNS)
-    scan.intensity = table.numbers(*_INTENSITY_COLUMNS)
-    yield scan
 
 
-def _named_columns(path: Path) -> Table | None:
-    """The peaks as a table, if a header names their two columns."""
+def _peak_header(path: Path) -> Header | None:
     header = find_header(path, _MZ_COLUMNS)
-    if header is None or not Table(path, header.names, [], []).has(*_INTENSITY_COLUMNS):
-        return None
-    return next(read_parts_below(path, header, limits.MAX_PEAKS + 1))
+    return header if header and header.has(*_INTENSITY_COLUMNS) else None
+
+
+def _read_named_columns(path: Path, header: Header) -> Array:
+    """(2, peaks)"""
+    peaks = np.empty((2, 0))
+    for part in read_parts_below(path, header):
+        peaks = np.hstack([peaks, [part.numbers(*_MZ_COLUMNS), part.numbers(*_INTENSITY_COLUMNS)]])
+        if peaks.shape[1] > limits.MAX_PEAKS:
+            raise InputError(f"the spectrum is over the limit of {limits.MAX_PEAKS:,} peaks", path)
+    return peaks
 
 
 def _read_first_two_columns(path: Path) -> PeakLines:

@@ -1,7 +1,6 @@
 """Precursors to predict, and their predicted fragments, as flat arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +8,12 @@ from dmss.arrays import Array, row_numbers, take_rows
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.fragments import ION_CHARGES, ION_SERIES, ION_TYPES, fragment_mz, ion_numbers
 from dmss.chem.masses import PROTON
+from dmss.columns import Columns
 from dmss.io.skipped import Skipped
 
 
 @dataclass(frozen=True, eq=False)
-class PrecursorList:
+class PrecursorList(Columns):
     """N precursors. A row that cannot be predicted keeps its place, with its `fault`."""
 
     peptides: PeptideBatch
@@ -33,19 +33,6 @@ class PrecursorList:
         files = np.full(len(peptides), file, np.int32)
         index = first_index + np.arange(len(peptides))
         return cls(peptides, charges, nce.astype(np.float32), proteins, files, index, faults)
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["PrecursorList"]) -> "PrecursorList":
-        names = [field.name for field in fields(cls)[1:]]
-        columns = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
-        return cls(PeptideBatch.concatenate([part.peptides for part in parts]), *columns)
-
-    def __len__(self) -> int:
-        return len(self.charges)
-
-    def take(self, rows: Array) -> "PrecursorList":
-        columns = (getattr(self, field.name)[rows] for field in fields(self)[1:])
-        return PrecursorList(self.peptides.take(rows), *columns)
 
     def mz(self) -> Array:
         mz: Array = self.peptides.masses() / self.charges + PROTON

@@ -13,11 +13,12 @@ from dmss.chem.notation import parse_precursor
 from dmss.chem.peptide import Peptide
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
+from dmss.io.delimited import Header, find_header
 from dmss.io.libraries.library import PrecursorList
 from dmss.io.limits import MAX_PEPTIDE_TEXT
 from dmss.io.numbers import parse_charges
 from dmss.io.prosit import PrositFile, is_hdf5
-from dmss.io.tables import Header, Table, find_header, read_parts_below, read_table_parts
+from dmss.io.tables import Table, read_parts_below, read_table_parts
 from dmss.io.text import excerpt, read_lines, require_file
 
 # Tables that have both kinds of column often leave the first empty for unmodified peptides.
@@ -30,7 +31,7 @@ ENERGY_COLUMNS = ("nce", "collision_energy", "ce", "normalized_collision_energy"
 PROTEIN_COLUMNS = ("protein", "proteins", "protein_id", "protein_ids", "protein_name", "accession")
 
 MAX_NCE = 200
-_PART_SIZE = 50_000
+_HDF5_ROWS = 50_000  # read at a time
 _NO_PEPTIDE = Peptide("", ())
 _BARE_PEPTIDE = re.compile(r"[^\s,;a-z]*[A-Z]{2}[^\s,;]*|\S*[\[(][^\t,;]*")
 
@@ -40,12 +41,14 @@ def read_peptide_list(path: Path, file: int, rules: ModRules) -> Iterator[Precur
     require_file(path)
     if is_hdf5(path):
         prosit = PrositFile(path, needs_intensities=False)
-        for start in range(0, len(prosit), _PART_SIZE):
-            rows = prosit.precursors(start, start + _PART_SIZE)
+        for start in range(0, len(prosit), _HDF5_ROWS):
+            rows = prosit.precursors(start, start + _HDF5_ROWS)
             yield PrecursorList.of(rows.peptides, rows.charges, rows.nce, file, start)
         return
-    for number, table in enumerate(_read_parts(path)):
-        yield _parse_rows(table, file, number * _PART_SIZE, rules)
+    first_index = 0
+    for table in _read_parts(path):
+        yield _parse_rows(table, file, first_index, rules)
+        first_index += len(table)
 
 
 def _read_parts(path: Path) -> Iterator[Table]:
@@ -56,8 +59,8 @@ def _read_parts(path: Path) -> Iterator[Table]:
     # Further down a bare list, PEPTIDE is a peptide and not a header.
     has_header = header and (header.line == number or header.names != [header.names[0].upper()])
     if not has_header and _BARE_PEPTIDE.fullmatch(first[:MAX_PEPTIDE_TEXT]):
-        return read_parts_below(path, Header(0, "\t", ["peptide"]), _PART_SIZE)
-    return read_table_parts(path, keys, _PART_SIZE)
+        return read_parts_below(path, Header(0, "\t", ["peptide"]))
+    return read_table_parts(path, keys)
 
 
 def _parse_rows(table: Table, file: int, first_index: int, rules: ModRules) -> PrecursorList:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dmss.errors import InputError
-from dmss.io.tables import Table, find_header, read_table
+from dmss.io.delimited import find_header
+from dmss.io.tables import Table, read_table
 from dmss.io.text import excerpt, line_error, read_lines, read_start
 
 TAG_COLUMNS = (

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dmss.errors import InputError
-from dmss.io import limits, text
+from dmss.io import limits
 from support.spectrum_samples import (
     assert_is_the_sample,
     mgf,
@@ -119,7 +119,7 @@ def test_other_ms_levels_are_left_out(tmp_path):
 
 @pytest.mark.parametrize("chunk_size", [11, 16, 37])
 def test_records_may_straddle_blocks(tmp_path, monkeypatch, chunk_size):
-    monkeypatch.setattr(text, "CHUNK_SIZE", chunk_size)
+    monkeypatch.setattr("dmss.io.decompression.CHUNK_SIZE", chunk_size)
     assert_is_the_sample(read_text(tmp_path, mgf())[0])
     with pytest.raises(InputError, match="line 21: 'x' is not a number"):
         read_text(tmp_path, mgf().replace("61.0", "x"))
