@@ -15,7 +15,8 @@ max_length: 50  # The longest peptide
 variants: true  # Look for peptides that differ from the database, too
 shard_size: 2000  # Spectra that a rank takes at a time
 
-# A tag need not be exactly right, so de novo sequencing works less hard here.
+# A tag need not be exactly right, and the database tells I from L, so sequencing works less hard.
 scoring:
   candidates: 80
   network_calls: 8
+  isoleucine: false

@@ -23,7 +23,8 @@ from search.confidence.qvalues import require_decoys
 from search.database import locate
 from search.kernels.device import Device
 from search.rescoring.learner import confident_targets
-from search.rescoring.rescorer import Rescored, Rescorer, to_psms
+from search.rescoring.psms import to_psms
+from search.rescoring.rescorer import Rescored, Rescorer
 from search.results.psms import ProteinLists, Psms
 from search.results.rollups import FDR
 from search.variants.descriptions import describe_hits

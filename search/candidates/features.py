@@ -4,11 +4,12 @@ import numpy as np
 
 from dmss.arrays import Array, row_sums
 from search.candidates.proposals import Proposals
-from search.candidates.selection import quick_scores
 from search.denovo.agreement import agreeing_residues
 from search.denovo.alphabet import variable_mods
 from search.denovo.answers import Answers, best_by_row
 from search.denovo.learned.ranker import Scorer
+from search.denovo.settings import SequencingSettings
+from search.matching.matcher import map_pairs
 from search.rescoring.candidates import Candidates
 from search.variants.homology import Homology
 
@@ -18,14 +19,14 @@ PRECURSOR_INFORMATION = 8.0
 
 
 def database_features(
-    proposals: Proposals, scorer: Scorer, homology: Homology, crowd: Array
+    proposals: Proposals, settings: SequencingSettings, homology: Homology, crowd: Array
 ) -> dict[str, Array]:
-    """`crowd` is the number of peptides that fitted each spectrum's precursor."""
-    settings, peptides = scorer.evidence.settings, proposals.peptides
+    """Of finalists. `crowd` is the number of peptides that fitted each spectrum's precursor."""
+    peptides = proposals.peptides
     inner_cuts = settings.enzyme.cuts(peptides.letters, np.roll(peptides.letters, -1))
     inner_cuts[peptides.offsets[1:] - 1] = False
     return {
-        "quick_score": quick_scores(proposals, scorer) + homology.log_odds(proposals),
+        "quick_score": proposals.quick_scores + homology.log_odds(proposals),
         "log_candidates": np.log1p(crowd[proposals.rows]),
         "missed_cleavages": row_sums(inner_cuts, peptides.offsets),
         "ends_off_site": homology.ends_off_site(proposals),
@@ -46,13 +47,15 @@ def network_features(
     `odds` are the peptides' homology, and `is_open` marks the spectra sequenced in earnest.
     """
     width = scorer.evidence.settings.fragment_tolerance.width(1000.0)
-    scores = scorer.full(proposals.pairs).scores
+    rivals = answers.take(is_open[answers.rows])
+    both = proposals.pairs + rivals.pairs
+    full = map_pairs(scorer.evidence.device, both, lambda pairs: scorer.full(pairs).scores)
+    scores, rival_scores = np.split(full, [len(proposals)])
 
     # Scores are log odds within a spectrum. The de novo answer's confidence says how much weight
     # all sequences have together, which turns them into probabilities.
-    rivals = answers.take(is_open[answers.rows])
     everything = np.full(len(is_open), -np.inf)
-    everything[rivals.rows] = scorer.full(rivals.pairs).scores - np.log(rivals.confidences + 1e-3)
+    everything[rivals.rows] = rival_scores - np.log(rivals.confidences + 1e-3)
     total = np.maximum(best_by_row(proposals.rows, scores), everything[proposals.rows])
     log_probability = np.minimum(scores - total, _most_probable(matched, width))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,13 +16,14 @@ from search.candidates.findings import Findings
 from search.candidates.proposals import Proposals
 from search.candidates.selection import FINALISTS, explained_spectra, finalists
 from search.candidates.settings import SearchSettings
-from search.candidates.windows import WindowSearcher
+from search.candidates.windows import ChargeStates, WindowSearcher
 from search.denovo.answers import Answers, best_by_row
-from search.denovo.learned.ranker import Scorer
 from search.denovo.learned.weights import Weights
 from search.denovo.sequencer import Sequencer
 from search.denovo.settings import MAX_CHARGE
+from search.kernels.batching import with_all_memory
 from search.kernels.device import Device
+from search.matching.matcher import Matcher
 from search.rescoring.candidates import describe, without_peaks
 from search.tags.searcher import TagSearcher
 from search.variants.homology import Homology
@@ -42,7 +44,7 @@ class CandidateFinder:
         weights: Weights,
         device: Device,
     ) -> None:
-        self._proteins, self._settings = proteins, settings
+        self._proteins, self._settings, self._device = proteins, settings, device
         rules, precursors, sequencing = settings.mod_rules, settings.precursors, settings.sequencing
         self._windows = WindowSearcher(
             proteins, settings.digestion, rules, precursors, sequencing.fragment_tolerance, device
@@ -58,22 +60,22 @@ class CandidateFinder:
         self, spectra: SpectrumBatch, skipped: list[Skipped], on_progress: Callable[[int], object]
     ) -> Findings:
         settings, homology, proteins = self._settings, self._homology, self._proteins
-        scorer = self._thorough.scorer(spectra)
-        enzymatic, crowd = self._in_precursor_window(spectra, scorer)
+        scorer = with_all_memory(self._device, partial(self._thorough.scorer, spectra))
+        matcher, mz = scorer.evidence.matcher, spectra.precursor_mz
+        enzymatic, crowd = self._in_precursor_window(spectra, matcher)
         enzymatic = finalists(enzymatic, scorer, homology)
 
         # Effort goes where the database falls short. The rest is sequenced just for comparison.
-        is_open = ~explained_spectra(enzymatic, scorer, settings.precursors)
+        is_open = ~explained_spectra(enzymatic, matcher, mz, settings.precursors)
         tags = _sequence(self._thorough, spectra, is_open, on_progress)
         answers = _best_of(tags, _sequence(self._brief, spectra, ~is_open, on_progress))
-        related = finalists(self._relatives.propose(tags, spectra.precursor_mz), scorer, homology)
-        related = self._allowed(self._relatives.at_home(related))
+        related = finalists(self._relatives.propose(tags, mz), scorer, homology)
+        related = self._allowed(related)
         chosen = finalists(Proposals.concatenate([enzymatic, related]), scorer, homology)
 
         odds = homology.log_odds(chosen)
-        own = database_features(chosen, scorer, homology, crowd)
+        own = database_features(chosen, settings.sequencing, homology, crowd)
         is_decoy = proteins.is_decoy[proteins.protein_at(chosen.starts)]
-        matcher, mz = scorer.evidence.matcher, spectra.precursor_mz
         candidates = describe(chosen.pairs, is_decoy, mz, matcher, settings.precursors, own)
         compared = network_features(chosen, candidates, odds, answers, is_open, scorer)
         return Findings(
@@ -87,14 +89,12 @@ class CandidateFinder:
         )
 
     def _in_precursor_window(
-        self, spectra: SpectrumBatch, scorer: Scorer
+        self, spectra: SpectrumBatch, matcher: Matcher
     ) -> tuple[Proposals, Array]:
         settings = self._settings
         rows, charges = spectra.charge_states(settings.sequencing.default_charges)
-        rows, charges = rows[charges <= MAX_CHARGE], charges[charges <= MAX_CHARGE]
-        best, crowd = self._windows.search(
-            scorer.evidence.peaks, spectra.precursor_mz, rows, charges, WINDOWS
-        )
+        states = ChargeStates(rows, charges, spectra.precursor_mz[rows]).take(charges <= MAX_CHARGE)
+        best, crowd = self._windows.search(matcher, states, WINDOWS)
         close = best.scores > best_by_row(best.rows, best.scores) - WINDOW_GAP
         close |= ranks_in_groups(best.rows, best.scores) < FINALISTS
         places = (column[close] for column in (best.rows, best.charges, best.starts, best.lengths))
@@ -106,8 +106,11 @@ class CandidateFinder:
 
     def _allowed(self, related: Proposals) -> Proposals:
         digestion, lengths = self._settings.digestion, related.peptides.lengths
-        allowed = (lengths >= digestion.min_length) & (lengths <= digestion.max_length)
-        allowed &= self._homology.ends_off_site(related) < 2
+        related = related.take(
+            (lengths >= digestion.min_length) & (lengths <= digestion.max_length)
+        )
+        related = self._relatives.at_home(related)
+        allowed = self._homology.ends_off_site(related) < 2
         allowed &= self._settings.variants | (self._homology.substitutions(related) == 0)
         return related.take(allowed)
 

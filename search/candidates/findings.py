@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, offsets_from
 from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
 from search.denovo.answers import Answers
@@ -24,16 +24,16 @@ class Findings:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Findings"]) -> "Findings":
-        sizes = [len(part.spectra) for part in parts]
-        firsts = np.cumsum([0, *sizes[:-1]])
-        answers = [
-            replace(p.answers, rows=p.answers.rows + n) for p, n in zip(parts, firsts, strict=True)
-        ]
+        firsts = offsets_from([len(part.spectra) for part in parts])
+        answers, candidates = [], []
+        for part, first in zip(parts, firsts, strict=False):
+            answers.append(replace(part.answers, rows=part.answers.rows + first))
+            candidates.append(replace(part.candidates, rows=part.candidates.rows + first))
         return cls(
             SpectrumBatch.concatenate([part.spectra for part in parts]),
             [entry for part in parts for entry in part.skipped],
             Answers.concatenate(answers),
-            Candidates.concatenate([part.candidates for part in parts], sizes),
+            Candidates.concatenate(candidates),
             np.concatenate([part.starts for part in parts]),
             np.concatenate([part.is_variant for part in parts]),
             parts[0].left_out,

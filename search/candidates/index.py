@@ -2,47 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from dmss.chem.digestion import Digestion, digest, protein_ends
+from dmss.chem.digestion import Digestion
+from dmss.chem.masses import MASS_BY_CODE
 from dmss.io.proteins import Proteins
 from search.candidates.decoys import whole_protein_spans
 from search.candidates.mod_tables import ModTables
+from search.kernels.batching import with_all_memory
+from search.kernels.candidates.declarations import COUNT_PEPTIDES, LIST_PEPTIDES, STRIP
 from search.kernels.device import Array, Device
-from search.kernels.kernel import Kernel
-from search.kernels.parameters import In, Out, Parameter, Rule, Size, tiles
 
-MAX_LENGTH = 100
-PART_PEPTIDES = 2_000_000  # a peptide takes 21 bytes, and about 100 while its part is built
+# Repeats are removed within a part, so its size affects results and must not follow free memory.
+PART_PEPTIDES = 2_000_000
+BYTES_PER_PEPTIDE = 21  # and about 80 while its part is built
 KEPT_PARTS = 16
 BIN = 2**20  # nano-Da: masses are sorted to about 0.001 Da
 _BIN_BITS = 24
-
-WINDOWS: dict[str, Parameter] = {
-    "text": In(np.uint8, "letters", below=128),
-    "starts": In(np.int64, "peptides", below="letters"),
-    "lengths": In(np.int32, "peptides", at_least=1, below=MAX_LENGTH + 1),
-    "ends": In(np.uint8, "peptides", below=4),
-}
-FIXED_MASSES: dict[str, Parameter] = {
-    "letter_mass": In(np.int64, 128, at_least=-(10**14), below=10**15),
-    "end_mass": In(np.int64, 2, 2, 128, at_least=-(10**14), below=10**15),
-}
-INSIDE_TEXT = Rule("windows inside the text", lambda c: c.starts + c.lengths <= c.letters)
-
-DESCRIBE_WINDOWS = Kernel(
-    "candidates/windows.cu",
-    "describe_windows",
-    blocks=tiles("peptides", 1024),
-    lanes=128,
-    rules=[INSIDE_TEXT],
-    **WINDOWS,
-    **FIXED_MASSES,
-    peptides=Size(),
-    masses=Out(np.int64, "peptides"),
-    hashes=Out(np.uint64, "peptides"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +32,28 @@ class IndexPart:
 
 
 class PeptideIndex:
-    """Comes in parts of bounded size. Only the first few are kept, and the rest are made again
-    for each batch of spectra: slower, but any database and any enzyme fit in memory."""
+    """Comes in parts of bounded size. The first few are kept, as memory allows, and the rest are
+    made again for each batch of spectra: slower, but any database and any enzyme fit."""
 
     def __init__(
         self, proteins: Proteins, digestion: Digestion, tables: ModTables, device: Device
     ) -> None:
-        self._proteins, self._digestion, self._device = proteins, digestion, device
+        self._device, enzyme = device, digestion.enzyme
+        self._spans = whole_protein_spans(proteins, _residues_per_part(digestion))
         self.text = device.keep(proteins.text)
-        self.fixed_masses = {name: device.keep(getattr(tables, name)) for name in FIXED_MASSES}
-        self._kept: list[IndexPart] = []
+        self.fixed_masses = {
+            "letter_mass": device.keep(tables.letter_mass),
+            "end_mass": device.keep(tables.end_mass),
+        }
+        self._rules = {
+            "cuts": device.keep(enzyme.cuts(*np.ogrid[:128, :128])),
+            "has_mass": device.keep(MASS_BY_CODE[:128] > 0),
+            "ends_on_site": 2 * enzyme.specific - enzyme.semi,
+            "missed_cleavages": min(digestion.missed_cleavages, digestion.max_length),
+            "min_length": digestion.min_length,
+            "max_length": digestion.max_length,
+        }
+        self._kept: dict[int, IndexPart] = {}  # by the start of its span, like the next
         self._left_out: dict[int, int] = {}
 
     @property
@@ -72,27 +62,38 @@ class PeptideIndex:
         return sum(self._left_out.values())
 
     def parts(self) -> Iterator[IndexPart]:
-        enzyme, lengths = self._digestion.enzyme, self._digestion.max_length
-        sites = len(enzyme.after + enzyme.before) * (self._digestion.missed_cleavages + 1) / 20
-        per_residue = (lengths * sites if enzyme.semi else sites) or lengths
-        spans = whole_protein_spans(self._proteins, int(PART_PEPTIDES / per_residue))
-        for number, (start, end) in enumerate(spans):
-            part = self._kept[number] if number < len(self._kept) else self._build(start, end)
-            if number == len(self._kept) < KEPT_PARTS:
-                self._kept.append(part)
+        device = self._device
+        for first, end in self._spans:
+            part = self._kept.get(first) or with_all_memory(
+                device, partial(self._build, first, end)
+            )
+            # On a GPU this leaves the room that it takes to build one more.
+            has_room = len(part.starts) * BYTES_PER_PEPTIDE * 2 <= device.batch_bytes()
+            if has_room and len(self._kept) < KEPT_PARTS:
+                self._kept[first] = part
             yield part
 
-    def _build(self, start: int, end: int) -> IndexPart:
-        device, text = self._device, self._proteins.text
-        found = digest(text[start:end], self._digestion)
-        self._left_out[start] = found.left_out
-        starts = found.starts + start
-        ends = protein_ends(text, starts, found.lengths) @ np.array([1, 2], np.uint8)
-        arrays = {"starts": starts, "lengths": found.lengths, "ends": ends}
-        windows = {name: device.upload(array) for name, array in arrays.items()}
-        masses, hashes = DESCRIBE_WINDOWS(device, text=self.text, **windows, **self.fixed_masses)
-        order = _distinct_by_mass(device, masses, hashes)
-        return IndexPart(*(device.keep(array[order]) for array in (*windows.values(), masses)))
+    def _build(self, first: int, end: int) -> IndexPart:
+        device, xp = self._device, self._device.xp
+        strips = -(-(end - first) // STRIP)
+        stretch = {"text": self.text, "first": first, "end": end, "strips": strips} | self._rules
+        counts, left_out = COUNT_PEPTIDES(device, **stretch)
+        self._left_out[first] = int(left_out.sum())
+        offsets = xp.zeros(strips + 1, np.int64)
+        offsets[1:] = xp.cumsum(counts)
+        *columns, hashes = LIST_PEPTIDES(
+            device, **stretch, **self.fixed_masses, peptides=int(offsets[-1]), offsets=offsets
+        )
+        order = _distinct_by_mass(device, columns[-1], hashes)
+        return IndexPart(*(device.keep(column[order]) for column in columns))
+
+
+def _residues_per_part(digestion: Digestion) -> int:
+    """For about PART_PEPTIDES, were the twenty residues equally common."""
+    enzyme, lengths = digestion.enzyme, digestion.max_length
+    sites = len(enzyme.after + enzyme.before) * (digestion.missed_cleavages + 1) / 20
+    per_residue = (lengths * sites if enzyme.semi else sites) or lengths
+    return int(PART_PEPTIDES / min(per_residue, lengths))
 
 
 def _distinct_by_mass(device: Device, masses: Array, hashes: Array) -> Array:

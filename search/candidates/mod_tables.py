@@ -9,8 +9,8 @@ from dmss.arrays import Array
 from dmss.chem.masses import MASS_BY_CODE, RESIDUE_MASS, WATER
 from dmss.chem.rules import ModRule, ModRules
 from dmss.errors import InputError
+from search.kernels.candidates.declarations import MAX_MODS
 
-MAX_MODS = 5
 NANO = 1e9  # integer masses are in nano-Da
 _SITE_BITS = {("", False): 0, ("n", False): 4, ("n", True): 5, ("c", False): 8, ("c", True): 10}
 

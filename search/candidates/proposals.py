@@ -1,6 +1,5 @@
 """Peptides proposed for spectra, each with the stretch of the database that it comes from."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,17 +8,19 @@ from dmss.arrays import Array, ranks_in_groups
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import protein_ends
 from dmss.chem.rules import ModRules
+from dmss.columns import Columns
 from search.matching.matcher import Pairs
 
 
 @dataclass(frozen=True, eq=False)
-class Proposals:
+class Proposals(Columns):
     """A peptide is as long as its window, which starts at `starts` in the protein text."""
 
     peptides: PeptideBatch
     rows: Array
     charges: Array
     starts: Array
+    quick_scores: Array | None = None  # once they are known
 
     @classmethod
     def of_windows(
@@ -36,27 +37,9 @@ class Proposals:
         forms, parents = rules.expand(bare, protein_ends(text, starts, lengths))
         return cls(forms, rows[parents], charges[parents], starts[parents])
 
-    @classmethod
-    def concatenate(cls, parts: Sequence["Proposals"]) -> "Proposals":
-        return cls(
-            PeptideBatch.concatenate([part.peptides for part in parts]),
-            *(
-                np.concatenate([getattr(p, name) for p in parts])
-                for name in ("rows", "charges", "starts")
-            ),
-        )
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
     @property
     def pairs(self) -> Pairs:
         return Pairs(self.peptides, self.rows, self.charges)
-
-    def take(self, chosen: Array) -> "Proposals":
-        return Proposals(
-            self.peptides.take(chosen), self.rows[chosen], self.charges[chosen], self.starts[chosen]
-        )
 
     def windows(self, text: Array) -> PeptideBatch:
         return PeptideBatch.from_text(text, self.starts, self.peptides.lengths)

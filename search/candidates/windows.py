@@ -1,6 +1,7 @@
 """For each spectrum, the best enzymatic peptides among all that fit its precursor."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,56 +10,20 @@ from dmss.chem.digestion import Digestion
 from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
+from dmss.columns import Columns
 from dmss.io.proteins import Proteins
-from search.candidates.index import BIN, FIXED_MASSES, INSIDE_TEXT, WINDOWS, IndexPart, PeptideIndex
-from search.candidates.mod_tables import MAX_MODS, NANO, ModTables
+from search.candidates.index import BIN, IndexPart, PeptideIndex
+from search.candidates.mod_tables import NANO, ModTables
+from search.kernels.batching import in_batches
+from search.kernels.candidates.declarations import MAX_BINS, POINTS_PER_NAT, SCORE_WINDOWS
 from search.kernels.device import Device
-from search.kernels.kernel import Kernel
-from search.kernels.parameters import In, Offsets, Out, Rule, Scalar, Scratch
-from search.matching.peaks import Peaks
+from search.matching.matcher import Matcher
 
-MAX_KEEP = 256
-_MAX_BINS = 2**22
-_POINTS_PER_NAT = 64  # of a y ion, in the kernel's integer scores
-
-SCORE_WINDOWS = Kernel(
-    "candidates/windows.cu",
-    "score_windows",
-    blocks="spectra",
-    lanes=128,
-    rules=[
-        Rule("queries inside the index", lambda c: c.query_first + c.query_count <= c.peptides),
-        INSIDE_TEXT,
-    ],
-    **WINDOWS,
-    masses=In(np.int64, "peptides"),
-    **FIXED_MASSES,
-    mod_counts=In(np.int32, "combinations", below=MAX_MODS + 1),
-    mod_letters=In(np.uint32, "combinations", MAX_MODS),
-    mod_sites=In(np.uint32, "combinations", MAX_MODS),
-    mod_shifts=In(np.float32, "combinations", MAX_MODS),
-    mz=In(np.float32, "peaks"),
-    intensity=In(np.float32, "peaks"),
-    peak_offsets=Offsets("spectra", into="peaks", shortest=1),
-    absolute=Scalar(np.float32),
-    relative=Scalar(np.float32),
-    query_first=In(np.int64, "queries", below=lambda c: c.peptides + 1),
-    query_count=In(np.int32, "queries", at_least=0),
-    query_charge=In(np.int32, "queries"),
-    query_mods=In(np.int32, "queries", below="combinations"),
-    query_offsets=Offsets("spectra", into="queries"),
-    bins_per_mz=Scalar(np.float32),
-    bins=Scalar(np.int32, at_least=2, at_most=_MAX_BINS),
-    keep=Scalar(np.int32, at_least=1, at_most=MAX_KEEP),
-    table=Scratch(np.uint8, "bins"),
-    best_numbers=Out(np.int64, "spectra", "keep", fill=-1),
-    best_scores=Out(np.int32, "spectra", "keep"),
-    counts=Out(np.int64, "spectra"),
-)
+_BYTES_PER_QUERY, _BYTES_PER_WINDOW = 120, 20
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class Windows(Columns):
     """Stretches of the protein text, each proposed for a spectrum at a charge."""
 
     rows: Array
@@ -66,6 +31,15 @@ class Windows:
     starts: Array
     lengths: Array
     scores: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ChargeStates(Columns):
+    """The precursors to try, in the order of their spectra."""
+
+    rows: Array
+    charges: Array
+    mz: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,31 +69,60 @@ class WindowSearcher:
         names = ("mod_counts", "mod_letters", "mod_sites", "mod_shifts")
         self._mods = {name: device.keep(getattr(self._tables, name)) for name in names}
 
-    def search(
-        self, peaks: Peaks, precursor_mz: Array, rows: Array, charges: Array, keep: int
-    ) -> tuple[Windows, Array]:
+    def search(self, matcher: Matcher, states: ChargeStates, keep: int) -> tuple[Windows, Array]:
         """The `keep` best windows of each spectrum, and how many fitted its precursor.
 
-        `rows` (ascending) and `charges` are the charge states to try.
+        The peaks are those that `matcher` holds; its tolerance is not used.
         """
-        queries = self._queries(precursor_mz, rows, charges)
-        bins_per_mz = min(2 / self._tolerance.width(500.0), 1000.0)
-        arguments = peaks.upload(self._device, self._tolerance) | {
-            "bins_per_mz": bins_per_mz,
-            "bins": min(int(peaks.mz.max(initial=0) * bins_per_mz) + 1000, _MAX_BINS),
-            "keep": keep,
-        }
-        found, counts = [], np.zeros(len(peaks), np.int64)
+        counts = np.zeros(len(matcher.peaks), np.int64)
+        queries = len(self._precursors.isotope_errors) * len(self._tables.mod_counts)
+        sizes = np.bincount(states.rows, minlength=len(counts)) * queries * _BYTES_PER_QUERY
+        sizes += keep * _BYTES_PER_WINDOW
+        best = Windows(*np.empty((5, 0), np.int64))
         for part in self.index.parts():
-            columns, part_counts = self._search_part(part, queries, len(peaks), arguments)
-            found.append(columns)
-            counts += part_counts
-        merged = [np.concatenate(column) for column in zip(*found, strict=True)]
-        best = ranks_in_groups(merged[0], merged[-1]) < keep
-        return Windows(*(column[best] for column in merged)), counts
+            work = partial(self._search_part, part, matcher, states, keep)
+            for span, found, fitting in in_batches(self._device, sizes, work):
+                best = Windows.concatenate([best, found])
+                counts[span] += fitting
+            best = best.take(ranks_in_groups(best.rows, best.scores) < keep)
+        return best, counts
 
-    def _queries(self, precursor_mz: Array, rows: Array, charges: Array) -> _Queries:
-        masses = self._precursors.monoisotopic(precursor_mz[rows], charges)  # (states, isotopes)
+    def _search_part(
+        self, part: IndexPart, matcher: Matcher, states: ChargeStates, keep: int, span: slice
+    ) -> tuple[slice, Windows, Array]:
+        device, xp, tolerance = self._device, self._device.xp, self._tolerance
+        queries = self._queries(states.take(np.arange(*_bounds(states.rows, span)[[0, -1]])))
+        first = xp.searchsorted(part.masses, device.upload(queries.lowest))
+        count = xp.maximum(xp.searchsorted(part.masses, device.upload(queries.beyond)) - first, 0)
+        bins_per_mz = min(2 / tolerance.width(500.0), 1000.0)
+        results = SCORE_WINDOWS(
+            device,
+            text=self.index.text,
+            **vars(part),
+            **self.index.fixed_masses,
+            **self._mods,
+            mz=matcher.spectra["mz"],
+            intensity=matcher.spectra["intensity"],
+            peak_offsets=matcher.spectra["peak_offsets"][span.start : span.stop + 1],
+            absolute=tolerance.absolute,
+            relative=tolerance.relative,
+            query_first=first,
+            query_count=count.astype(np.int32),
+            query_charge=device.upload(queries.charges, np.int32),
+            query_mods=device.upload(queries.combinations, np.int32),
+            query_offsets=device.upload(_bounds(queries.rows, span)),
+            bins_per_mz=bins_per_mz,
+            bins=min(int(matcher.peaks.mz.max() * bins_per_mz) + 1000, MAX_BINS),
+            keep=keep,
+        )
+        charges, starts, lengths, scores, fitting = map(device.download, results)
+        used = lengths > 0
+        rows = np.nonzero(used)[0] + span.start
+        columns = (charges[used], starts[used], lengths[used], scores[used] / POINTS_PER_NAT)
+        return span, Windows(rows, *columns), fitting
+
+    def _queries(self, states: ChargeStates) -> _Queries:
+        masses = self._precursors.monoisotopic(states.mz, states.charges)  # (states, isotopes)
         widths = self._precursors.precursor_tolerance.width(masses)
         low, high = masses - widths, masses + widths
         high[:, 1:] = np.minimum(high[:, 1:], low[:, :-1])  # wide windows must not overlap
@@ -129,38 +132,10 @@ class WindowSearcher:
             ((bound[..., None] - shifts).ravel() * NANO).astype(np.int64) // BIN * BIN
             for bound in (low, high)
         )
-        return _Queries(rows[state], charges[state], combination, lowest, highest + BIN)
+        rows, charges = states.rows[state], states.charges[state]
+        return _Queries(rows, charges, combination, lowest, highest + BIN)
 
-    def _search_part(
-        self, part: IndexPart, queries: _Queries, spectra: int, arguments: dict[str, object]
-    ) -> tuple[list[Array], Array]:
-        device, xp = self._device, self._device.xp
-        first = xp.searchsorted(part.masses, device.upload(queries.lowest))
-        count = xp.maximum(xp.searchsorted(part.masses, device.upload(queries.beyond)) - first, 0)
-        query_offsets = np.searchsorted(queries.rows, np.arange(spectra + 1))
-        results = SCORE_WINDOWS(
-            device,
-            text=self.index.text,
-            **vars(part),
-            **self.index.fixed_masses,
-            **self._mods,
-            **arguments,
-            query_first=first,
-            query_count=count.astype(np.int32),
-            query_charge=device.upload(queries.charges, np.int32),
-            query_mods=device.upload(queries.combinations, np.int32),
-            query_offsets=device.upload(query_offsets),
-        )
-        numbers, scores, counts, first, count = map(device.download, (*results, first, count))
 
-        # From a spectrum's own numbering back to the query, and to the peptide in the index.
-        rows, ranks = np.nonzero(numbers >= 0)
-        before = np.concatenate([[0], np.cumsum(count)])
-        number = numbers[rows, ranks] + before[query_offsets[rows]]
-        query = np.searchsorted(before, number, side="right") - 1
-        peptides = device.upload(first[query] + number - before[query])
-        starts, lengths = (
-            device.download(array[peptides]) for array in (part.starts, part.lengths)
-        )
-        quick = scores[rows, ranks] / _POINTS_PER_NAT
-        return [rows, queries.charges[query], starts, lengths, quick], counts
+def _bounds(rows: Array, span: slice) -> Array:
+    """Where each spectrum of a span begins in ascending `rows`, and where the last one ends."""
+    return np.searchsorted(rows, np.arange(span.start, span.stop + 1))

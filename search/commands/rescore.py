@@ -13,7 +13,7 @@ from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
-from dmss.io.spectra import SpectrumBatch, read_spectra
+from dmss.io.spectra import SpectrumBatch
 from dmss.io.spectrum_files import file_names, spectrum_files
 from dmss.io.tsv import TsvWriter
 from dmss.job import Job
@@ -26,9 +26,10 @@ from search.hits.placement import Placed, place_hits, with_database_names
 from search.hits.reader import UnusedHit, read_hits
 from search.kernels.choice import choose_device, network_device
 from search.rescoring.candidates import without_peaks
-from search.rescoring.evidence import evidence_from_files
 from search.rescoring.learner import confident_targets
-from search.rescoring.rescorer import Rescored, Rescorer, RescoringSettings, to_psms
+from search.rescoring.psms import to_psms
+from search.rescoring.rescorer import Rescored, Rescorer, RescoringSettings
+from search.rescoring.spectra import SpectrumSource, mirror_evidence
 from search.results.psms import Provenance, Psms
 from search.results.rollups import FDR
 from search.results.writer import RESULT_FILES, write_results
@@ -62,10 +63,11 @@ def run(config: DictConfig) -> None:
         hits, unreadable = read_hits(job.inputs, job.decoy_prefix or "")
         require_decoys(hits.is_decoy)
 
-        spectra, skipped = _read_without_peaks(files)
+        source = SpectrumSource(files)
+        spectra, skipped = _read_without_peaks(source)
         placed = place_hits(hits, spectra, files, job.mod_rules)
         require_decoys(placed.hits.is_decoy)
-        psms, rescored = _rescore(placed, spectra, files, database, rescorer, job)
+        psms, rescored = _rescore(placed, spectra, source, database, rescorer, job)
 
         provenance = Provenance(
             command=job.command,
@@ -77,7 +79,7 @@ def run(config: DictConfig) -> None:
             config=job.config_text,
             notes=[_engine_note(placed), *rescored.notes],
         )
-        evidence = evidence_from_files(files, psms, rescored.model)
+        evidence = mirror_evidence(source, psms, rescored.model)
         summary = write_results(folder, psms, provenance, database, evidence)
         without_hits = np.setdiff1d(np.arange(len(spectra)), placed.rows)
         skipped += [spectra.skip(row, "no usable hit") for row in without_hits.tolist()]
@@ -89,10 +91,10 @@ def run(config: DictConfig) -> None:
     logger.info(f"{summary} {provenance.notes[0]} See {job.output / 'report.html'}")
 
 
-def _read_without_peaks(files: Sequence[Path]) -> tuple[SpectrumBatch, list[Skipped]]:
+def _read_without_peaks(source: SpectrumSource) -> tuple[SpectrumBatch, list[Skipped]]:
     """The join needs every spectrum's names at once, but none of its peaks."""
     batches, skipped = [], []
-    for batch, faulty in read_spectra(files):
+    for batch, faulty in source:
         batches.append(without_peaks(batch))
         skipped += faulty
     return SpectrumBatch.concatenate(batches), skipped
@@ -101,12 +103,12 @@ def _read_without_peaks(files: Sequence[Path]) -> tuple[SpectrumBatch, list[Skip
 def _rescore(
     placed: Placed,
     spectra: SpectrumBatch,
-    files: Sequence[Path],
+    source: SpectrumSource,
     database: Proteins | None,
     rescorer: Rescorer,
     job: RescoreJob,
 ) -> tuple[Psms, Rescored]:
-    batches = (batch for batch, _ in read_spectra(files))
+    batches = (batch for batch, _ in source)
     candidates = describe_hits(
         placed, batches, rescorer.device, job.fragment_tolerance, job.precursors
     )

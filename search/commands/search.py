@@ -8,14 +8,14 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from dmss.io.output import output_folder
 from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
-from dmss.io.spectra import SpectrumBatch, read_spectra
+from dmss.io.spectra import SpectrumBatch
 from dmss.io.spectrum_files import file_names, spectrum_files
+from dmss.job import Job
 from dmss.prediction.predictor import Predictor
 from dmss.progress import progress
-from dmss.settings import config_text, read_settings, require
+from dmss.settings import require
 from dmss.sharding.fingerprint import fingerprint
 from dmss.sharding.run import run_sharded
 from search.candidates.decoys import with_decoys
@@ -26,14 +26,14 @@ from search.database import load_database
 from search.denovo.learned.weights import load_weights
 from search.kernels.choice import choose_device, network_device
 from search.pipeline import identify
-from search.rescoring.evidence import evidence_from_files
+from search.rescoring.spectra import SpectrumSource, mirror_evidence
 from search.results.psms import Provenance
 from search.results.summary import Summary
 from search.results.writer import RESULT_FILES, write_results
 
 logger = logging.getLogger(__name__)
 
-RESULTS = (*RESULT_FILES, "skipped.tsv", "config.yaml")
+_RESULTS = (*RESULT_FILES, "skipped.tsv")
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,9 @@ class _Scoring:
 
 
 @dataclass(frozen=True)
-class Job:
-    inputs: tuple[Path, ...]
+class SearchJob(Job):
     fasta: tuple[Path, ...]
     model_dir: Path | None
-    output: Path
-    overwrite: bool
     shard_size: int
     scoring: _Scoring
     settings: SearchSettings
@@ -57,12 +54,12 @@ class Job:
 
 
 def run(config: DictConfig) -> None:
-    job = read_settings(Job, config)
-    search = _Search(job, config)
-    stored = [*search.sources, *filter(None, (job.model_dir, job.scoring.weights))]
+    job = SearchJob.read(config)
+    search = _Search(job)
+    stored = [*search.files, *job.fasta, job.model_dir, job.scoring.weights]
     with search.bar:
         run_sharded(
-            read_spectra(search.files, job.shard_size),
+            search.spectra,
             search.find,
             search.conclude,
             result_type=Findings,
@@ -74,12 +71,11 @@ def run(config: DictConfig) -> None:
 class _Search:
     """Every rank finds candidates; the first one concludes."""
 
-    def __init__(self, job: Job, config: DictConfig) -> None:
-        self.job, self.config = job, config_text(config)
-        self.files = spectrum_files(job.inputs)
-        self.sources = [*self.files, *job.fasta]
-        self.device = choose_device(config.device, config.threads)
-        self.predictor = Predictor.load(job.model_dir, network_device(config.device, self.device))
+    def __init__(self, job: SearchJob) -> None:
+        self.job, self.files = job, spectrum_files(job.inputs)
+        self.spectra = SpectrumSource(self.files, job.shard_size)
+        self.device = choose_device(job.device, job.threads)
+        self.predictor = Predictor.load(job.model_dir, network_device(job.device, self.device))
         self.bar = progress("Searching", "spectra")
 
     @cached_property  # like the next: not before the output has been found free
@@ -98,9 +94,7 @@ class _Search:
 
     def conclude(self, shards: Iterator[Findings]) -> None:
         job = self.job
-        with output_folder(
-            job.output, RESULTS, overwrite=job.overwrite, inputs=self.sources
-        ) as folder:
+        with job.results_folder(_RESULTS, also_read=(*self.files, *job.fasta)) as folder:
             findings = Findings.concatenate(list(shards))
             self.bar.close()
             vars(self).pop("finder", None)  # its indexes take most of the memory
@@ -117,16 +111,15 @@ class _Search:
         settings = self.job.settings
         psms, rescored = identify(findings, self.proteins, settings, self.predictor, self.device)
         provenance = Provenance(
-            command="search",
+            command=self.job.command,
             spectra_files=self.files,
             fasta_files=self.job.fasta,
             spectra_read=len(psms) + len(findings.skipped),
             mod_rules=settings.mod_rules,
             fragment_tolerance=settings.sequencing.fragment_tolerance,
-            config=self.config,
+            config=self.job.config_text,
             notes=rescored.notes,
         )
         write_skipped(folder / "skipped.tsv", findings.skipped, file_names(self.files))
-        (folder / "config.yaml").write_text(self.config, encoding="utf-8")
-        evidence = evidence_from_files(self.files, psms, rescored.model)
+        evidence = mirror_evidence(self.spectra, psms, rescored.model)
         return write_results(folder, psms, provenance, self.proteins, evidence)

@@ -49,7 +49,7 @@ def describe_hits(
                 parts.append(replace(described, rows=rows))
             first_row += len(batch)
             bar.update(len(chosen))
-    return Candidates.concatenate(parts, [0] * len(parts))
+    return Candidates.concatenate(parts)
 
 
 def _engine_features(hits: Hits) -> dict[str, Array]:

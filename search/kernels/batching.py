@@ -1,8 +1,8 @@
 """Cuts work into batches that fit a device, and halves them when memory runs out anyway."""
 
 import logging
-import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +13,10 @@ from search.kernels.device import Device
 logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+
+# NumPy's and CuPy's arrays raise MemoryError. Torch, the CUDA driver and cuBLAS raise kinds of
+# RuntimeError, some of which only their words tell apart.
+_LACK_OF_MEMORY = ("out of memory", "can't allocate memory", "ALLOC_FAILED")
 
 
 def in_batches(
@@ -31,10 +35,11 @@ def in_batches(
         used = int(ends[start - 1]) if start else 0
         fitting = int(np.searchsorted(ends, used + budget, side="right")) - start
         count = max(1, min(fitting, most_items))
+        rows = slice(start, start + count)
         try:
-            result = work(slice(start, start + count))
-        except _memory_errors():
-            if count == 1:
+            result = work(rows) if count > 1 else with_all_memory(device, partial(work, rows))
+        except (MemoryError, RuntimeError) as error:
+            if count == 1 or not _lacks_memory(error):
                 raise
         else:
             yield result
@@ -46,7 +51,17 @@ def in_batches(
         logger.info("Out of memory on %s; going on with batches of %d", device.name, most_items)
 
 
-def _memory_errors() -> tuple[type[BaseException], ...]:
-    """NumPy and CuPy raise kinds of MemoryError; torch, if it is in use, has its own."""
-    torch = sys.modules.get("torch")
-    return (MemoryError, torch.cuda.OutOfMemoryError) if torch else (MemoryError,)
+def with_all_memory(device: Device, work: Callable[[], Result]) -> Result:
+    """For work that cannot be halved: it gets a second try, once cached memory is given back."""
+    for _ in range(2):
+        try:
+            return work()
+        except (MemoryError, RuntimeError) as error:
+            if not _lacks_memory(error):
+                raise
+        device.release_memory()
+    raise MemoryError(f"out of memory on {device.name}")
+
+
+def _lacks_memory(error: Exception) -> bool:
+    return isinstance(error, MemoryError) or any(words in str(error) for words in _LACK_OF_MEMORY)

@@ -52,16 +52,9 @@ class CudaDevice(Device):
         return host
 
     def from_torch(self, tensor: "torch.Tensor") -> Array:
-        if not tensor.is_cuda:
-            return self.upload(tensor.detach().numpy())
+        if not tensor.is_cuda or not tensor.numel():  # an empty tensor has no memory to share
+            return self.upload(tensor.detach().cpu().numpy())
         return super().from_torch(tensor)
-
-    def to_torch(self, array: Array) -> "torch.Tensor":
-        import torch
-
-        if not torch.cuda.is_available():
-            return torch.from_numpy(self.download(array))
-        return super().to_torch(array)
 
     def address(self, array: Array) -> int:
         return int(array.data.ptr)

@@ -103,12 +103,6 @@ class Device(ABC):
         """A tensor as an array on this device, sharing its memory if it is here already."""
         return self.xp.from_dlpack(tensor.detach().to(self.name).contiguous())
 
-    def to_torch(self, array: Array) -> "torch.Tensor":
-        """An array of this device as a tensor that shares its memory."""
-        from torch.utils.dlpack import from_dlpack
-
-        return from_dlpack(array)
-
     @abstractmethod
     def describe(self) -> str:
         """One line for people."""

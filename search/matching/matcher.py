@@ -1,5 +1,6 @@
 """Peptides against their spectra: matched ions, and how like a prediction they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,8 +12,11 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.tolerance import Tolerance
 from dmss.columns import Columns
 from search.kernels import device as devices
+from search.kernels.batching import in_batches
 from search.kernels.matching.declarations import COMPARE_IONS, MATCH_FRAGMENTS, SUMMARISE_MATCHES
 from search.matching.peaks import Peaks
+
+BYTES_PER_RESIDUE = 500  # of a peptide that is being matched and scored
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,20 @@ class Pairs(Columns):
     @cached_property
     def _uploaded(self) -> dict[devices.Device, dict[str, Any]]:
         return {}
+
+
+def map_pairs(device: devices.Device, pairs: Pairs, work: Callable[[Pairs], Array]) -> Array:
+    """A number for each pair, from `work` on batches that fit the device and hold whole spectra."""
+    results = np.empty(len(pairs))
+    _, numbers = np.unique(pairs.rows, return_inverse=True)
+
+    def fill(span: slice) -> None:
+        chosen = (numbers >= span.start) & (numbers < span.stop)
+        results[chosen] = work(pairs.take(chosen))
+
+    residues = np.bincount(numbers, pairs.peptides.lengths)
+    list(in_batches(device, residues * BYTES_PER_RESIDUE, fill))
+    return results
 
 
 class Matcher:

@@ -1,118 +1,89 @@
-"""Fit the intensity model to the run, and predict the candidates with the result."""
+"""Fit the intensity model to the run: choose its conditions, and fine-tune it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from dmss.arrays import Array, row_sums, take_rows
-from dmss.chem.batch import PeptideBatch
-from dmss.chem.fragments import ION_TYPES
-from dmss.chem.masses import ISOBARIC_CODE
+from dmss.arrays import Array
 from dmss.prediction.predictor import Predictor
-from dmss.training.adapt import adapt
+from dmss.training.adapt import Adaptation, adapt
+from search.kernels.batching import in_batches, with_all_memory
+from search.kernels.device import Device
+from search.kernels.matching.declarations import SIMILARITY_FEATURES
+from search.matching.matcher import similarity
 from search.rescoring.calibration import ENOUGH_HITS
 from search.rescoring.candidates import Candidates
+from search.rescoring.run_model import BYTES_PER_RESIDUE, Conditions, RunModel, half_of
 
 ENERGY_STEPS = 6
 TRIAL_PEPTIDES = 64
-
-# From observed and predicted ion arrays and their offsets to one spectral angle a peptide.
-Angles = Callable[[Array, Array, Array], Array]
-
-
-@dataclass(frozen=True)
-class Conditions:
-    instrument: str | None
-    nce: float | None
-
-    def __str__(self) -> str:
-        energy = "an unknown energy" if self.nce is None else f"NCE {self.nce:.0f}"
-        return f"{self.instrument or 'the default instrument'} at {energy}"
-
-
-@dataclass(frozen=True)
-class RunModel:
-    """Peptides are split in two by sequence, and each half has a model tuned on the other."""
-
-    halves: tuple[Predictor, Predictor]
-    conditions: Conditions
-
-    def predict(self, peptides: PeptideBatch, charges: Array) -> Array:
-        ions = np.zeros((len(peptides.letters), ION_TYPES), np.float32)
-        half = half_of(peptides)
-        for number, predictor in enumerate(self.halves):
-            rows = np.flatnonzero(half == number)
-            ions[take_rows(peptides.offsets, rows)[0]] = predictor.intensities(
-                peptides.take(rows), charges[rows], self.conditions.nce, self.conditions.instrument
-            )
-        return ions
-
-
-def half_of(peptides: PeptideBatch) -> Array:
-    """0 or 1, by composition: a peptide's charges, modified forms and decoy all go together."""
-    return row_sums(ISOBARIC_CODE[peptides.letters], peptides.offsets) % 2
+_ANGLE = SIMILARITY_FEATURES.index("spectral_angle")
 
 
 def adapt_to_run(
-    predictor: Predictor,
-    hits: Candidates,
-    given: Conditions,
-    tune_from: int | None,
-    angles: Angles,
-    seed: int,
+    given: RunModel, hits: Candidates, tune_from: int | None, seed: int
 ) -> tuple[RunModel, str]:
     """The model for a run with these confident hits, and a sentence on what was done."""
-    identities = hits.peptides.identities(merge_isobaric=True) * 64 + hits.charges
-    distinct = np.sort(np.unique(identities, return_index=True)[1])
+    (predictor,), device = given.predictors, given.device
+    keys = np.column_stack([hits.peptides.identities(merge_isobaric=True), hits.charges])
+    distinct = np.sort(np.unique(keys, axis=0, return_index=True)[1])
     hits = hits.take(np.random.default_rng(seed).permutation(distinct))
     if len(hits) < ENOUGH_HITS:
-        note = f"Too few confident peptides ({len(hits)}) to adapt to the run: predicting {given}."
-        return RunModel((predictor, predictor), given), note
+        return given, (
+            f"Too few confident peptides ({len(hits)}) to adapt to the run: "
+            f"predicting {given.conditions}."
+        )
 
     trial = hits.take(np.arange(min(len(hits), TRIAL_PEPTIDES)))
-    conditions = _best_conditions(predictor, trial, angles)
+    conditions = _best_conditions(predictor, trial, device)
     note = f"The run's {len(hits):,} confident peptides look most like {conditions}"
+    untuned = RunModel((predictor,), conditions, device)
     if tune_from is None or len(hits) < tune_from:
-        return RunModel(
-            (predictor, predictor), conditions
-        ), f"{note}; the model was not fine-tuned."
+        return untuned, f"{note}; the model was not fine-tuned."
 
-    others = (hits.take(half_of(hits.peptides) != half) for half in (0, 1))
     first, second = (
-        adapt(
-            predictor,
-            h.peptides,
-            h.charges,
-            h.observed_ions(),
-            conditions.nce,
-            conditions.instrument,
-            seed,
-        )
-        for h in others
+        _tuned(untuned, hits.take(half_of(hits.peptides) != half), seed) for half in (0, 1)
     )
-    before, after = first.angle_before + second.angle_before, first.angle_after + second.angle_after
     if first.predictor is second.predictor:
-        note += "; fine-tuning on them did not help."
-    else:
-        note += f"; fine-tuning took the held-out angle from {before / 2:.3f} to {after / 2:.3f}."
-    return RunModel((first.predictor, second.predictor), conditions), note
+        return untuned, f"{note}; fine-tuning on them did not help."
+    before = np.nanmean([first.angle_before, second.angle_before])
+    after = np.nanmean([np.fmax(each.angle_before, each.angle_after) for each in (first, second)])
+    note += f"; fine-tuning took the held-out angle from {before:.3f} to {after:.3f}."
+    return RunModel((first.predictor, second.predictor), conditions, device), note
 
 
-def _best_conditions(predictor: Predictor, trial: Candidates, angles: Angles) -> Conditions:
+def _tuned(model: RunModel, hits: Candidates, seed: int) -> Adaptation:
+    spectra = hits.peptides, hits.charges, hits.observed.astype(np.float32)
+    conditions = model.conditions.nce, model.conditions.instrument
+    work = partial(adapt, model.predictors[0], *spectra, *conditions, seed)
+    return with_all_memory(model.device, work)
+
+
+def _best_conditions(predictor: Predictor, trial: Candidates, device: Device) -> Conditions:
+    options, observed = _options(predictor), device.upload(trial.observed)
+
+    def mean_angles(span: slice) -> Array:
+        tried = options[span]
+        rows = np.tile(np.arange(len(trial)), len(tried))
+        peptides = trial.peptides.take(rows)
+        models = (RunModel((predictor,), option, device) for option in tried)
+        ions = device.xp.concatenate([m.predict(trial.peptides, trial.charges) for m in models])
+        alike = similarity(
+            device, device.xp.tile(observed, (len(tried), 1)), ions, peptides.offsets
+        )
+        means: Array = device.download(alike[:, _ANGLE]).reshape(len(tried), -1).mean(axis=1)
+        return means
+
+    sizes = np.full(len(options), len(trial.observed) * BYTES_PER_RESIDUE)
+    return options[np.concatenate(list(in_batches(device, sizes, mean_angles))).argmax()]
+
+
+def _options(predictor: Predictor) -> list[Conditions]:
+    """The default instrument over the energies that it was trained on, then each other one."""
     description = predictor.intensity_model.description
-    trained = description.coverage.energies
-    energies = (
-        [None, *np.unique(np.linspace(trained[0], trained[1], ENERGY_STEPS)).tolist()]
-        if trained
-        else [None]
-    )
-    default, *others = description.instruments
-    options = [Conditions(default, nce) for nce in energies]
-    options += [Conditions(name, None) for name in others]
-
-    def mean_angle(option: Conditions) -> float:
-        ions = predictor.intensities(trial.peptides, trial.charges, option.nce, option.instrument)
-        return float(angles(trial.observed_ions(), ions, trial.peptides.offsets).mean())
-
-    return max(options, key=mean_angle)
+    (default, *others), trained = description.instruments, description.coverage.energies
+    energies = np.unique(np.linspace(trained[0], trained[1], ENERGY_STEPS) if trained else [])
+    return [
+        *(Conditions(default, nce) for nce in (None, *energies.tolist())),
+        *(Conditions(name, None) for name in others),
+    ]

@@ -1,24 +1,26 @@
 """Candidates with all that rescoring needs to know of their spectra, so that the peaks can go."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmss.arrays import Array, take_rows
+from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.precursors import PrecursorRules
+from dmss.columns import Columns
 from dmss.io.spectra import SpectrumBatch
+from search.kernels.batching import in_batches
 from search.kernels.matching.declarations import MATCH_FEATURES
 from search.matching.chance import binomial_scores
-from search.matching.matcher import Matcher, Pairs
-from search.results.psms import take_columns
+from search.matching.matcher import BYTES_PER_RESIDUE, Matcher, Pairs
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class Candidates(Columns):
     """Several for each spectrum. Higher is not always better in a feature; none is NaN."""
+
+    per_residue = ("observed",)
 
     rows: Array  # of the spectra
     peptides: PeptideBatch
@@ -30,30 +32,6 @@ class Candidates:
     features: dict[str, Array]  # those that owe nothing to the network
     network_features: dict[str, Array]
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def take(self, chosen: Array) -> "Candidates":
-        residues, _ = take_rows(self.peptides.offsets, chosen)
-        columns = take_columns(replace(self, observed=self.rows), chosen)
-        return replace(columns, observed=self.observed[residues])
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["Candidates"], spectra: Sequence[int]) -> "Candidates":
-        """Join the candidates of batches that had so many `spectra` each."""
-        firsts = np.cumsum([0, *spectra])
-        parts = [replace(p, rows=p.rows + first) for p, first in zip(parts, firsts, strict=False)]
-        return cls(*(_joined([getattr(p, field.name) for p in parts]) for field in fields(cls)))
-
-    def observed_ions(self) -> Array:
-        return self.observed.astype(np.float32)
-
-
-def _joined(columns: list[Any]) -> Any:
-    if isinstance(columns[0], dict):
-        return {name: _joined([column[name] for column in columns]) for name in columns[0]}
-    return getattr(columns[0], "concatenate", np.concatenate)(columns)
-
 
 def describe(
     pairs: Pairs,
@@ -64,6 +42,25 @@ def describe(
     features: Mapping[str, Array],
 ) -> Candidates:
     """Match peptides to their spectra. `features` are those that their proposer adds."""
+
+    def work(span: slice) -> Candidates:
+        part = pairs.take(np.arange(span.start, span.stop))
+        own = {name: values[span] for name, values in features.items()}
+        return _describe(part, is_decoy[span], precursor_mz, matcher, precursors, own)
+
+    sizes = pairs.peptides.lengths * BYTES_PER_RESIDUE
+    parts = list(in_batches(matcher.device, sizes, work))
+    return Candidates.concatenate(parts or [work(slice(0, 0))])
+
+
+def _describe(
+    pairs: Pairs,
+    is_decoy: Array,
+    precursor_mz: Array,
+    matcher: Matcher,
+    precursors: PrecursorRules,
+    features: Mapping[str, Array],
+) -> Candidates:
     peptides, download = pairs.peptides, matcher.device.download
     masses = peptides.masses()
     isotope_errors, errors = precursors.errors(masses, precursor_mz[pairs.rows], pairs.charges)
@@ -88,7 +85,7 @@ def describe(
         is_decoy=is_decoy,
         isotope_errors=isotope_errors,
         errors_ppm=errors / masses * 1e6,
-        observed=download(matcher.ions(pairs)[0]).astype(np.float16),
+        observed=download(matcher.ions(pairs)[0].astype(np.float16)),
         features={name: np.asarray(v, np.float32) for name, v in (own | dict(features)).items()},
         network_features={},
     )

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.columns import Columns
 from search.confidence.qvalues import q_values, winners
 
 FOLDS = 5
@@ -28,14 +29,11 @@ class Learned:
 
 
 @dataclass(frozen=True, eq=False)
-class _Contest:
+class _Contest(Columns):
     """Candidates that compete for spectra."""
 
     spectra: Array
     is_decoy: Array
-
-    def take(self, rows: Array) -> "_Contest":
-        return _Contest(self.spectra[rows], self.is_decoy[rows])
 
     def accepted(self, scores: Array, fdr: float) -> Array:
         return confident_targets(self.spectra, scores, self.is_decoy, fdr)

@@ -11,9 +11,11 @@ from dmss.chem.tolerance import Tolerance
 from dmss.io.proteins import Proteins
 from search.candidates import index
 from search.candidates.decoys import with_decoys
-from search.candidates.windows import WindowSearcher
+from search.candidates.windows import ChargeStates, WindowSearcher
 from search.kernels.cpu import CpuDevice
+from search.matching.matcher import Matcher
 from search.matching.peaks import Peaks
+from support.devices import QuickStandIn
 
 TRYPSIN = Enzyme.parse("trypsin")
 DIGESTION = Digestion(TRYPSIN, 1, 5, 12)
@@ -63,7 +65,8 @@ def spectra_of(peptides):
 def run(proteins, peaks, precursor_mz, device, keep=5):
     searcher = WindowSearcher(proteins, DIGESTION, RULES, PRECURSORS, FRAGMENTS, device)
     rows = np.arange(len(peaks))
-    return searcher.search(peaks, precursor_mz, rows, np.full(len(rows), 2), keep)
+    states = ChargeStates(rows, np.full(len(rows), 2), precursor_mz)
+    return searcher.search(Matcher(device, peaks, FRAGMENTS), states, keep)
 
 
 def test_the_best_window_is_that_of_a_scan_over_every_modified_form(device):
@@ -94,6 +97,22 @@ def test_an_index_in_parts_that_are_not_kept_finds_the_same(monkeypatch):
     monkeypatch.setattr(index, "KEPT_PARTS", 1)
     parts, _ = run(proteins, *spectra, CpuDevice(threads=2), keep=1)
     assert parts.scores[np.argsort(parts.rows)].tolist() == whole.scores.tolist()
+
+
+def test_spectra_are_halved_when_memory_runs_out(limit_gpu_memory, monkeypatch):
+    rng = np.random.default_rng(4)
+    proteins = random_proteins(rng, 5)
+    forms = all_forms(proteins)
+    spectra = spectra_of(forms.take(rng.choice(len(forms), 200)))
+    expected, expected_counts = run(proteins, *spectra, CpuDevice(threads=1), keep=256)
+    device = QuickStandIn()
+    monkeypatch.setattr(device, "batch_bytes", lambda: 2**30)  # a wrong estimate
+    memory = limit_gpu_memory(600_000)
+    found, counts = run(proteins, *spectra, device, keep=256)
+    assert memory.refusals >= 2
+    assert counts.tolist() == expected_counts.tolist()
+    for name, column in vars(expected).items():
+        assert getattr(found, name).tolist() == column.tolist()
 
 
 def test_decoys_have_the_masses_of_the_targets_and_other_sequences():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import torch
 
 from search.kernels.checks import CheckedCall, KernelArgumentError
 from search.kernels.cpu import CpuDevice
@@ -117,9 +118,10 @@ def test_a_declaration_must_match_the_cpp_signature(parameters):
         kernel(CpuDevice(threads=1))
 
 
-def test_arrays_pass_to_torch_and_back(device):
-    tensor = device.to_torch(device.upload([[1, 2], [3, 4]], np.float32))
-    back = device.from_torch(tensor.requires_grad_().T * 2)
-    assert device.holds(back)
-    assert back.flags.c_contiguous
-    assert device.download(back).tolist() == [[2, 6], [4, 8]]
+@pytest.mark.parametrize("rows", [[[1.0, 2.0], [3.0, 4.0]], [[]]])
+def test_tensors_become_arrays(device, rows):
+    place = device.name if torch.cuda.is_available() else "cpu"
+    array = device.from_torch(torch.tensor(rows, device=place, requires_grad=True).T)
+    assert device.holds(array)
+    assert array.flags.c_contiguous
+    assert device.download(array).T.tolist() == rows

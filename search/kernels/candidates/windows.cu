@@ -1,40 +1,12 @@
-// The peptides of a database that fit a precursor, and a quick score that picks the best few.
-#include "portable.h"
+// The peptides of a database that fit a precursor, and a rough score that picks the best few.
+#include "ends.h"
 
-constexpr int PEPTIDES_PER_BLOCK = 1024;
 constexpr int MAX_MODS = 5;    // variable modifications on one peptide
 constexpr int MAX_KEEP = 256;  // best peptides of one spectrum
 constexpr int TILE = 512;
 constexpr int NUMBER_BITS = 40;
 constexpr i32 IMPOSSIBLE = -(1 << 22);
 constexpr f32 PROTON = 1.00727647f;
-
-// Bits of a peptide's `ends`, and of the sites that a modification accepts.
-constexpr u32 STARTS_PROTEIN = 1, ENDS_PROTEIN = 2, N_TERMINUS = 4, C_TERMINUS = 8;
-
-// The mass of each window, and a hash that is equal for equal peptides (I = L). Masses are
-// integers (nano-Da), so that equal compositions sort together whatever their order.
-// `end_mass` is the fixed modification of [N or C terminus][of a protein, too][letter].
-KERNEL(describe_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends,
-       In<i64> letter_mass, In<i64> end_mass, i64 peptides, Out<i64> masses, Out<u64> hashes) {
-    const i64 first = block.index() * PEPTIDES_PER_BLOCK;
-    FOR_LANES(i, i32(min_of(peptides - first, PEPTIDES_PER_BLOCK))) {
-        const u8* letters = text + starts[first + i];
-        const i32 length = lengths[first + i];
-        const u32 end = ends[first + i];
-        i64 mass = end_mass[(end & STARTS_PROTEIN ? 128 : 0) + letters[0]] +
-                   end_mass[(end & ENDS_PROTEIN ? 384 : 256) + letters[length - 1]];
-        u64 hash = end + 1;
-        for (i32 at = 0; at < length; ++at) {
-            const u8 letter = letters[at];
-            mass += letter_mass[letter];
-            hash = (hash ^ (hash >> 29)) * 0x9e3779b97f4a7c15ull;
-            hash += letter == 'I' || letter == 'J' ? 'L' : letter;
-        }
-        masses[first + i] = mass;
-        hashes[first + i] = (hash ^ (hash >> 29)) * 0x9e3779b97f4a7c15ull;
-    }
-}
 
 // What a fragment at any m/z would earn, as one byte a bin.
 struct Evidence {
@@ -57,11 +29,13 @@ struct Evidence {
 // A peak is worth -log of the chance that a random fragment meets one so high near it.
 DEVICE u8 peak_worth(const f32* mz, const f32* intensity, i32 peaks, i32 peak, f32 width) {
     constexpr f32 REACH = 50;
-    i32 as_high = 0;
-    for (i32 other = max_of(peak - 200, 0); other < min_of(peak + 200, peaks); ++other)
-        as_high += abs_of(mz[other] - mz[peak]) <= REACH && intensity[other] >= intensity[peak];
+    i32 as_high = 1;
+    for (i32 other = peak - 1; other >= 0 && mz[peak] - mz[other] <= REACH; --other)
+        as_high += intensity[other] >= intensity[peak];
+    for (i32 other = peak + 1; other < peaks && mz[other] - mz[peak] <= REACH; ++other)
+        as_high += intensity[other] >= intensity[peak];
     // Fragments crowd around certain mass defects, so a narrow window is not that selective.
-    const f32 chance = f32(max_of(as_high, 1)) * max_of(width, 0.03f) / REACH;
+    const f32 chance = f32(as_high) * max_of(width, 0.03f) / REACH;
     return u8(round_to_int(16.0f * (-log_of(chance) - 2.0f), 4, 255));
 }
 
@@ -135,15 +109,15 @@ DEVICE i32 best_placement(const u8* letters, i32 length, u32 ends, f32 prefix, f
 }
 
 // One block a spectrum. A query is a run of the mass-sorted peptides, with a charge and a
-// combination of modifications. The spectrum's candidates are numbered through its queries, and
-// the `keep` best come back with how many there were.
+// combination of modifications. The `keep` best candidates come back, with how many there were; a
+// length of 0 marks an unused place.
 KERNEL(score_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends, In<i64> masses,
        In<i64> letter_mass, In<i64> end_mass, In<i32> mod_counts, In<u32> mod_letters,
        In<u32> mod_sites, In<f32> mod_shifts, In<f32> mz, In<f32> intensity, In<i64> peak_offsets,
        f32 absolute, f32 relative, In<i64> query_first, In<i32> query_count,
        In<i32> query_charge, In<i32> query_mods, In<i64> query_offsets, f32 bins_per_mz, i32 bins,
-       i32 keep, Scratch<u8> table, Out<i64> best_numbers, Out<i32> best_scores,
-       Out<i64> counts) {
+       i32 keep, Scratch<u8> table, Out<i32> best_charges, Out<i64> best_starts,
+       Out<i32> best_lengths, Out<i32> best_scores, Out<i64> counts) {
     SHARED(i64, keys, TILE);
     SHARED(i64, pool, MAX_KEEP + TILE);
     const i64 spectrum = block.index();
@@ -168,7 +142,7 @@ KERNEL(score_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends,
     }
     barrier();
 
-    // Keys sort the best score first, and among equals the first candidate.
+    // Candidates are numbered through the queries. Keys sort by score, and then by that number.
     const auto score_of = [](i64 key) { return -(key >> NUMBER_BITS); };
     i64 numbered = 0, count = 0;
     i32 pooled = 0;
@@ -182,7 +156,7 @@ KERNEL(score_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends,
             FOR_LANES(i, size) {
                 const i64 peptide = query_first[query] + done + i;
                 const u8* letters = text + starts[peptide];
-                const i64 head = end_mass[(ends[peptide] & STARTS_PROTEIN ? 128 : 0) + letters[0]];
+                const i64 head = head_mass(end_mass, ends[peptide], letters[0]);
                 const i32 score = best_placement(
                     letters, lengths[peptide], ends[peptide], f32(head) * 1e-9f,
                     f32(masses[peptide]) * 1e-9f + shift, query_charge[query], letter_mass, mods,
@@ -203,8 +177,13 @@ KERNEL(score_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends,
         }
     }
     FOR_LANES(rank, pooled) {
-        best_numbers[spectrum * keep + rank] = pool[rank] & ((i64(1) << NUMBER_BITS) - 1);
-        best_scores[spectrum * keep + rank] = i32(score_of(pool[rank]));
+        i64 query = query_offsets[spectrum], number = pool[rank] & ((i64(1) << NUMBER_BITS) - 1);
+        while (number >= query_count[query]) number -= query_count[query++];
+        const i64 place = spectrum * keep + rank;
+        best_charges[place] = query_charge[query];
+        best_starts[place] = starts[query_first[query] + number];
+        best_lengths[place] = lengths[query_first[query] + number];
+        best_scores[place] = i32(score_of(pool[rank]));
     }
     ONE_LANE counts[spectrum] = count;
 }

@@ -4,7 +4,7 @@ import numpy as np
 
 from dmss.chem.fragments import ION_TYPES
 from search.kernels.kernel import Kernel
-from search.kernels.parameters import In, Offsets, Out, Parameter, Scalar
+from search.kernels.parameters import In, Offsets, Out, Parameter, Scalar, Size
 
 MAX_PEAKS = 1024
 MAX_RESIDUES = 128
@@ -66,6 +66,20 @@ SUMMARISE_MATCHES = Kernel(
     **SPECTRA,
     **PEPTIDES,
     summary=Out(np.float32, "peptides", len(MATCH_FEATURES)),
+)
+MATCH_AT_DEPTHS = Kernel(
+    "matching/depths.cu",
+    "match_at_depths",
+    blocks="peptides",
+    lanes=64,
+    rules=(),
+    **SPECTRA,
+    **PEPTIDES,
+    window=Scalar(np.float32, at_least=1),
+    depths=In(np.int32, "depth_count"),
+    depth_count=Size(np.int32),
+    ions=Out(np.int32, "peptides"),
+    matched=Out(np.int32, "peptides", "depth_count"),
 )
 COMPARE_IONS = Kernel(
     "matching/similarity.cu",

@@ -1,0 +1,110 @@
+"""What a search sends to a GPU and fetches from it, and how it copes when memory runs out."""
+
+import traceback
+from itertools import takewhile
+
+import numpy as np
+import pytest
+import torch
+
+import search
+from dmss.chem.fragments import ION_TYPES
+from dmss.io.fasta import read_fasta
+from dmss.io.mgf_writer import write_mgf
+from dmss.io.spectra import read_all_spectra
+from dmss.io.tables import read_table
+from dmss.prediction.predictor import Predictor
+from search.commands import search as command
+from search.kernels import batching
+from support.devices import QuickStandIn
+
+SHARDS = 2
+
+
+@pytest.fixture(scope="module")
+def sample(demo, tmp_path_factory):
+    """Enough database peptides to adapt the model on, and some variants."""
+    spectra = read_all_spectra([demo.spectra])[0]
+    origins = np.array([title.split()[1] for title in spectra.titles])
+    rows = [np.flatnonzero(origins == kind)[:n] for kind, n in (("database", 26), ("variant", 6))]
+    path = tmp_path_factory.mktemp("sample") / "sample.mgf"
+    write_mgf(path, spectra.take(np.sort(np.concatenate(rows))))
+    return path
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    device = QuickStandIn()
+    monkeypatch.setattr(command, "choose_device", lambda *_: device)
+    return device
+
+
+def run(sample, demo, output):
+    settings = {"shard_size": 32 // SHARDS, "scoring": {"candidates": 20}, "device": "cpu"}
+    search.run("search", sample, fasta=demo.fasta, output=output, **settings)
+    assert "look most like" in (output / "report.html").read_text(encoding="utf-8")
+    return read_table(output / "psms.tsv", ["peptide"])
+
+
+def test_bulk_data_crosses_once(sample, demo, gpu, transfers, monkeypatch, tmp_path):
+    def ion_arrays():
+        return [a for a in transfers.downloads if a.shape[1:] == (ION_TYPES,) and a.max() <= 1]
+
+    def write_results(*arguments, write=command.write_results):
+        before_the_report.extend(ion_arrays())
+        return write(*arguments)
+
+    def make_finder(*arguments, make=command.CandidateFinder):
+        finder = make(*arguments)
+        at_the_start.extend(transfers.uploads)
+        return finder
+
+    at_the_start, before_the_report = [], []
+    monkeypatch.setattr(command, "CandidateFinder", make_finder)
+    monkeypatch.setattr(command, "write_results", write_results)
+    monkeypatch.delattr(Predictor, "intensities")  # which brings predictions to the host
+    run(sample, demo, tmp_path / "out")
+
+    text = read_fasta([demo.fasta]).text.tobytes()
+    assert sum(text in array.tobytes() for array in transfers.uploads) == 1
+    lasting = {array.tobytes() for array in at_the_start if array.nbytes > 1000}
+    assert len(lasting) >= 4  # the text, its seed index, and tables of masses and costs
+    assert not [a for a in transfers.uploads[len(at_the_start) :] if a.tobytes() in lasting]
+
+    mz = np.unique(read_all_spectra([sample])[0].mz.astype(np.float32))
+    sent = [a for a in transfers.uploads if a.size > 10 and np.isin(a, mz).mean() > 0.5]
+    assert len(sent) <= 3 * SHARDS
+    assert not [a for a in transfers.downloads if a.size > 10 and np.isin(a, mz).mean() > 0.5]
+
+    # The matched intensities of the finalists go into each shard's file. Predictions come down
+    # only to be drawn.
+    assert [array.dtype for array in before_the_report] == [np.float16] * SHARDS
+    assert len(ion_arrays()) == SHARDS + 1
+
+
+def test_every_stage_survives_a_lack_of_memory(sample, demo, gpu, monkeypatch, tmp_path):
+    expected = run(sample, demo, tmp_path / "roomy")
+    refused = set()
+
+    def failing_once_in_each_stage(function, error):
+        def call(*arguments):
+            frames = traceback.extract_stack()
+            stage = takewhile(lambda frame: frame.filename != batching.__file__, frames)
+            key = (error, *((frame.filename, frame.lineno) for frame in stage))
+            if key not in refused:
+                refused.add(key)
+                raise error("out of memory")
+            return function(*arguments)
+
+        return call
+
+    monkeypatch.setattr(gpu, "run", failing_once_in_each_stage(gpu.run, MemoryError))
+    for name in ("intensity_tensor", "irt"):
+        failing = failing_once_in_each_stage(getattr(Predictor, name), torch.OutOfMemoryError)
+        monkeypatch.setattr(Predictor, name, failing)
+    found = run(sample, demo, tmp_path / "tight")
+
+    assert len(refused) >= 15
+    for column in ("peptide", "kind", "q_value"):
+        assert found.texts(column) == expected.texts(column)
+    np.testing.assert_allclose(found.numbers("score"), expected.numbers("score"), atol=0.01)
