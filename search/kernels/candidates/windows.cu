@@ -4,6 +4,7 @@
 constexpr int MAX_MODS = 5;    // variable modifications on one peptide
 constexpr int MAX_KEEP = 256;  // best peptides of one spectrum
 constexpr int TILE = 512;
+constexpr int AHEAD = 4;  // peptides; neighbours in mass lie anywhere in the text
 constexpr int NUMBER_BITS = 40;
 constexpr i32 IMPOSSIBLE = -(1 << 22);
 constexpr f32 PROTON = 1.00727647f;
@@ -81,11 +82,11 @@ struct Mods {
 
 // The score of the best placement of `mods`, without listing the placements; IMPOSSIBLE if none.
 DEVICE i32 best_placement(const u8* letters, i32 length, u32 ends, f32 prefix, f32 mass, i32 charge,
-                          const i64* letter_mass, const Mods& mods, const Evidence& evidence) {
+                          const f32* residue_mass, const Mods& mods, const Evidence& evidence) {
     if (!mods.count) {
         i32 score = 0;
         for (i32 at = 0; at < length - 1; ++at) {
-            prefix += f32(letter_mass[letters[at]]) * 1e-9f;
+            prefix += residue_mass[letters[at]];
             score += evidence.cleavage(prefix, mass, charge);
         }
         return score;
@@ -98,7 +99,7 @@ DEVICE i32 best_placement(const u8* letters, i32 length, u32 ends, f32 prefix, f
     mods.offer(best, letters[0], N_TERMINUS | (ends & STARTS_PROTEIN));
     for (i32 at = 0; at < length - 1; ++at) {
         mods.offer(best, letters[at], 0);
-        prefix += f32(letter_mass[letters[at]]) * 1e-9f;
+        prefix += residue_mass[letters[at]];
         for (i32 set = 0; set <= all; ++set)
             if (best[set] > IMPOSSIBLE)
                 best[set] += evidence.cleavage(prefix + mods.shift(set), mass, charge);
@@ -118,6 +119,7 @@ KERNEL(score_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends,
        In<i32> query_charge, In<i32> query_mods, In<i64> query_offsets, f32 bins_per_mz, i32 bins,
        i32 keep, Scratch<u8> table, Out<i32> best_charges, Out<i64> best_starts,
        Out<i32> best_lengths, Out<i32> best_scores, Out<i64> counts) {
+    SHARED(f32, residue_mass, 128);
     SHARED(i64, keys, TILE);
     SHARED(i64, pool, MAX_KEEP + TILE);
     const i64 spectrum = block.index();
@@ -126,6 +128,8 @@ KERNEL(score_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends,
     const i32 peaks = i32(peak_offsets[spectrum + 1] - peak_offsets[spectrum]);
     const auto width = [&](i32 peak) { return absolute + relative * own_mz[peak]; };
     const auto bin_of = [&](f32 at) { return floor_to_int(at * bins_per_mz, 0, bins - 2); };
+
+    FOR_LANES(letter, 128) residue_mass[letter] = f32(letter_mass[letter]) * 1e-9f;
 
     // A bin belongs to the nearest peak, so that no two lanes write it.
     u8* worth = block.scratch(table, bins);
@@ -155,11 +159,12 @@ KERNEL(score_windows, In<u8> text, In<i64> starts, In<i32> lengths, In<u8> ends,
             const i32 size = min_of(query_count[query] - done, TILE);
             FOR_LANES(i, size) {
                 const i64 peptide = query_first[query] + done + i;
+                prefetch(text + starts[peptide + min_of(AHEAD, size - 1 - i)]);
                 const u8* letters = text + starts[peptide];
                 const i64 head = head_mass(end_mass, ends[peptide], letters[0]);
                 const i32 score = best_placement(
                     letters, lengths[peptide], ends[peptide], f32(head) * 1e-9f,
-                    f32(masses[peptide]) * 1e-9f + shift, query_charge[query], letter_mass, mods,
+                    f32(masses[peptide]) * 1e-9f + shift, query_charge[query], residue_mass, mods,
                     evidence);
                 keys[i] = -i64(score) * (i64(1) << NUMBER_BITS) + numbered + i;
             }
