@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from dmss.arrays import Array, ranks_in_groups
+from search.rescoring.calibration import ENOUGH_HITS
 from search.rescoring.candidates import Candidates
-from search.rescoring.learner import TRAINING_FDR, Learned, confident_targets, learn_scores
+from search.rescoring.learner import Contest, Learned, learn_scores
 
 
 class Competitors:
@@ -19,14 +20,10 @@ class Competitors:
         self._rows, self._is_decoy = candidates.rows[compete], candidates.is_decoy[compete]
 
     def confident(self, features: Mapping[str, Array]) -> Array:
-        """A mask of hits to calibrate on, by the single score that gives the most."""
+        """A mask of hits to calibrate on, by the best single score."""
+        contest = Contest(self._rows, self._is_decoy)
         scores = [features[name][self._compete] for name in self._singles if name in features]
-        for fdr in (TRAINING_FDR, 0.05):  # the first takes at least 50 hits, the second 20
-            found = max(
-                (confident_targets(self._rows, s, self._is_decoy, fdr) for s in scores), key=len
-            )
-            if len(found):
-                break
+        found = contest.examples(max(scores, key=contest.merit), ENOUGH_HITS)
         return np.isin(np.arange(len(self._compete)), np.flatnonzero(self._compete)[found])
 
     def learn(self, features: Mapping[str, Array]) -> Learned:

@@ -16,7 +16,9 @@ from search.confidence.qvalues import q_values, winners
 
 FOLDS = 5
 ROUNDS = 3
-TRAINING_FDR = 0.02
+# Examples are taken at the first of these that gives enough. In a small run, a few decoys near the
+# top leave none at 2%; examples need not be pure, since no FDR is stated for them.
+TRAINING_FDRS = (0.02, 0.05, 0.1, 0.2)
 ENOUGH_TARGETS, ENOUGH_DECOYS = 100, 20
 MOST_SPECTRA = 20_000  # that one model is fitted on; a linear model gains nothing from more
 RIDGE = 10.0
@@ -29,20 +31,24 @@ class Learned:
 
 
 @dataclass(frozen=True, eq=False)
-class _Contest(Columns):
+class Contest(Columns):
     """Candidates that compete for spectra."""
 
     spectra: Array
     is_decoy: Array
 
-    def accepted(self, scores: Array, fdr: float) -> Array:
-        return confident_targets(self.spectra, scores, self.is_decoy, fdr)
+    def examples(self, scores: Array, enough: int) -> Array:
+        """The rows of the targets to learn from. There may be fewer than `enough`."""
+        for fdr in TRAINING_FDRS:
+            if len(rows := confident_targets(self.spectra, scores, self.is_decoy, fdr)) >= enough:
+                break
+        return rows
 
     def merit(self, scores: Array) -> int:
         """Targets accepted, summed over several FDRs: steadier than the count at one."""
         best = winners(self.spectra, scores, self.is_decoy)
         q = q_values(scores[best], self.is_decoy[best])[~self.is_decoy[best]]
-        return sum(int((q <= fdr).sum()) for fdr in (0.01, 0.02, 0.05))
+        return sum(int((q <= fdr).sum()) for fdr in (0.01, 0.02, 0.05, 0.1))
 
 
 def confident_targets(spectra: Array, scores: Array, is_decoy: Array, fdr: float) -> Array:
@@ -60,11 +66,11 @@ def learn_scores(
     seed: int,
 ) -> Learned:
     """`singles` name the features that are scores in their own right, the usual best one first."""
-    contest = _Contest(spectra, is_decoy)
+    contest = Contest(spectra, is_decoy)
     name = max(singles, key=lambda name: contest.merit(features[name]))
     start = np.asarray(features[name], np.float64)
     if (
-        len(contest.accepted(start, TRAINING_FDR)) < ENOUGH_TARGETS
+        len(contest.examples(start, ENOUGH_TARGETS)) < ENOUGH_TARGETS
         or is_decoy.sum() < ENOUGH_DECOYS
     ):
         return Learned(start, name)
@@ -92,10 +98,10 @@ def _standardised(features: Mapping[str, Array]) -> Array:
     return table
 
 
-def _train(table: Array, scores: Array, contest: _Contest) -> Array:
+def _train(table: Array, scores: Array, contest: Contest) -> Array:
     weights = np.zeros(table.shape[1])
     for _ in range(ROUNDS):
-        positives = contest.accepted(scores, TRAINING_FDR)
+        positives = contest.examples(scores, ENOUGH_TARGETS * (FOLDS - 1) // FOLDS)
         if not len(positives):
             break
         decoys = np.flatnonzero(contest.is_decoy)

@@ -38,7 +38,6 @@ def to_psms(
         proteins=proteins,
         score=rescored.scores[chosen],
         q_value=q_values(rescored.scores[chosen], best.is_decoy, is_variant),
-        score_without_dmss=np.where(is_variant, np.nan, plain_scores),
         q_value_without_dmss=np.where(is_variant, 1.0, plain_q),
         is_decoy_without_dmss=plain_is_decoy,
         spectral_angle=rescored.features["spectral_angle"][chosen],

@@ -1,10 +1,10 @@
 """What a search or a rescoring hands to the writers."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -88,7 +88,6 @@ class Psms(Columns):
     proteins: ProteinLists
     score: Array
     q_value: Array  # within its kind
-    score_without_dmss: Array
     # From a competition of its own, whose winner may be another peptide: see the next column.
     q_value_without_dmss: Array
     is_decoy_without_dmss: Array
@@ -120,17 +119,3 @@ class Provenance:
     fragment_tolerance: Tolerance
     config: str  # the text of config.yaml
     notes: Sequence[str] = ()  # sentences for the report: how the model adapted, any fall-back
-
-
-def take_columns(table: Table, rows: Array) -> Table:
-    """Select rows, by number or by mask, from a dataclass whose fields are all columns."""
-
-    def take(column: Any) -> Any:
-        if isinstance(column, Mapping):
-            return {name: values[rows] for name, values in column.items()}
-        if isinstance(column, np.ndarray):
-            return column[rows]
-        return None if column is None else column.take(rows)
-
-    names = [field.name for field in fields(table)]  # type: ignore[arg-type]
-    return type(table)(**{name: take(getattr(table, name)) for name in names})

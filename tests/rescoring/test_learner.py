@@ -35,6 +35,20 @@ def test_a_label_that_only_memory_could_learn_does_not_leak():
     )
 
 
+def test_a_few_wrong_hits_at_the_top_do_not_stop_a_small_run_from_learning():
+    wrong, accepted = 0, 0
+    for seed in range(5):
+        features, rows, is_decoy, right = contest(np.random.default_rng(seed), 400, 0.4, 10)
+        features["first"][-20:] += np.tile([9, 0, 0, 9], 5)  # five targets and five decoys
+        assert not len(confident_targets(rows, features["first"], is_decoy, 0.02))
+        learned = learn_scores(features, ("first",), rows, is_decoy, seed)
+        found = confident_targets(rows, learned.scores, is_decoy, 0.05)
+        assert learned.single_feature is None
+        wrong, accepted = wrong + (~right[found]).sum(), accepted + len(found)
+    assert accepted > 0.8 * 5 * 160
+    assert wrong / accepted < 0.07
+
+
 def test_thin_data_falls_back_to_the_best_single_score():
     features, rows, is_decoy, _ = contest(np.random.default_rng(2), 80, 0.9, 1)
     learned = learn_scores(features, ("noise_0", "second"), rows, is_decoy, seed=0)

@@ -83,7 +83,6 @@ def made_up_results(count=1200, proteins=300):
         ),
         score=score,
         q_value=q,
-        score_without_dmss=score,
         q_value_without_dmss=np.where(rows < 500, q, 0.5),
         is_decoy_without_dmss=is_decoy,
         spectral_angle=np.where(is_decoy, rng.beta(2, 6, count), rng.beta(9, 2, count)),
