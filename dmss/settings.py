@@ -54,6 +54,9 @@ def explained_errors(config_name: str) -> Iterator[None]:
             raise InputError(str(error).splitlines()[0]) from None
         raise InputError(f"{group}={option}: {_choices(option, error.options)}") from None
     except (HydraException, OmegaConfBaseException) as error:
+        if several := re.match(r"Ambiguous value for argument '(.+)'", str(error)):
+            advice = "write a list as [a,b], or add --multirun for a sweep"
+            raise InputError(f"{several[1]} gives several values; {advice}") from None
         unknown = re.match(r"Could not override '(.+?)'", str(error))
         if not unknown:
             raise InputError(" ".join(str(error).split("\n")[:2]).strip()) from None

@@ -5,7 +5,7 @@ from importlib import import_module
 from os import PathLike
 
 from dmss.cli.arguments import quoted
-from dmss.cli.launch import limit_threads, prepare
+from dmss.cli.common import limit_threads, prepare
 from dmss.cli.table import command_named
 from dmss.settings import load_config
 

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import signal
@@ -8,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 import search
@@ -17,6 +19,8 @@ pytest_plugins = ["support.devices"]
 
 # The tests' networks are too small to gain from threads, and on a busy machine they lose much.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Each full collection walks through all of torch and Lightning.
+gc.set_threshold(50_000)
 # A shell's background jobs ignore Ctrl-C, which some tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -59,13 +63,18 @@ def run_cli(capsys):
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """What `dmss demo` wrote and said. Tests may read it, and must not change it."""
-    folder = tmp_path_factory.mktemp("first-look") / "demo"
-    with redirect_stdout(StringIO()) as output:
-        search.run("demo", output=folder)
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
+    folder, said = shared / "demo", shared / "demo.txt"
+    with FileLock(shared / "demo.lock"):  # of several workers, the first runs it for all
+        if not said.exists():
+            with redirect_stdout(StringIO()) as output:
+                search.run("demo", output=folder, overwrite=True)
+            said.write_text(output.getvalue())
     return SimpleNamespace(
         folder=folder,
         spectra=folder / "inputs/spectra.mgf",
         fasta=folder / "inputs/proteins.fasta",
         results=folder / "results",
-        output=output.getvalue(),
+        output=said.read_text(),
     )

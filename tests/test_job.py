@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from dmss import __version__
-from dmss.cli.launch import prepare
+from dmss.cli.common import prepare
 from dmss.cli.table import COMMANDS
 from dmss.errors import InputError
 from dmss.job import Job

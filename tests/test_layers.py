@@ -1,6 +1,5 @@
 """Imports run one way, and everything imported is declared."""
 
-import ast
 import re
 import sys
 import tomllib
@@ -14,11 +13,8 @@ ROOT = Path(__file__).parents[1]
 
 def imports(folder):
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+        text = path.read_text(encoding="utf-8")
+        yield from re.findall(r"(?m)^ *(?:import|from(?= \S+ import )) ([\w.]+)", text)
 
 
 @pytest.mark.parametrize(
@@ -34,12 +30,18 @@ def test_lower_layers_do_not_import_higher_ones(folder, forbidden):
     assert [name for name in imports(folder) if name.startswith(forbidden)] == []
 
 
-def test_every_library_is_declared():
+def test_the_libraries_used_are_those_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [name for names in project["optional-dependencies"].values() for name in names]
-    declared = {re.match(r"[\w-]+", name)[0].lower() for name in project["dependencies"] + extras}
+    required = names(project["dependencies"])
+    optional = names(name for extra in project["optional-dependencies"].values() for name in extra)
     used = {name.split(".")[0] for folder in ("dmss", "search") for name in imports(folder)}
     used -= {*sys.stdlib_module_names, "dmss", "search", "_dmss_kernels", "_dmss_native"}
+    used.add("psims")  # its copy of Unimod is read without importing it
     providers = packages_distributions()
-    installed = {name: {each.lower() for each in providers[name]} for name in used & set(providers)}
-    assert [name for name, found in installed.items() if not found & declared] == []
+    installed = {name: names(providers[name]) for name in used & set(providers)}
+    assert [name for name, found in installed.items() if not found & (required | optional)] == []
+    assert required <= set().union(*installed.values())
+
+
+def names(requirements):
+    return {re.match(r"[\w-]+", requirement)[0].lower() for requirement in requirements}

@@ -1,5 +1,6 @@
 """The entry point. Exit status: 0 done, 2 bad input or settings, 1 anything else."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -18,7 +19,9 @@ def main(command: str | None = None) -> int:
     """Run the process's command line. The root scripts name their command."""
     # A kill unwinds like Ctrl-C, so that unfinished outputs are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    return run([command, *sys.argv[1:]] if command else sys.argv[1:])
+    status = run([command, *sys.argv[1:]] if command else sys.argv[1:])
+    gc.freeze()  # else Python searches all of torch for cycles before it exits
+    return status
 
 
 def run(words: Sequence[str]) -> int:

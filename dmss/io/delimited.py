@@ -49,7 +49,7 @@ def read_rows(path: Path, header: Header, ragged: bool) -> Iterator[tuple[int, l
     all_whole = True
     for line, cells, is_finished in _read_records(path, header):
         repeats_header = width > 1 and cells == header.names  # as in joined files
-        is_remark = cells[0].startswith("#") and (len(cells) < width or width == 1)
+        is_remark = cells[0].startswith(("#", "```")) and (len(cells) < width or width == 1)
         if repeats_header or is_remark or not any(cells):
             continue
         if any(cells[width:]) and not ragged:

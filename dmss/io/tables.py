@@ -16,6 +16,8 @@ from dmss.io.text import excerpt, line_error, read_lines
 
 PART_ROWS, PART_CELLS = 100_000, 4_000_000  # a part of a streamed table ends at either
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_YES = {"true", "t", "yes", "y", "1", "1.0", "+"}
+_NO = {"false", "f", "no", "n", "0", "0.0", *_MISSING}
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,14 @@ class Table:
             cell = excerpt(self.texts(*names)[row])
             raise self.error(int(row), f"column {names[0]!r}: {cell} is not a whole number")
         return values.astype(np.int64)
+
+    def flags(self, *names: str) -> NDArray[np.bool_]:
+        """A column of yes and no. A missing value is a no, and an unknown word an error."""
+        cells = [cell.lower() for cell in self.texts(*names)]
+        for row, cell in enumerate(cells):
+            if cell not in _YES and cell not in _NO:
+                raise self.error(row, f"column {names[0]!r}: {excerpt(cell)} is not true or false")
+        return np.array([cell in _YES for cell in cells], bool)
 
     def error(self, row: int, cause: str) -> InputError:
         return line_error(self.path, self.lines[row], cause)

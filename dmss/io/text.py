@@ -5,7 +5,9 @@ import codecs
 import gzip
 import logging
 import lzma
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from io import BufferedIOBase
 from pathlib import Path
@@ -29,6 +31,12 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first, as its mark begins with that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Western code pages are not believed: converters declare them for UTF-8 too.
+_DECLARED_CODE_PAGE = re.compile(
+    rb"""\s*<\?xml[^>]*encoding=["'](?!.{0,8}1252|iso-8859-1["'])"""
+    rb"((?:windows|cp|iso-8859|koi8|gb|big5|shift|euc)[\w-]*)",
+    re.IGNORECASE,
+)
 # Bytes that are not UTF-8 are first decoded to lone surrogates, which this table then replaces.
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
@@ -147,6 +155,9 @@ def _choose_decoder(path: Path, start: bytes) -> codecs.IncrementalDecoder:
     for encoding, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[0:200:2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return codecs.getincrementaldecoder(encoding)()
+    if declared := _DECLARED_CODE_PAGE.match(start):
+        with suppress(LookupError):
+            return codecs.getincrementaldecoder(declared[1].decode())("replace")
     return codecs.getincrementaldecoder("utf-8")("surrogateescape")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from omegaconf import DictConfig, open_dict
 
 from dmss.chem.rules import ModRules
+from dmss.cli.common import literal
 from dmss.io.fasta import read_fasta, write_fasta
 from dmss.io.mgf_writer import write_mgf
 from dmss.io.output import output_folder
@@ -32,9 +33,9 @@ def run(config: DictConfig) -> None:
     print(f"Searching {len(spectra)} simulated spectra from {inputs}", flush=True)
     with open_dict(config):
         config.command = "search"
-        config.inputs = [str(inputs / "spectra.mgf")]
-        config.fasta = [str(inputs / "proteins.fasta")]
-        config.output = str(results)
+        config.inputs = [literal(str(inputs / "spectra.mgf"))]
+        config.fasta = [literal(str(inputs / "proteins.fasta"))]
+        config.output = literal(str(results))
     search.run(config)
     print(_findings(spectra, results))
 

@@ -130,7 +130,7 @@ def _maxquant(table: Table) -> HitColumns:
         peptides=table.texts("Modified sequence"),
         charges=table.integers("Charge"),
         neutral_masses=optional_numbers(table, "Mass") * (1 + error),
-        is_decoy=np.array([text == "+" for text in table.texts("Reverse", "Decoy")], bool),
+        is_decoy=table.flags("Reverse", "Decoy"),
         proteins=_proteins(table, "Proteins"),
         features=(
             "Score", "Delta score", "Number of matches", "Intensity coverage", "Peak coverage",
@@ -181,7 +181,7 @@ def _modified(table: Table, letters: str, listed: str, pattern: re.Pattern[str])
     peptides = []
     pairs = zip(table.texts(letters), table.texts(listed), strict=True)
     for row, (sequence, cell) in enumerate(pairs):
-        if pattern.sub("", cell).strip(",; -"):
+        if re.search(r"[^\s,;-]", pattern.sub("", cell)):
             raise table.error(row, f"cannot read the modifications {excerpt(cell)}")
         ends = {"n": 0, "c": len(sequence) + 1}
         sites = [

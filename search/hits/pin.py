@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.io.delimited import column_key
 from dmss.io.tables import Table
 from search.hits.engine_tables import HitColumns, decoy_labels
 from search.hits.hit import Hit, run_name, split_spectrum_name
@@ -15,7 +16,7 @@ KEY_COLUMNS = ("Label", "ScanNr", "Peptide")
 
 _NOT_FEATURES = {
     "specid", "psmid", "label", "scannr", "expmass", "calcmass", "filename", "spectrafile",
-    "retentiontime", "rt", "posterior_error",
+    "retentiontime", "rt", "posteriorerror",
 }  # fmt: skip
 _ONE_HOT_CHARGE = re.compile(r"(?:charge_?|z=)(\d+)", re.IGNORECASE)
 _CRUX_ID = re.compile(r"(?:target|decoy)_(\d+)_\d+_\d+_-?\d+")  # with the number of the file
@@ -48,7 +49,7 @@ def read_pin(table: Table) -> Iterator[Hit]:
             ]
             for row in table.rows
         ],
-        features=[name for name in table.header[1:last] if name.lower() not in _NOT_FEATURES],
+        features=[name for name in table.header[1:last] if column_key(name) not in _NOT_FEATURES],
     )
     return columns.hits(table)
 

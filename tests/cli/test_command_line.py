@@ -38,6 +38,19 @@ def test_a_file_named_like_a_setting_is_a_file(run_cli, jobs, tmp_path):
     assert jobs[0]["inputs"] == ["nce=30.mgf"]
 
 
+def test_a_tilde_that_the_shell_left_is_the_home_folder(run_cli, jobs, monkeypatch):
+    monkeypatch.setenv("HOME", "/home/me")
+    run_cli("search", "a~/b.mgf", "--fasta=~/p.fasta", "--output=~/out")
+    paths = jobs[0]["inputs"], jobs[0]["fasta"], jobs[0]["output"]
+    assert paths == (["a~/b.mgf"], ["/home/me/p.fasta"], "/home/me/out")
+
+
+def test_hydras_own_launch_gives_the_same_settings(run_cli, jobs):
+    run_cli(*SEARCH, "instrument=qtof")
+    run_cli(*SEARCH, "instrument=qtof", "--config-name", "search")
+    assert jobs[0] == jobs[1]
+
+
 def test_flags_are_shorthand_for_the_hydra_form(run_cli, jobs):
     run_cli(*SEARCH, "--overwrite", "seed=3")
     run_cli("search", "inputs=[a.mgf]", "fasta=p.fasta", "output=out", "overwrite=true", "seed=3")
@@ -69,6 +82,7 @@ def test_a_preset_from_the_users_own_folder(run_cli, jobs, tmp_path):
         ((*SEARCH, "threads=many"), "threads=many: expected a whole number"),
         ((*SEARCH, "device=tpu"), "choose from auto, cpu, cuda"),
         ((*SEARCH, "seed=[1"), "cannot read the setting"),
+        ((*SEARCH, "seed=1,2"), "--multirun"),
         (SEARCH[:4], "-o is missing"),
         (SEARCH[:5], "-o needs a value"),
         (("search", *SEARCH[2:]), "no input files"),
@@ -95,6 +109,10 @@ def test_help_explains_every_setting(run_cli, name):
     for key in leaf_keys(OmegaConf.to_container(load_config(name))):
         assert meanings.get(key), key
         assert f"  {key}=" in text
+
+
+def test_help_is_a_command_too(run_cli):
+    assert run_cli("help", "tags").out == run_cli("tags", "--help").out != run_cli("help").out
 
 
 def test_help_loads_nothing_heavy():

@@ -55,6 +55,15 @@ def test_an_impossible_scan_number_counts_as_unknown(read):
         assert read(text)[0].scan.tolist() == [-1, 9]
 
 
+def test_a_pin_names_its_spectra_in_any_spelling_without_making_them_features(read):
+    hits, _ = read(PIN.replace("ScanNr", "Scan Nr").replace("ExpMass", "exp_mass"))
+    assert list(hits.features) == ["lnExpect", "Charge2", "Charge3"]
+
+
+def test_modifications_may_be_parted_by_any_blank(read):
+    assert read(MSFRAGGER.replace(", ", ",\xa0"))[0].peptides.proforma() == PEPTIDES
+
+
 def test_joined_pin_files_are_read_whole(read):
     assert read(PIN + PIN)[0].scan.tolist() == [7, 9, 7, 9]
 

@@ -21,8 +21,9 @@ def read(folder, content):
         'My peptides, by charge\n\n"peptide", "charge", "irt"\n"PEPK", "2.0", "1,5"\n AAR ,3\n',
         "# peptide|charge|irt\n# a remark\nPEPK|2|1.5\n# peptide|charge|irt\nAAR|3|nan\n",
         ',peptide,note,charge,irt\n0,PEPK,"two\nlines, ""quoted""",2,1.5\n1,AAR,"a" b,3,\n',
+        "```\npeptide,charge,irt\nPEPK,2,1.5\nAAR,3,\n```\n",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_untidy_tables_give_the_clean_result(tmp_path, content):
     table = read(tmp_path, content)
@@ -40,6 +41,13 @@ def test_ragged_rows_keep_their_extra_cells(tmp_path):
     (tmp_path / "hits.pin").write_text("peptide\tproteins\nAK\tp\tq\n")
     [table] = read_table_parts(tmp_path / "hits.pin", ["peptide"], ragged=True)
     assert table.rows == [["AK", "p", "q"]]
+
+
+def test_a_word_that_may_mean_yes_is_never_taken_for_no(tmp_path):
+    text = "peptide,decoy\nA,TRUE\nB,+\nC,no\nD,\n"
+    assert read(tmp_path, text).flags("decoy").tolist() == [True, True, False, False]
+    with pytest.raises(InputError, match="line 2: column 'decoy': 'wahr' is not true or false"):
+        read(tmp_path, text.replace("TRUE", "WAHR")).flags("decoy")
 
 
 def test_one_clear_decimal_comma_settles_its_column(tmp_path):

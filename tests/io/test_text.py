@@ -26,6 +26,16 @@ def test_lines_survive_any_encoding_and_chunk_boundary(
     assert list(read_lines(path)) == LINES
 
 
+@pytest.mark.parametrize(
+    ("declared", "used"),
+    [("windows-1251", "cp1251"), ("Shift_JIS", "sjis"), ("ISO-8859-1", "utf-8"), ("cp0", "utf-8")],
+)
+def test_xml_may_declare_its_code_page(tmp_path, declared, used):
+    content = f'<?xml version="1.0" encoding="{declared}"?>\n<run id="Жж"/>'
+    (tmp_path / "run.xml").write_bytes(content.encode(used))
+    assert text.read_start(tmp_path / "run.xml") == content
+
+
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])
 def test_compression_is_told_by_content(tmp_path, module):
     (tmp_path / "a.txt").write_bytes(module.compress(b"one\n") + module.compress(b"two\n"))
