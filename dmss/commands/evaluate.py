@@ -11,7 +11,6 @@ from typing import Literal
 
 import h5py
 import numpy as np
-import torch
 from omegaconf import DictConfig
 
 from dmss.evaluation import plots
@@ -19,14 +18,13 @@ from dmss.evaluation.discrimination import Discrimination, discrimination_table
 from dmss.evaluation.experiments import ScoredPart, predict_times, score_spectra
 from dmss.evaluation.similarity import Row, similarity_table
 from dmss.io.delimited import find_header
-from dmss.io.output import output_folder
 from dmss.io.prosit import is_hdf5
 from dmss.io.spectrum_files import file_names
 from dmss.io.text import format_suffix
 from dmss.io.tsv import TsvWriter, write_tsv
+from dmss.job import Job
 from dmss.model.architecture import Task
 from dmss.prediction.predictor import Predictor
-from dmss.settings import config_text, read_settings
 from dmss.training.examples import Source
 from dmss.training.labelled_spectra import Labelling
 from dmss.training.sources import TABLE_SUFFIXES, open_source
@@ -36,48 +34,38 @@ logger = logging.getLogger(__name__)
 DENOVO_COMMAND = "search.commands.evaluate_denovo"  # by name, as dmss must not import search
 RESULTS = (
     "intensity.tsv", "intensity.png", "scores.tsv", "mirrors.png", "discrimination.tsv",
-    "discrimination.png", "irt.tsv", "irt.png", "config.yaml",
+    "discrimination.png", "irt.tsv", "irt.png",
 )  # fmt: skip
 _SCORE_COLUMNS = ("file", "peptide", "charge", "nce", "sa", "pcc")
 
 
 @dataclass(frozen=True)
-class _Settings:
-    inputs: tuple[Path, ...]
-    output: Path
-    overwrite: bool
+class EvaluateJob(Job):
     model_dir: Path | None
     instrument: str
-    seed: int
     task: Literal["auto", "intensity", "irt"]
     swaps: Literal["all", "one", "none"]
     labelling: Labelling
 
 
 def run(config: DictConfig) -> None:
-    settings = read_settings(_Settings, config)
-    if any(_has_column(path, "residue_confidence") for path in settings.inputs):
+    job = EvaluateJob.read(config)
+    if any(_has_column(path, "residue_confidence") for path in job.inputs):
         import_module(DENOVO_COMMAND).run(config)
         return
-    paths = list(dict.fromkeys(settings.inputs))
-    tasks = [_task_of(path) if settings.task == "auto" else settings.task for path in paths]
-    torch.set_num_threads(config.threads)
+    paths = list(dict.fromkeys(job.inputs))
+    tasks = [_task_of(path) if job.task == "auto" else job.task for path in paths]
     # A folder that lacks the task is an error: the shipped model must not be measured in its name.
-    models = {task: Predictor.load(settings.model_dir, config.device, task) for task in set(tasks)}
-
-    inputs = [*paths, *settings.labelling.spectra]
-    with output_folder(
-        settings.output, RESULTS, overwrite=settings.overwrite, inputs=inputs
-    ) as out:
+    models = {task: Predictor.load(job.model_dir, job.device, task) for task in set(tasks)}
+    with job.results_folder(RESULTS, also_read=job.labelling.spectra) as out:
         sources: dict[Task, dict[str, Source]] = {"intensity": {}, "irt": {}}
         for path, name, task in zip(paths, file_names(paths), tasks, strict=True):
-            sources[task][name] = open_source(path, task, settings.labelling, _test_split(path))
+            sources[task][name] = open_source(path, task, job.labelling, _test_split(path))
         if sources["irt"]:
             _evaluate_times(sources["irt"], models["irt"], out)
         if sources["intensity"]:
-            _evaluate_spectra(sources["intensity"], models["intensity"], settings, out)
-        (out / "config.yaml").write_text(config_text(config), encoding="utf-8")
-    logger.info("The tables and plots are in %s", settings.output)
+            _evaluate_spectra(sources["intensity"], models["intensity"], job, out)
+    logger.info("The tables and plots are in %s", job.output)
 
 
 def _has_column(path: Path, name: str) -> bool:
@@ -108,11 +96,11 @@ def _evaluate_times(sources: Mapping[str, Source], predictor: Predictor, folder:
 
 
 def _evaluate_spectra(
-    sources: Mapping[str, Source], predictor: Predictor, settings: _Settings, folder: Path
+    sources: Mapping[str, Source], predictor: Predictor, job: EvaluateJob, folder: Path
 ) -> None:
-    predict = partial(predictor.intensities, instrument=settings.instrument)
-    rng = np.random.default_rng(settings.seed) if settings.swaps == "one" else None
-    discrimination = None if settings.swaps == "none" else Discrimination(predict, rng)
+    predict = partial(predictor.intensities, instrument=job.instrument)
+    rng = np.random.default_rng(job.seed) if job.swaps == "one" else None
+    discrimination = None if job.swaps == "none" else Discrimination(predict, rng)
     samples: list[ScoredPart] = []  # the largest part, to draw examples from
 
     def record(part: ScoredPart) -> None:

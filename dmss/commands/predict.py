@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import torch
 from omegaconf import DictConfig
 
 from dmss.errors import InputError
@@ -21,13 +20,14 @@ from dmss.io.prosit import is_hdf5
 from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
 from dmss.io.spectrum_files import file_names
 from dmss.io.text import format_suffix, read_start, require_file
+from dmss.job import Job
 from dmss.model.architecture import MAX_CHARGE, MAX_LENGTH
 from dmss.prediction import listed
 from dmss.prediction.library import FragmentFilter, predict_library
 from dmss.prediction.predictor import Predictor
 from dmss.prediction.proteome import Proteome, ProteomeSettings
 from dmss.progress import progress
-from dmss.settings import config_text, read_settings, require
+from dmss.settings import require
 from dmss.sharding.fingerprint import fingerprint
 from dmss.sharding.run import run_sharded
 
@@ -35,10 +35,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Settings:
-    inputs: tuple[Path, ...]
-    output: Path
-    overwrite: bool
+class PredictJob(Job):
     model_dir: Path | None
     instrument: str
     format: Literal["auto", "diann", "openswath", "msp", "parquet", "hdf5"]
@@ -46,66 +43,69 @@ class _Settings:
     precursors: ProteomeSettings
     fragments: FragmentFilter
 
+    def __post_init__(self) -> None:
+        precursors, fragments = self.precursors, self.fragments
+        charges = precursors.charges
+        are_known = set(charges) <= set(range(1, MAX_CHARGE + 1)) and len(set(charges)) == len(
+            charges
+        )
+        require(charges and are_known, "charges", f"different numbers from 1 to {MAX_CHARGE}")
+        require(
+            precursors.nce is None or 1 < precursors.nce <= MAX_NCE, "nce", "a percentage, like 30"
+        )
+        require(
+            precursors.digestion.max_length <= MAX_LENGTH, "max_length", f"at most {MAX_LENGTH}"
+        )
+        require(0 <= fragments.min_intensity <= 1, "min_intensity", "from 0 to 1")
+        require(fragments.max_fragments >= 1, "max_fragments", "at least 1")
+        require(self.shard_size >= 1, "shard_size", "at least 1")
+        for key, (low, high) in (
+            ("precursor_mz_range", precursors.precursor_mz_range),
+            ("fragment_mz_range", fragments.fragment_mz_range),
+        ):
+            require(low < high, key, "[lowest,highest]")
+        for path in self.inputs:
+            require_file(path)
+
 
 def run(config: DictConfig) -> None:
-    settings = read_settings(_Settings, config)
-    _check(settings)
-    kind = choose_format(settings.output, settings.format)
-    skipped_path = settings.output.with_name(f"{settings.output.name}.skipped.tsv")
-    torch.set_num_threads(config.threads)
-    predictor = Predictor.load(settings.model_dir, config.device)
-    keep = None if kind == "hdf5" else settings.fragments
+    job = PredictJob.read(config)
+    kind = choose_format(job.output, job.format)
+    skipped_path = job.output.with_name(f"{job.output.name}.skipped.tsv")
+    predictor = Predictor.load(job.model_dir, job.device)
+    keep = None if kind == "hdf5" else job.fragments
 
     def predict(precursors: PrecursorList) -> Library:
-        return predict_library(predictor, precursors, settings.instrument, keep)
+        return predict_library(predictor, precursors, job.instrument, keep)
 
     def write(parts: Iterator[Library]) -> None:
-        paths, tally = [settings.output, skipped_path], _Tally()
-        with output_files(paths, overwrite=settings.overwrite, inputs=settings.inputs) as folder:
-            write_library(folder / paths[0].name, kind, map(tally.add, parts), config_text(config))
+        paths, tally = [job.output, skipped_path], _Tally()
+        with output_files(paths, overwrite=job.overwrite, inputs=job.inputs) as folder:
+            write_library(folder / paths[0].name, kind, map(tally.add, parts), job.config_text)
             tally.require_predictions()
             if tally.skipped:
-                write_skipped(folder / paths[1].name, tally.skipped, file_names(settings.inputs))
+                write_skipped(folder / paths[1].name, tally.skipped, file_names(job.inputs))
         tally.report(*paths)
 
-    job = fingerprint({**config, "format": kind}, [*settings.inputs, settings.model_dir])
-    shards = _shards(settings, kind)
+    identity = fingerprint({**config, "format": kind}, [*job.inputs, job.model_dir])
+    shards = _shards(job, kind)
     run_sharded(
-        shards, predict, write, result_type=Library, output=settings.output, fingerprint=job
+        shards, predict, write, result_type=Library, output=job.output, fingerprint=identity
     )
 
 
-def _check(settings: _Settings) -> None:
-    precursors, fragments = settings.precursors, settings.fragments
-    charges = precursors.charges
-    are_known = set(charges) <= set(range(1, MAX_CHARGE + 1)) and len(set(charges)) == len(charges)
-    require(charges and are_known, "charges", f"different numbers from 1 to {MAX_CHARGE}")
-    require(precursors.nce is None or 1 < precursors.nce <= MAX_NCE, "nce", "a percentage, like 30")
-    require(precursors.digestion.max_length <= MAX_LENGTH, "max_length", f"at most {MAX_LENGTH}")
-    require(0 <= fragments.min_intensity <= 1, "min_intensity", "from 0 to 1")
-    require(fragments.max_fragments >= 1, "max_fragments", "at least 1")
-    require(settings.shard_size >= 1, "shard_size", "at least 1")
-    for key, (low, high) in (
-        ("precursor_mz_range", precursors.precursor_mz_range),
-        ("fragment_mz_range", fragments.fragment_mz_range),
-    ):
-        require(low < high, key, "[lowest,highest]")
-    for path in settings.inputs:
-        require_file(path)
-
-
-def _shards(settings: _Settings, kind: LibraryFormat) -> Iterator[PrecursorList]:
+def _shards(job: PredictJob, kind: LibraryFormat) -> Iterator[PrecursorList]:
     """All inputs are read and checked before the first shard."""
     source: Proteome | PrecursorList
-    are_fasta = set(map(_is_fasta, settings.inputs))
+    are_fasta = set(map(_is_fasta, job.inputs))
     if len(are_fasta) > 1:
         raise InputError("give either FASTA files or peptide lists, not both")
     if True in are_fasta:
-        source, unit = _digest(settings), "peptides"
-        forms = len(settings.precursors.charges) * len(settings.precursors.rules.combinations())
-        size = max(settings.shard_size // forms, 1)
+        source, unit = _digest(job), "peptides"
+        forms = len(job.precursors.charges) * len(job.precursors.rules.combinations())
+        size = max(job.shard_size // forms, 1)
     else:
-        source, unit, size = _read_lists(settings, kind), "precursors", settings.shard_size
+        source, unit, size = _read_lists(job, kind), "precursors", job.shard_size
     with progress("Predicting", unit, len(source)) as bar:
         for start in range(0, len(source), size):
             rows = np.arange(start, min(start + size, len(source)))
@@ -119,27 +119,27 @@ def _is_fasta(path: Path) -> bool:
     return not is_hdf5(path) and re.search(r"(?m)^ *>", read_start(path)[:10_000]) is not None
 
 
-def _digest(settings: _Settings) -> Proteome:
-    proteins = read_fasta(settings.inputs)
+def _digest(job: PredictJob) -> Proteome:
+    proteins = read_fasta(job.inputs)
     if decoys := int(proteins.is_decoy.sum()):
         logger.info("Leaving out %s decoy proteins", f"{decoys:,}")
         proteins = proteins.select(~proteins.is_decoy)
-    proteome = Proteome(proteins, settings.precursors)
+    proteome = Proteome(proteins, job.precursors)
     logger.info("%s proteins give %s peptides", f"{len(proteins):,}", f"{len(proteome):,}")
     if proteome.left_out:
         logger.info("Leaving out %s peptides with B, Z or X", f"{proteome.left_out:,}")
     return proteome
 
 
-def _read_lists(settings: _Settings, kind: LibraryFormat) -> PrecursorList:
-    defaults = settings.precursors
+def _read_lists(job: PredictJob, kind: LibraryFormat) -> PrecursorList:
+    defaults = job.precursors
     parts = [
         part
-        for file, path in enumerate(settings.inputs)
+        for file, path in enumerate(job.inputs)
         for part in read_peptide_list(path, file, defaults.rules)
     ]
     if not any(map(len, parts)):
-        raise InputError("lists no peptides", settings.inputs[0])
+        raise InputError("lists no peptides", job.inputs[0])
     rows = PrecursorList.concatenate(parts)
     parts.clear()
     rows = listed.with_default_energy(rows, defaults.nce)

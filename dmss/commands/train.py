@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from omegaconf import DictConfig
 
-from dmss.commands.training_setup import TrainingSetup
+from dmss.commands.training_job import TrainingJob
 from dmss.settings import read_settings, require
 from dmss.training.corpus import Role
 from dmss.training.plan import Blueprint, new_model
@@ -20,38 +20,33 @@ class _SourceSettings:
 
 
 @dataclass(frozen=True)
-class _Settings:
-    setup: TrainingSetup
+class TrainJob(TrainingJob):
     model: Blueprint
     charge: Literal["all", 1, 2, 3, 4, 5, 6]
     sources: dict[str, Any]
 
 
 def run(config: DictConfig) -> None:
-    settings = read_settings(_Settings, config)
-    setup = settings.setup
-    instruments, roles = _roles(settings)
-    routes = settings.model.routes(
-        setup.task, None if settings.charge == "all" else settings.charge
-    )
+    job = TrainJob.read(config)
+    instruments, roles = _roles(job)
+    routes = job.model.routes(job.task, None if job.charge == "all" else job.charge)
     charges = [charge for route in routes for charge in route.charges]
-    corpus = setup.survey(charges, lambda path: roles.get(_source_name(path), Role()))
-    model = new_model(setup.task, settings.model.sizes, routes, instruments, corpus, setup.seed)
-    setup.train(model, corpus, config)
-    setup.report("Trained", corpus)
+    corpus = job.survey(charges, lambda path: roles.get(_source_name(path), Role()))
+    model = new_model(job.task, job.model.sizes, routes, instruments, corpus, job.seed)
+    job.train(model, corpus)
+    job.report("Trained", corpus)
 
 
 def _source_name(path: Path) -> str:
     return path.name.partition(".")[0]
 
 
-def _roles(settings: _Settings) -> tuple[tuple[str, ...], dict[str, Role]]:
+def _roles(job: TrainJob) -> tuple[tuple[str, ...], dict[str, Role]]:
     """The model's instruments, and the role of each file that `sources` names."""
-    setup = settings.setup
-    names = {_source_name(path) for path in setup.inputs + setup.val}
-    instruments, roles = {setup.instrument: 0}, {}
-    plain = {"instrument": setup.instrument, "weight": 1.0, "shared": 0.0}
-    for name, given in settings.sources.items():
+    names = {_source_name(path) for path in job.inputs + job.val}
+    instruments, roles = {job.instrument: 0}, {}
+    plain = {"instrument": job.instrument, "weight": 1.0, "shared": 0.0}
+    for name, given in job.sources.items():
         key = f"sources.{name}"
         require(name in names, key, f"named after an input file: {', '.join(sorted(names))}")
         is_known = isinstance(given, dict) and given.keys() <= plain.keys()

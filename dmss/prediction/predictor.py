@@ -1,7 +1,7 @@
 """Predicts fragment intensities and retention times for batches of peptides."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -91,14 +91,14 @@ class Predictor:
         peptides: PeptideBatch,
         charges: Array | int,
         nce: Array | float | None = None,
-        instrument: str | None = None,
+        instrument: str | Sequence[str] | None = None,
     ) -> Tensor:
-        """The same as `intensities`, left on the device."""
+        """`intensities`, left on the device. Here each peptide may have its own instrument."""
         model, charges = self.intensity_model, _per_peptide(charges, peptides)
-        instrument_number, nce = self.conditions(_per_peptide(nce, peptides), instrument)
+        instruments, nce = self._each_condition(_per_peptide(nce, peptides), instrument)
         rows = np.flatnonzero(unsupported(peptides, charges) == "")
         self._warn_of_gaps(model, Coverage.of(peptides.take(rows), charges[rows], nce[rows]))
-        trained, instruments = model.description.coverage, _per_peptide(instrument_number, peptides)
+        trained = model.description.coverage
         encoder = Encoder(peptides, charges, trained.usable_energies(nce), instruments, trained)
         ions = torch.zeros(len(peptides.letters), ION_TYPES, device=self.device)
         routes = model.route(charges[rows])
@@ -142,6 +142,18 @@ class Predictor:
             "dmss finetune can adapt it",
         )
         return 0, np.full(len(nce), STAND_IN_NCE[instrument])
+
+    def _each_condition(
+        self, nce: Array, instrument: str | Sequence[str] | None
+    ) -> tuple[Array, Array]:
+        if instrument is None or isinstance(instrument, str):
+            number, nce = self.conditions(nce, instrument)
+            return np.full(len(nce), number), nce
+        names, numbers, nce = np.array(instrument), np.zeros(len(nce), np.int64), nce.astype(float)
+        for name in dict.fromkeys(instrument):
+            rows = names == name
+            numbers[rows], nce[rows] = self.conditions(nce[rows], name)
+        return numbers, nce
 
     def _steps(self, model: Model, peptides: PeptideBatch, rows: Array) -> Iterator[Array]:
         sizes = model.description.architecture

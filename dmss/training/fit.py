@@ -44,7 +44,7 @@ _UNHELPFUL_WARNINGS = (
 
 
 @dataclass(frozen=True)
-class Job:
+class Run:
     model: Model  # the starting point
     corpus: Corpus
     optimisation: Optimisation
@@ -68,47 +68,47 @@ class Job:
         return digest.hexdigest()[:12]
 
 
-def fit(job: Job) -> None:
-    job.folder.check_resumable(job.fingerprint)
+def fit(run: Run) -> None:
+    run.folder.check_resumable(run.fingerprint)
     if current_rank().is_main:
-        job.folder.write_config(job.config_text)
-    run_on_every_device(partial(_fit_on_this_rank, job), job.hardware)
+        run.folder.write_config(run.config_text)
+    run_on_every_device(partial(_fit_on_this_rank, run), run.hardware)
 
 
-def _fit_on_this_rank(job: Job) -> None:
-    model = deepcopy(job.model)  # spawned processes receive tensors in memory that they all share
+def _fit_on_this_rank(run: Run) -> None:
+    model = deepcopy(run.model)  # spawned processes receive tensors in memory that they all share
     records: list[Mapping[str, object]] = []
-    with _quiet_lightning(), _wandb_callbacks(job) as extra_callbacks:
+    with _quiet_lightning(), _wandb_callbacks(run) as extra_callbacks:
         for number in range(len(model.networks)):
-            records = _fit_network(job, model, number, records, extra_callbacks)
+            records = _fit_network(run, model, number, records, extra_callbacks)
     if current_rank().is_main:
-        save_model(model, job.folder.path)
-        for path in job.folder.checkpoints():
+        save_model(model, run.folder.path)
+        for path in run.folder.checkpoints():
             path.unlink()
     if torch.distributed.is_available() and torch.distributed.is_initialized():
         torch.distributed.destroy_process_group()
 
 
 def _fit_network(
-    job: Job,
+    run: Run,
     model: Model,
     number: int,
     records: list[Mapping[str, object]],
     extra_callbacks: Callable[[str], list[Callback]],
 ) -> list[Mapping[str, object]]:
-    training = routed(model, job.corpus.training)[number]
-    validation = routed(model, job.corpus.validation)[number]
+    training = routed(model, run.corpus.training)[number]
+    validation = routed(model, run.corpus.validation)[number]
     network, name = model.networks[number], model.description.routes[number].name
     if not training:
         logger.info("The network for %s stays as it is: there are no rows for it", name)
         return records
-    objective = Objective(job.optimisation.loss, model.description.label_scale)
-    module = NetworkTraining(network, objective, job.optimisation)
-    batch_size, workers = job.optimisation.batch_size, job.hardware.loader_workers
-    data = SpectrumData(training, validation, batch_size, workers, job.seed)
-    checkpoint = job.folder.checkpoint(job.fingerprint, number)
-    report = EpochReport(job.folder, checkpoint, name, records)
-    trainer = _trainer(job, [report, *extra_callbacks(name)], validates=bool(validation))
+    objective = Objective(run.optimisation.loss, model.description.label_scale)
+    module = NetworkTraining(network, objective, run.optimisation)
+    batch_size, workers = run.optimisation.batch_size, run.hardware.loader_workers
+    data = SpectrumData(training, validation, batch_size, workers, run.seed)
+    checkpoint = run.folder.checkpoint(run.fingerprint, number)
+    report = EpochReport(run.folder, checkpoint, name, records)
+    trainer = _trainer(run, [report, *extra_callbacks(name)], validates=bool(validation))
     if checkpoint.exists() and trainer.is_global_zero:
         logger.info("Resuming from %s", checkpoint)
     try:
@@ -120,8 +120,8 @@ def _fit_network(
     return report.records(module)
 
 
-def _trainer(job: Job, callbacks: list[Callback], validates: bool) -> Trainer:
-    hardware = job.hardware
+def _trainer(run: Run, callbacks: list[Callback], validates: bool) -> Trainer:
+    hardware = run.hardware
     plugins: list[Any] = [SafeCheckpoints()]
     if started_by_srun():
         # Lightning insists on this variable, which `srun --ntasks` does not set.
@@ -135,15 +135,15 @@ def _trainer(job: Job, callbacks: list[Callback], validates: bool) -> Trainer:
         num_nodes=hardware.node_count,
         strategy="ddp" if hardware.processes_per_node * hardware.node_count > 1 else "auto",
         precision=hardware.chosen_precision,
-        max_epochs=job.optimisation.epochs,
-        gradient_clip_val=job.optimisation.max_gradient_norm,
+        max_epochs=run.optimisation.epochs,
+        gradient_clip_val=run.optimisation.max_gradient_norm,
         limit_val_batches=1.0 if validates else 0,
         reload_dataloaders_every_n_epochs=1,
         use_distributed_sampler=False,
         num_sanity_val_steps=0,
         callbacks=callbacks,
         plugins=plugins,
-        default_root_dir=job.folder.logs,
+        default_root_dir=run.folder.logs,
         logger=False,
         enable_checkpointing=False,
         enable_progress_bar=False,
@@ -152,15 +152,15 @@ def _trainer(job: Job, callbacks: list[Callback], validates: bool) -> Trainer:
 
 
 @contextmanager
-def _wandb_callbacks(job: Job) -> Iterator[Callable[[str], list[Callback]]]:
+def _wandb_callbacks(run: Run) -> Iterator[Callable[[str], list[Callback]]]:
     """Yields what makes the extra callbacks for a network of a given name."""
-    if job.logger != "wandb" or not current_rank().is_main:
+    if run.logger != "wandb" or not current_rank().is_main:
         yield lambda name: []
         return
     from dmss.training.wandb_log import WandbLog, start_run  # wandb is an optional extra
 
-    with start_run(job.folder.logs, yaml.safe_load(job.config_text)) as run:
-        yield lambda name: [WandbLog(run, name)]
+    with start_run(run.folder.logs, yaml.safe_load(run.config_text)) as remote:
+        yield lambda name: [WandbLog(remote, name)]
 
 
 @contextmanager

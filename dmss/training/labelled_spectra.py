@@ -14,6 +14,7 @@ from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRule, ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.errors import InputError
+from dmss.io.skipped import summarise_skipped
 from dmss.io.spectra import SpectrumBatch, read_spectra
 from dmss.io.spectrum_files import spectrum_files
 from dmss.io.tables import Table
@@ -44,13 +45,17 @@ Identified = tuple[SpectrumBatch, PeptideBatch]  # row for row
 
 def from_labels(path: Path, task: Task, labelling: Labelling) -> Examples:
     """From a file such as an MGF with SEQ lines."""
-    parts, total = [], 0
+    parts, total, unusable = [], 0, []
     for spectra, skipped in read_spectra([path]):
-        total += len(spectra) + len(skipped)
+        total += len(spectra)
+        unusable += skipped
         labelled = spectra.take(spectra.labels != "")
         places = [f"spectrum {index} (from 0)" for index in labelled.index]
         peptides = parse_labels(labelled.labels.tolist(), path, places)
         parts.append(_examples(labelled, peptides, task, labelling))
+    if unusable:
+        reasons = summarise_skipped(unusable)
+        logger.warning("%s: left out %d spectra: %s", path, len(unusable), reasons)
     return _joined(parts, total, path, task, "a peptide (SEQ=)")
 
 
@@ -62,7 +67,7 @@ def from_psms(table: Table, task: Task, labelling: Labelling) -> Examples:
     if table.has("q_value"):
         accepted &= table.numbers("q_value") <= labelling.max_q_value
     if table.has("is_decoy"):
-        accepted &= ~np.isin([text.lower() for text in table.texts("is_decoy")], ("true", "1"))
+        accepted &= ~table.flags("is_decoy")
     if not accepted.any():
         cause = f"no target PSM has a q-value of {labelling.max_q_value} or less (max_q_value)"
         raise InputError(cause, table.path)

@@ -12,6 +12,7 @@ from dmss.chem.batch import PeptideBatch
 from dmss.errors import InputError
 from dmss.io.prosit import is_hdf5, read_retention_times
 from dmss.io.tables import Table, read_table
+from dmss.io.text import format_suffix
 from dmss.model.architecture import Task
 from dmss.training.examples import Examples, MemorySource, PrositSource, Source
 from dmss.training.labelled_spectra import Labelling, from_labels, from_psms, parse_labels
@@ -31,7 +32,7 @@ def open_source(path: Path, task: Task, labelling: Labelling, split: str = "trai
         if task == "intensity":
             return PrositSource(path)
         return MemorySource(path, Examples.of_times(*read_retention_times(path, split)))
-    if TABLE_SUFFIXES.isdisjoint(suffix.lower() for suffix in path.suffixes[-2:]):
+    if format_suffix(path) not in TABLE_SUFFIXES:
         return MemorySource(path, from_labels(path, task, labelling))
     table = read_table(path, PEPTIDE_COLUMNS)
     if table.has("file") and table.has("index"):

@@ -114,3 +114,12 @@ def test_accuracy_on_real_held_out_spectra(shipped, real_data):
     unseen = examples.take(np.flatnonzero(held_out(examples.peptides, share)))
     ions = shipped.intensities(unseen.peptides, unseen.charges)
     assert np.median(spectral_angles(ions, unseen.targets, unseen.peptides.offsets)) > 0.83
+
+
+def test_each_peptide_may_have_its_own_instrument(shipped):
+    names = ["mouse", "iontrap", "orbitrap", "mouse"]
+    peptide = batch_of("LVNELTEFAK")
+    alone = [shipped.intensities(peptide, 2, 30, name) for name in names]
+    together = shipped.intensity_tensor(peptide.take(np.zeros(4, int)), 2, 30, names)
+    np.testing.assert_allclose(together, np.concatenate(alone), atol=1e-4)
+    assert not np.allclose(alone[0], alone[1], atol=0.05)

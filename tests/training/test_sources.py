@@ -111,3 +111,27 @@ def test_a_second_scale_is_mapped_onto_the_first(tmp_path, caplog):
     assert np.median(abs(sources[1].read(0, 600).targets - everything.targets)) < 0.1
     assert np.array_equal(sources[2].read(0, 100).targets, unrelated.targets)
     assert "shares only 0 peptides" in caplog.text
+
+
+def test_only_the_last_suffix_tells_a_table_from_spectra(tmp_path):
+    path = tmp_path / "run.tsv.mgf"
+    path.write_text(mgf_entry("AGK", 2, "AGK"))
+    assert examples_in(path).peptides.proforma() == ["AGK"]
+
+
+def test_spectra_that_the_reader_skips_are_counted_with_their_own_reason(tmp_path, caplog):
+    path = tmp_path / "labelled.mgf"
+    path.write_text(mgf_entry("AGK", 2, "AGK") + "BEGIN IONS\nSEQ=AGK\n100 1\nEND IONS\n")
+    assert len(examples_in(path)) == 1
+    assert "left out 1 spectra: no precursor" in caplog.text
+
+
+def test_a_decoy_is_never_learned_however_it_is_marked(tmp_path):
+    spectra, psms = tmp_path / "run.mgf", tmp_path / "psms.tsv"
+    spectra.write_text(mgf_entry("AGK", 2, "") + mgf_entry("AAK", 2, ""))
+    rows = "file\tindex\tpeptide\tis_decoy\nrun.mgf\t0\tAGK\tno\nrun.mgf\t1\tAAK\t{}\n"
+    psms.write_text(rows.format("yes"))
+    assert examples_in(psms, spectra=(spectra,)).peptides.proforma() == ["AGK"]
+    psms.write_text(rows.format("perhaps"))
+    with pytest.raises(InputError, match=r"line 3.*not true or false"):
+        examples_in(psms, spectra=(spectra,))

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from omegaconf import DictConfig
 
 from dmss.errors import InputError
+from dmss.job import Job
 from dmss.model.architecture import Task
 from dmss.model.model import Model
 from dmss.model.storage import load_model
-from dmss.settings import config_text, require
+from dmss.settings import require
 from dmss.sharding.ranks import current_rank
 from dmss.training.corpus import Corpus, Role, count_rows
 from dmss.training.labelled_spectra import Labelling
@@ -28,11 +28,8 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class TrainingSetup:
-    inputs: tuple[Path, ...]
+class TrainingJob(Job):
     val: tuple[Path, ...]
-    output: Path
-    overwrite: bool
     task: Task
     instrument: str
     validation_share: float
@@ -40,7 +37,6 @@ class TrainingSetup:
     optimisation: Optimisation
     hardware: Hardware
     logger: Literal["csv", "wandb"]
-    seed: int
 
     def __post_init__(self) -> None:
         require(0 <= self.validation_share < 1, "validation_share", "at least 0 and below 1")
@@ -75,11 +71,11 @@ class TrainingSetup:
             logger.warning("nothing is held out, so the last epoch is kept rather than the best")
         return corpus
 
-    def train(self, model: Model, corpus: Corpus, config: DictConfig) -> None:
-        from dmss.training.fit import Job, fit  # Lightning takes seconds to load: errors come first
+    def train(self, model: Model, corpus: Corpus) -> None:
+        from dmss.training.fit import Run, fit  # Lightning takes seconds to load: errors come first
 
         settings = (self.optimisation, self.hardware, self.folder, self.logger, self.seed)
-        fit(Job(model, corpus, *settings, config_text(config)))
+        fit(Run(model, corpus, *settings, self.config_text))
         logger.info("Saved the %s model in %s", self.task, self.output)
 
     def report(self, moment: str, corpus: Corpus, model: Model | None = None) -> None:
