@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 from omegaconf import DictConfig
 
-from dmss.io.output import output_folder
 from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
 from dmss.io.spectra import SpectrumBatch, read_spectra
 from dmss.io.spectrum_files import file_names, spectrum_files
+from dmss.job import Job
 from dmss.progress import progress
-from dmss.settings import config_text, read_settings, require
+from dmss.settings import require
 from dmss.sharding.fingerprint import fingerprint
 from dmss.sharding.run import run_sharded
 from search.denovo import tables
+from search.denovo.answers import CONFIDENT
 from search.denovo.learned.weights import load_weights
 from search.denovo.merging import Merger, leaders_of
 from search.denovo.sequencer import Sequencer
@@ -26,14 +27,9 @@ from search.kernels.choice import choose_device, network_device
 
 logger = logging.getLogger(__name__)
 
-CONFIDENT = 0.8  # what the summary counts
-
 
 @dataclass(frozen=True)
-class Job:
-    inputs: tuple[Path, ...]
-    output: Path
-    overwrite: bool
+class DenovoJob(Job):
     model_dir: Path | None
     merge_within: float
     gap_below: float
@@ -47,10 +43,9 @@ class Job:
 
 
 def run(config: DictConfig) -> None:
-    job = read_settings(Job, config)
+    job = DenovoJob.read(config)
     files = spectrum_files(job.inputs)
-    weights_dir = Path(str(config.scoring.weights)) if config.scoring.weights else None
-    sequencer = _sequencer(job, weights_dir, config)
+    sequencer = _sequencer(job)
 
     with progress("Sequencing", "spectra") as bar:
 
@@ -61,30 +56,27 @@ def run(config: DictConfig) -> None:
         run_sharded(
             _shards(job),
             work,
-            lambda shards: _write(shards, job, files, config_text(config)),
+            lambda shards: _write(shards, job, files),
             result_type=tables.Shard,
             output=job.output,
-            fingerprint=fingerprint(config, [*files, job.model_dir, weights_dir]),
+            fingerprint=fingerprint(config, [*files, job.model_dir, job.settings.scoring.weights]),
         )
 
 
-def _sequencer(job: Job, weights_dir: Path | None, config: DictConfig) -> Sequencer:
-    device, weights = choose_device(config.device, config.threads), load_weights(weights_dir)
+def _sequencer(job: DenovoJob) -> Sequencer:
     scoring = job.settings.scoring
+    device, weights = choose_device(job.device, job.threads), load_weights(scoring.weights)
     if scoring.name == "peaks" or not scoring.network_calls:
         if job.model_dir:
             logger.warning("--model has no effect: these settings do not ask DMSS")
         return Sequencer(job.settings, None, device, weights)
-    import torch  # slow to load, and needed only from here
+    from dmss.prediction.predictor import Predictor  # torch is slow to load
 
-    from dmss.prediction.predictor import Predictor
-
-    torch.set_num_threads(config.threads)
-    predictor = Predictor.load(job.model_dir, network_device(config.device, device))
+    predictor = Predictor.load(job.model_dir, network_device(job.device, device))
     return Sequencer(job.settings, predictor, device, weights)
 
 
-def _shards(job: Job) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
+def _shards(job: DenovoJob) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
     if not job.merge_within:
         yield from read_spectra(job.inputs, job.shard_size)
         return
@@ -98,14 +90,10 @@ def _shards(job: Job) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
         yield merged, unread + absorbed
 
 
-def _write(shards: Iterator[tables.Shard], job: Job, files: Sequence[Path], settings: str) -> None:
-    results = (*tables.FILES, "config.yaml")
+def _write(shards: Iterator[tables.Shard], job: DenovoJob, files: Sequence[Path]) -> None:
     skipped: list[Skipped] = []
     sequenced = confident = 0
-    with (
-        output_folder(job.output, results, overwrite=job.overwrite, inputs=files) as folder,
-        ExitStack() as stack,
-    ):
+    with job.results_folder(tables.FILES, also_read=files) as folder, ExitStack() as stack:
         writer = tables.AnswerWriter(stack, folder, files, job.settings.mod_rules, job.gap_below)
         for shard in shards:
             writer.write(shard)
@@ -114,7 +102,6 @@ def _write(shards: Iterator[tables.Shard], job: Job, files: Sequence[Path], sett
             sequenced += int((answers.ranks == 1).sum())
             confident += int((answers.confidences >= CONFIDENT).sum())
         write_skipped(folder / tables.SKIPPED, skipped, file_names(files))
-        (folder / "config.yaml").write_text(settings, encoding="utf-8")
     if skipped:
         logger.warning(
             "%d spectra are in %s: %s", len(skipped), tables.SKIPPED, summarise_skipped(skipped)

@@ -12,12 +12,11 @@ from dmss.arrays import Array, take_rows
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.rules import ModRule, ModRules
 from dmss.errors import InputError
-from dmss.io.output import output_folder
 from dmss.io.spectra import read_spectra
 from dmss.io.spectrum_files import spectrum_files
 from dmss.io.tables import Table, read_table
 from dmss.io.tsv import write_tsv
-from dmss.settings import config_text, read_settings
+from dmss.job import Job
 from dmss.training.labelled_spectra import file_named, parse_labels
 from search.denovo.evaluation import Evaluation, evaluate, precision_coverage_figure
 from search.denovo.labels import labelled_pairs
@@ -28,11 +27,8 @@ SUMMARY, CURVE, PLOT = "recall.tsv", "precision_coverage.tsv", "precision_covera
 
 
 @dataclass(frozen=True)
-class Job:
-    inputs: tuple[Path, ...]
+class EvaluateDenovoJob(Job):
     spectra: tuple[Path, ...]
-    output: Path
-    overwrite: bool
     fixed_mods: tuple[ModRule, ...]
 
     def __post_init__(self) -> None:
@@ -43,10 +39,9 @@ class Job:
 
 
 def run(config: DictConfig) -> None:
-    job = read_settings(Job, config)
+    job = EvaluateDenovoJob.read(config)
     files = spectrum_files(job.spectra)
-    results, inputs = (SUMMARY, CURVE, PLOT, "config.yaml"), [*job.inputs, *files]
-    with output_folder(job.output, results, overwrite=job.overwrite, inputs=inputs) as folder:
+    with job.results_folder((SUMMARY, CURVE, PLOT), also_read=files) as folder:
         keys, truths = _read_truths(files, ModRules(job.fixed_mods, (), 0))
         evaluation = _evaluate(read_table(job.inputs[0], ["peptide"]), files, keys, truths)
         figures, curve = evaluation.figures, evaluation.peptides
@@ -60,7 +55,6 @@ def run(config: DictConfig) -> None:
         }
         write_tsv(folder / CURVE, columns, dict.fromkeys(columns, ".4f"))
         precision_coverage_figure(evaluation).savefig(folder / PLOT, dpi=150)
-        (folder / "config.yaml").write_text(config_text(config), encoding="utf-8")
     for name, value in figures.items():
         print(f"{name:32}{value if isinstance(value, int) else format(value, '.3f')}")
     logger.info("The tables and the plot are in %s", job.output)

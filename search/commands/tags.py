@@ -8,9 +8,9 @@ import numpy as np
 from omegaconf import DictConfig
 
 from dmss.arrays import take_rows
-from dmss.io.output import output_folder
+from dmss.job import Job
 from dmss.progress import progress
-from dmss.settings import config_text, read_settings, require
+from dmss.settings import require
 from search.database import load_database
 from search.kernels.choice import choose_device
 from search.tags import tables
@@ -28,11 +28,8 @@ SIGNIFICANT = 0.01  # the e-value up to which the summary counts a match
 
 
 @dataclass(frozen=True)
-class Job:
-    inputs: tuple[Path, ...]
+class TagsJob(Job):
     fasta: tuple[Path, ...]
-    output: Path
-    overwrite: bool
     mode: Mode
     hits: int
     polish: int
@@ -45,10 +42,9 @@ class Job:
 
 
 def run(config: DictConfig) -> None:
-    job = read_settings(Job, config)
-    device = choose_device(config.device, config.threads)
-    results, inputs = (*tables.FILES, "config.yaml"), job.inputs + job.fasta
-    with output_folder(job.output, results, overwrite=job.overwrite, inputs=inputs) as folder:
+    job = TagsJob.read(config)
+    device = choose_device(job.device, job.threads)
+    with job.results_folder(tables.FILES, also_read=job.fasta) as folder:
         tags = read_tags(job.inputs)
         _report_faults(tags)
         proteins = load_database(job.fasta)
@@ -58,7 +54,6 @@ def run(config: DictConfig) -> None:
         tables.write_matches(folder, matches, tags, proteins)
         tables.write_proteins(folder, scores, proteins)
         tables.write_unmatched(folder, matches, tags)
-        (folder / "config.yaml").write_text(config_text(config), encoding="utf-8")
     best = matches.e_value[matches.rank == 1]
     logger.info(
         "%d of %d tags have a match, %d with an e-value of %g or less; results are in %s",
@@ -73,7 +68,7 @@ def _report_faults(tags: TagList) -> None:
         logger.warning("%d tags are left out; see %s", len(tags.faults), tables.SKIPPED)
 
 
-def _search(searcher: TagSearcher, tags: TagList, job: Job) -> Matches:
+def _search(searcher: TagSearcher, tags: TagList, job: TagsJob) -> Matches:
     with progress("Searching", "tags", len(tags) - len(tags.faults)) as bar:
         matches = searcher.search(
             tags.tags, tags.confidences, hits=job.hits, on_progress=bar.update

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import torch
 from omegaconf import DictConfig
 
 from dmss.arrays import Array
 from dmss.errors import InputError
 from dmss.io.fasta import read_fasta
-from dmss.io.output import output_folder
 from dmss.io.spectra import read_all_spectra
 from dmss.io.spectrum_files import file_names, spectrum_files
 from dmss.io.tsv import TsvWriter
+from dmss.job import Job
 from dmss.prediction.predictor import Predictor
-from dmss.settings import config_text, read_settings, require
+from dmss.settings import require
 from search.denovo.labels import labelled_pairs
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.weights import FILE_NAME, load_weights, save_weights
@@ -36,34 +35,27 @@ ENOUGH = 2000  # spectra; from fewer, new networks are seldom as good as the shi
 
 
 @dataclass(frozen=True)
-class Job:
-    inputs: tuple[Path, ...]
+class TrainDenovoJob(Job):
     fasta: tuple[Path, ...]
-    output: Path
-    overwrite: bool
     model_dir: Path | None
     first_stage: Stage
     epochs: int
     held_out: float
-    seed: int
     settings: SequencingSettings
 
     def __post_init__(self) -> None:
         require(self.epochs >= 1, "epochs", "at least 1")
         require(0 < self.held_out < 1, "held_out", "between 0 and 1")
-        require(self.seed >= 0, "seed", "0 or more")
         require(self.settings.scoring.name == "learned", "scoring", "learned for training")
 
 
 def run(config: DictConfig) -> None:
-    job = read_settings(Job, config)
-    torch.set_num_threads(config.threads)
-    device = choose_device(config.device, config.threads)
-    predictor = Predictor.load(job.model_dir, network_device(config.device, device))
-    start = load_weights(Path(str(config.scoring.weights)) if config.scoring.weights else None)
+    job = TrainDenovoJob.read(config)
+    device = choose_device(job.device, job.threads)
+    predictor = Predictor.load(job.model_dir, network_device(job.device, device))
+    start = load_weights(job.settings.scoring.weights)
     files = spectrum_files(job.inputs)
-    results, inputs = (FILE_NAME, REPORT, "config.yaml"), [*files, *job.fasta]
-    with output_folder(job.output, results, overwrite=job.overwrite, inputs=inputs) as folder:
+    with job.results_folder((FILE_NAME, REPORT), also_read=(*files, *job.fasta)) as folder:
         sets = [_read(path, file, job) for file, path in enumerate(files)]
         _check_size(sets, job)
         if job.fasta:
@@ -72,11 +64,10 @@ def run(config: DictConfig) -> None:
         trained = recipe.train([own for own in sets if len(own)], start, job.first_stage)
         save_weights(trained.weights, folder)
         _report(trained, sets, file_names(files), folder / REPORT)
-        (folder / "config.yaml").write_text(config_text(config), encoding="utf-8")
     logger.info("Use these scores with scoring.weights=%s", job.output)
 
 
-def _read(path: Path, file: int, job: Job) -> Examples:
+def _read(path: Path, file: int, job: TrainDenovoJob) -> Examples:
     spectra, unread = read_all_spectra([path])
     spectra.file[:] = file
     labelled = labelled_pairs(spectra, path, job.settings.mod_rules)
@@ -88,7 +79,7 @@ def _read(path: Path, file: int, job: Job) -> Examples:
     return examples
 
 
-def _check_size(sets: Sequence[Examples], job: Job) -> None:
+def _check_size(sets: Sequence[Examples], job: TrainDenovoJob) -> None:
     held_out = np.concatenate([examples.held_out for examples in sets])
     if min(held_out.sum(), (~held_out).sum()) < FEWEST:
         raise InputError(

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dmss.arrays import Array, offsets_from, row_sums
-from dmss.chem.batch import ModTable, PeptideBatch
+from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import RESIDUE_MASS
 from dmss.chem.modifications import Modification
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.errors import InputError
-from search.kernels.denovo.declarations import MAX_TOKENS
+from search.kernels.denovo.declarations import MAX_LENGTH, MAX_TOKENS
 
 SEQUENCED_LETTERS = "ACDEFGHKLMNPQRSTVWY"  # L stands for I too
 # By ASCII code: the place in SEQUENCED_LETTERS, or one past it for any other letter.
@@ -48,8 +48,7 @@ class Alphabet:
     tokens: tuple[Token, ...]
     inner_end: int
     n_terminal_end: int
-    table: ModTable
-    max_variable_mods: int
+    rules: ModRules
 
     @classmethod
     def of(cls, rules: ModRules, letters: str = SEQUENCED_LETTERS) -> "Alphabet":
@@ -66,7 +65,7 @@ class Alphabet:
                     f"a modified {token.letter} weighs {token.mass:.1f} Da; de novo sequencing "
                     f"needs residues of {LIGHTEST_TOKEN:g} to {HEAVIEST_TOKEN:g} Da"
                 )
-        return cls(tokens, len(inner), len(inner + first), rules.table, rules.max_variable_mods)
+        return cls(tokens, len(inner), len(inner + first), rules)
 
     @property
     def masses(self) -> Array:
@@ -79,6 +78,17 @@ class Alphabet:
     @property
     def variable_mods(self) -> Array:
         return np.array([token.variable_mods for token in self.tokens])
+
+    @property
+    def runs(self) -> Array:
+        """For each token: 0 if it is inner, 1 if N-terminal and 2 if C-terminal."""
+        numbers = np.arange(len(self.tokens))
+        return np.searchsorted([self.inner_end, self.n_terminal_end], numbers, "right")
+
+    def each_token(self) -> PeptideBatch:
+        """Every token as a peptide of its own."""
+        numbers = np.arange(len(self.tokens))
+        return self.spell(numbers, np.ones_like(numbers))
 
     def bin_width(self, tolerance: Tolerance) -> float:
         """A width that resolves the tolerance, and of which all residues are nearly multiples.
@@ -93,27 +103,31 @@ class Alphabet:
         return float(widths[np.square(steps - steps.round()).sum(1).argmin()])
 
     def allows(self, peptides: PeptideBatch) -> Array:
-        """(N,) bool, for peptides with this table: is each made of tokens, with few enough mods?"""
-        numbers = np.arange(len(self.tokens))
-        own = self.spell(numbers, np.ones_like(numbers))
-        own_runs = np.searchsorted([self.inner_end, self.n_terminal_end], numbers, "right")
-        runs = np.zeros(len(peptides.letters), np.int64)
-        runs[peptides.offsets[:-1]], runs[peptides.offsets[1:] - 1] = 1, 2
-        known, keys = _token_keys(own, own_runs), _token_keys(peptides, runs)
-        order = np.argsort(known)
-        tokens = order[np.searchsorted(known[order], keys).clip(max=len(known) - 1)]
-        too_many = self.max_variable_mods + 1
-        counts = np.where(known[tokens] == keys, self.variable_mods[tokens], too_many)
+        """(N,) bool: could sequencing give this peptide?"""
+        tokens, too_many = self.read(peptides), self.rules.max_variable_mods + 1
+        counts = np.where(tokens >= 0, self.variable_mods[tokens], too_many)
         allowed: Array = row_sums(counts, peptides.offsets) < too_many
-        return allowed
+        return allowed & (peptides.lengths >= 2) & (peptides.lengths <= MAX_LENGTH)
+
+    def read(self, peptides: PeptideBatch) -> Array:
+        """(R,) token numbers; -1 for a residue that is no token."""
+        # Joined, the two share their numbers for modifications.
+        both, count = PeptideBatch.concatenate([self.each_token(), peptides]), len(self.tokens)
+        runs = np.zeros(len(both.letters), np.int64)
+        runs[both.offsets[:-1]], runs[both.offsets[1:] - 1] = 1, 2
+        runs[:count] = self.runs
+        known, keys = np.split(_token_keys(both, runs), [count])
+        order = np.argsort(known)
+        tokens = order[np.searchsorted(known[order], keys).clip(max=count - 1)]
+        return np.where(known[tokens] == keys, tokens, -1)
 
     def spell(self, tokens: Array, lengths: Array) -> PeptideBatch:
         """Peptides from token numbers laid end to end."""
-        numbers = [[self.table.index(mod) for mod in token[1:4]] for token in self.tokens]
+        numbers = [[self.rules.table.index(mod) for mod in token[1:4]] for token in self.tokens]
         mod, n_term, c_term = np.array(numbers, np.uint16).T
         offsets = offsets_from(lengths)
         ends = n_term[tokens[offsets[:-1]]], c_term[tokens[offsets[1:] - 1]]
-        return PeptideBatch(self.codes[tokens], mod[tokens], offsets, *ends, self.table)
+        return PeptideBatch(self.codes[tokens], mod[tokens], offsets, *ends, self.rules.table)
 
 
 def variable_mods(peptides: PeptideBatch, rules: ModRules) -> Array:

@@ -1,20 +1,22 @@
 """Ranked sequences with their confidences, and what step 4 of PEAKS derives from scores."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups, row_cumsums, take_rows
+from dmss.arrays import Array, ranks_in_groups, row_cumsums
 from dmss.chem.batch import PeptideBatch
+from dmss.columns import Columns
 from search.matching.matcher import Pairs
 
-_BY_RESIDUE = ("residue_confidences", "isoleucine")
+CONFIDENT = 0.8  # the confidence from which summaries count an answer
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class Answers(Columns):
     """N sequences of R residues, by spectrum and then by rank."""
+
+    per_residue = ("residue_confidences", "isoleucine")
 
     peptides: PeptideBatch
     rows: Array  # of the spectra
@@ -25,38 +27,18 @@ class Answers:
     residue_confidences: Array  # (R,)
     isoleucine: Array  # (R,) for I and L, the probability of I; else NaN
 
-    def __len__(self) -> int:
-        return len(self.rows)
+    @classmethod
+    def none(cls) -> "Answers":
+        integers, floats = np.zeros(0, np.int64), np.zeros(0)
+        return cls(PeptideBatch.from_peptides([]), integers, integers, integers, *[floats] * 4)
 
     @property
     def pairs(self) -> Pairs:
         return Pairs(self.peptides, self.rows, self.charges)
 
-    def take(self, chosen: Array) -> "Answers":
-        residues, _ = take_rows(self.peptides.offsets, chosen)
-        arrays = {
-            field.name: getattr(self, field.name)[residues if field.name in _BY_RESIDUE else chosen]
-            for field in fields(Answers)[1:]
-        }
-        return Answers(self.peptides.take(chosen), **arrays)
-
-    @staticmethod
-    def concatenate(parts: Sequence["Answers"]) -> "Answers":
-        parts = parts or [_no_answers()]
-        arrays = (
-            np.concatenate([getattr(part, field.name) for part in parts])
-            for field in fields(Answers)[1:]
-        )
-        return Answers(PeptideBatch.concatenate([part.peptides for part in parts]), *arrays)
-
     def of_rows(self, rows: Array) -> "Answers":
         """The answers to `spectra.take(rows)`, as answers to `spectra`."""
         return replace(self, rows=rows[self.rows])
-
-
-def _no_answers() -> Answers:
-    integers, floats = np.zeros(0, np.int64), np.zeros(0)
-    return Answers(PeptideBatch.from_peptides([]), integers, integers, integers, *[floats] * 4)
 
 
 def best_answers(

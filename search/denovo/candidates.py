@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups
+from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Enzyme
 from search.denovo.alphabet import LETTER_NUMBER, Alphabet
 from search.denovo.hypotheses import Hypotheses
+from search.denovo.reductions import standings
+from search.denovo.sequences import Sequences, Speller
 from search.denovo.settings import MAX_LENGTH
 from search.kernels import device as devices
 from search.kernels.denovo.declarations import BEST_SEQUENCES
-from search.matching.matcher import Pairs
 
 POINTS = 16  # whole-number steps in one unit of score
 FIRST_RESIDUE_MASS = 190.0  # Da; the zone of the first cleavage
@@ -45,20 +46,10 @@ class Costs:
     disagreement: float  # for each site width between the mass errors of neighbouring sites
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    """Sequences by hypothesis, and within it by falling score."""
-
-    peptides: PeptideBatch
-    hypotheses: Array
-    scores: Array  # points
-
-
 class SequenceSearch:
-    def __init__(
-        self, device: devices.Device, alphabet: Alphabet, bin_width: float, costs: Costs
-    ) -> None:
-        self.device, self.alphabet, self.bin_width = device, alphabet, bin_width
+    def __init__(self, speller: Speller, bin_width: float, costs: Costs) -> None:
+        device, alphabet = speller.device, speller.alphabet
+        self.device, self.speller, self.bin_width = device, speller, bin_width
         steps = np.rint(alphabet.masses / bin_width)
         self._constants = {
             "steps": device.keep(steps, np.int32),
@@ -69,7 +60,7 @@ class SequenceSearch:
             "tokens": len(alphabet.tokens),
             "inner_end": alphabet.inner_end,
             "n_terminal_end": alphabet.n_terminal_end,
-            "max_mods": alphabet.max_variable_mods,
+            "max_mods": alphabet.rules.max_variable_mods,
             "bin_width": bin_width,
             "absent": round(-POINTS * costs.absent),
             "absent_first": round(-POINTS * costs.absent_first),
@@ -101,27 +92,25 @@ class SequenceSearch:
             **self._constants,
         )
 
-    def best(self, hypotheses: Hypotheses, sites: Sites, k: int) -> Found:
-        """Up to `k` sequences for each hypothesis, all within its slack by their exact masses."""
-        xp, download = self.device.xp, self.device.download
-        sequences, lengths, scores = self.run(hypotheses, sites, k)
-        owners, places = xp.nonzero(lengths)
-        lengths, scores = lengths[owners, places], scores[owners, places]
-        tokens = sequences[owners, places][xp.arange(MAX_LENGTH) < lengths[:, None]]
-        tokens, lengths, owners, scores = map(download, (tokens, lengths, owners, scores))
-        peptides = self.alphabet.spell(tokens, lengths)
-        totals = np.add.reduceat(self.alphabet.masses[tokens], peptides.offsets[:-1])
-        order = np.lexsort((-scores, owners))
-        order = order[(abs(totals - hypotheses.totals[owners]) <= hypotheses.slacks[owners])[order]]
-        return Found(peptides.take(order), owners[order], scores[order])
+    def best(self, hypotheses: Hypotheses, sites: Sites, k: int) -> tuple[Sequences, devices.Array]:
+        """Up to `k` sequences for each spectrum, best first, with their scores in points.
 
-
-def best_pairs(found: Found, hypotheses: Hypotheses, k: int) -> Pairs:
-    """The `k` best sequences of each spectrum over all its hypotheses, best first."""
-    owners = hypotheses.take(found.hypotheses)
-    ranks = ranks_in_groups(owners.rows, found.scores)
-    order = np.lexsort((ranks, owners.rows))
-    return Pairs(found.peptides, owners.rows, owners.charges).take(order[ranks[order] < k])
+        By their exact masses, all are within the slack of one of the spectrum's hypotheses.
+        """
+        xp, upload, speller = self.device.xp, self.device.upload, self.speller
+        tokens, lengths, scores = self.run(hypotheses, sites, k)
+        at = owners, _ = xp.nonzero(lengths)
+        rows, charges = upload(hypotheses.rows, np.int64), upload(hypotheses.charges, np.int32)
+        found, scores = (
+            Sequences(tokens[at], lengths[at], rows[owners], charges[owners]),
+            scores[at],
+        )
+        errors = speller.sums(found, speller.token_masses) - upload(hypotheses.totals)[owners]
+        kept = xp.flatnonzero(abs(errors) <= upload(hypotheses.slacks)[owners])
+        ranks, _ = standings(self.device, found.rows[kept], scores[kept])
+        kept, ranks = kept[ranks < k], ranks[ranks < k]
+        kept = kept[xp.argsort(found.rows[kept] * k + ranks)]
+        return found.take(kept), scores[kept]
 
 
 def sort_sites(
@@ -142,9 +131,7 @@ def unexpected_ends(enzyme: Enzyme, peptides: PeptideBatch) -> Array:
 
 def unexpected_tokens(enzyme: Enzyme, alphabet: Alphabet) -> Array:
     """The same for each token, on the terminus that the enzyme decides."""
-    number = np.arange(len(alphabet.tokens))
-    c_terminal = number >= alphabet.n_terminal_end
-    decided = c_terminal if enzyme.after else (number >= alphabet.inner_end) & ~c_terminal
+    decided = alphabet.runs == (2 if enzyme.after else 1)
     unexpected: Array = decided * _unexpected(enzyme, alphabet.codes)
     return unexpected
 

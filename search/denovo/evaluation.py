@@ -9,9 +9,9 @@ from dmss.arrays import Array, row_sums
 from dmss.chem.batch import PeptideBatch
 from dmss.evaluation.plots import BLUE, GREY, RED
 from search.denovo.agreement import agreeing_residues, same_peptides
+from search.denovo.answers import CONFIDENT
 
 RESIDUE_ERROR = 0.1  # Da; the rule of DeepNovo, which later papers follow
-CONFIDENT = 0.8
 
 
 @dataclass(frozen=True, eq=False)

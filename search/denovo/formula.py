@@ -1,30 +1,28 @@
 """`scoring=peaks`: the four steps as the paper gives them, with nothing learned."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups, row_numbers, row_sums, take_rows
+from dmss.arrays import Array, offsets_from, ranks_in_groups, row_numbers, take_rows
 from dmss.chem.masses import PROTON, WATER
 from dmss.io.spectra import SpectrumBatch
-from search.denovo.alphabet import Alphabet, variable_mods
+from search.denovo.alphabet import Alphabet
 from search.denovo.answers import Answers, best_answers, consensus, shares
 from search.denovo.candidates import (
     POINTS,
     Costs,
     SequenceSearch,
     Sites,
-    best_pairs,
     sort_sites,
-    unexpected_ends,
     unexpected_tokens,
 )
-from search.denovo.hypotheses import Hypotheses, precursor_errors, refine_totals
+from search.denovo.hypotheses import Hypotheses, Precursors, refine_totals
+from search.denovo.reductions import standings, sum_rows
+from search.denovo.sequences import Ladders, Sequences, Speller
 from search.denovo.settings import SequencingSettings
 from search.kernels import device as devices
 from search.kernels.denovo import declarations as kernels
-from search.kernels.matching.declarations import MATCH_FEATURES
-from search.matching.matcher import Matcher, Pairs
+from search.kernels.matching.declarations import MATCH_FEATURES, SUMMARISE_MATCHES
+from search.matching.matcher import Matcher
 from search.matching.peaks import Peaks, clean_peaks, deconvolve
 
 # The paper gives the weight of b ions. The rest were chosen on training spectra.
@@ -38,6 +36,7 @@ VARIABLE_MOD = 2.0
 ISOTOPE_ERROR = 2.0
 ION_ODDS = 4.0  # an ion of usual height makes a sequence e to this power times as likely
 USUAL_IONS = 20  # the highest peaks, whose mean is that usual height
+NEGLIGIBLE = -20.0  # log odds against the best; 10,000 such sequences move no written confidence
 
 
 class FormulaPeaks:
@@ -58,28 +57,41 @@ class FormulaPeaks:
         (self.heights,) = kernels.FORMULA_HEIGHTS(device, **self.matcher.spectra)
         self.ranks = ranks_in_groups(row_numbers(self.peaks.offsets), self.peaks.intensity)
 
+    def sharpness(self) -> devices.Array:
+        """The paper's c, for each spectrum."""
+        device, counts = self.matcher.device, np.minimum(np.diff(self.peaks.offsets), USUAL_IONS)
+        heights = self.heights[device.upload(np.flatnonzero(self.ranks < USUAL_IONS)), 0]
+        sums = sum_rows(device, heights, device.upload(offsets_from(counts)))
+        return ION_ODDS * device.upload(counts) / device.xp.maximum(sums, 1e-9)
+
 
 class FormulaSequencing:
     def __init__(self, device: devices.Device, settings: SequencingSettings) -> None:
         self._device, self._settings = device, settings
         alphabet = Alphabet.of(settings.mod_rules)
-        token_costs = UNEXPECTED_END * unexpected_tokens(settings.enzyme, alphabet)
-        absent = -ABSENT * (1 + B_SHARE)
-        costs = Costs(token_costs + VARIABLE_MOD * alphabet.variable_mods, absent, absent, 0.0)
+        ends = UNEXPECTED_END * unexpected_tokens(settings.enzyme, alphabet)
+        token_costs, absent = ends + VARIABLE_MOD * alphabet.variable_mods, -ABSENT * (1 + B_SHARE)
+        self._speller, self._token_costs = Speller(device, alphabet), device.keep(token_costs)
         bin_width = alphabet.bin_width(settings.fragment_tolerance)
-        self.search = SequenceSearch(device, alphabet, bin_width, costs)
+        costs = Costs(token_costs, absent, absent, 0.0)
+        self._search = SequenceSearch(self._speller, bin_width, costs)
 
     def answers(self, spectra: SpectrumBatch, hypotheses: Hypotheses) -> Answers:
-        settings, k = self._settings, self._settings.scoring.candidates
+        device, settings = self._device, self._settings
         charges = np.ones(len(spectra), np.int64)
         np.maximum.at(charges, hypotheses.rows, hypotheses.charges)
-        peaks = FormulaPeaks(self._device, spectra, charges, settings)
-        totals = refine_totals(peaks.matcher, hypotheses)
-        found = self.search.best(hypotheses, self.sites(peaks, hypotheses.rows, totals), k)
-        pairs = best_pairs(found, hypotheses, k)
-        scores = self.refined_scores(peaks, pairs) - self._costs(spectra, pairs)
-        confidences = shares(pairs.rows, self._sharpness(peaks)[pairs.rows] * scores)
+        peaks = FormulaPeaks(device, spectra, charges, settings)
+        sites = self.sites(peaks, hypotheses.rows, refine_totals(peaks.matcher, hypotheses))
+        found, _ = self._search.best(hypotheses, sites, settings.scoring.candidates)
+        scores = self.refined_scores(peaks, self._speller.ladders(found))
+        scores -= self._costs(spectra, found)
+        ranks, behind = standings(device, found.rows, scores)
+        log_odds = -peaks.sharpness()[found.rows] * behind
+        kept = (log_odds > NEGLIGIBLE) | (ranks < settings.answers)
+        pairs = self._speller.download(found.take(kept))
+        confidences = shares(pairs.rows, device.download(log_odds[kept]))
         residues = consensus(pairs, confidences)
+        scores = device.download(scores[kept])
         return best_answers(pairs, scores, confidences, residues, settings.answers)
 
     def sites(self, peaks: FormulaPeaks, rows: Array, totals: devices.Array) -> Sites:
@@ -106,35 +118,26 @@ class FormulaSequencing:
             effects=xp.zeros((len(at), 2, kernels.LETTERS), np.int32),
         )
 
-    def refined_scores(self, peaks: FormulaPeaks, pairs: Pairs) -> Array:
+    def refined_scores(self, peaks: FormulaPeaks, ladders: Ladders) -> devices.Array:
         """Step 3: recalibrated for each sequence, stricter, and with more kinds of ion."""
-        device, stated = self._device, self._settings.fragment_tolerance
-        drifts = peaks.matcher.summary(pairs)[:, MATCH_FEATURES.index("drift")]
-        peptides = pairs.upload(device)
-        del peptides["charges"]
+        device, spectra = self._device, peaks.matcher.spectra
+        (summary,) = SUMMARISE_MATCHES(device, **spectra, **ladders.arguments)
         (scores,) = kernels.REFINED_SCORES(
             device,
-            **peaks.peaks.upload(device, replace(stated, value=STRICTER * stated.value)),
+            **spectra | {name: STRICTER * spectra[name] for name in ("absolute", "relative")},
             heights=peaks.heights,
-            **peptides,
-            drifts=device.upload(drifts),
+            masses=ladders.masses,
+            offsets=ladders.offsets,
+            rows=ladders.rows,
+            drifts=device.upload(summary[:, MATCH_FEATURES.index("drift")]),
             shares=device.upload([1, B_SHARE, IMMONIUM_SHARE, INTERNAL_SHARE], np.float32),
             absent=ABSENT,
         )
-        return device.download(scores).astype(np.float64)
+        return scores.astype(np.float64)
 
-    def _costs(self, spectra: SpectrumBatch, pairs: Pairs) -> Array:
-        settings, peptides = self._settings, pairs.peptides
-        isotopes, _ = precursor_errors(spectra, pairs, settings.precursors)
-        modified = row_sums(variable_mods(peptides, settings.mod_rules), peptides.offsets)
-        unexpected = unexpected_ends(settings.enzyme, peptides)
-        costs: Array = UNEXPECTED_END * unexpected + VARIABLE_MOD * modified
-        return costs + ISOTOPE_ERROR * abs(isotopes)
-
-    def _sharpness(self, peaks: FormulaPeaks) -> Array:
-        """The paper's c, for each spectrum."""
-        high = peaks.ranks < USUAL_IONS
-        rows = row_numbers(peaks.peaks.offsets)[high]
-        heights = self._device.download(peaks.heights)[high, 0]
-        sharpness: Array = ION_ODDS * np.bincount(rows) / np.bincount(rows, heights)
-        return sharpness
+    def _costs(self, spectra: SpectrumBatch, found: Sequences) -> devices.Array:
+        speller, precursors = self._speller, self._settings.precursors
+        isotopes, _ = Precursors(self._device, spectra, precursors).errors(
+            speller.sums(found, speller.token_masses), found.rows, found.charges
+        )
+        return speller.sums(found, self._token_costs) + ISOTOPE_ERROR * abs(isotopes)

@@ -7,6 +7,7 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.masses import ISOTOPE_STEP, PROTON, WATER
 from dmss.chem.precursors import PrecursorRules
+from dmss.columns import Columns
 from dmss.io.spectra import SpectrumBatch
 from search.denovo.settings import MAX_CHARGE, MAX_MASS, MIN_MASS, SequencingSettings
 from search.kernels import device as devices
@@ -15,20 +16,13 @@ from search.matching.matcher import Matcher, Pairs
 
 
 @dataclass(frozen=True, eq=False)
-class Hypotheses:
+class Hypotheses(Columns):
     """In the order of their spectra."""
 
     rows: Array
     charges: Array
     totals: Array  # the sum of the residue masses
     slacks: Array  # how far, in Da, a sequence may be from its total
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def take(self, chosen: Array | slice) -> "Hypotheses":
-        arrays = (self.rows, self.charges, self.totals, self.slacks)
-        return Hypotheses(*(array[chosen] for array in arrays))
 
 
 def hypotheses_of(spectra: SpectrumBatch, settings: SequencingSettings) -> Hypotheses:
@@ -51,6 +45,32 @@ def precursor_errors(
 ) -> tuple[Array, Array]:
     """For each pair, the isotope error that fits best, and the error in Da that is left."""
     return rules.errors(pairs.peptides.masses(), spectra.precursor_mz[pairs.rows], pairs.charges)
+
+
+class Precursors:
+    """`precursor_errors` for candidates on a device, whose residues add up to `totals`."""
+
+    def __init__(
+        self, device: devices.Device, spectra: SpectrumBatch, rules: PrecursorRules
+    ) -> None:
+        self._tolerance = rules.precursor_tolerance
+        self._mz = device.keep(spectra.precursor_mz, np.float64)
+        self._isotopes = device.keep(np.unique(rules.isotope_errors))
+
+    def masses(self, rows: devices.Array, charges: devices.Array) -> devices.Array:
+        return (self._mz[rows] - PROTON) * charges
+
+    def errors(
+        self, totals: devices.Array, rows: devices.Array, charges: devices.Array
+    ) -> tuple[devices.Array, devices.Array]:
+        excess = self.masses(rows, charges) - (totals + WATER)
+        isotopes = self._isotopes[abs(excess[:, None] - ISOTOPE_STEP * self._isotopes).argmin(1)]
+        return isotopes, excess - ISOTOPE_STEP * isotopes
+
+    def fit(
+        self, totals: devices.Array, rows: devices.Array, charges: devices.Array
+    ) -> devices.Array:
+        return abs(self.errors(totals, rows, charges)[1]) <= self._tolerance.width(totals + WATER)
 
 
 def refine_totals(matcher: Matcher, hypotheses: Hypotheses) -> devices.Array:

@@ -4,129 +4,67 @@ Two doubtful stretches multiply each other's variants, so a list of the k best c
 and yet hold a sequence one edit away from it.
 """
 
-from itertools import product
-
 import numpy as np
 
-from dmss.arrays import (
-    Array,
-    offsets_from,
-    positions,
-    ranges,
-    ranks_in_groups,
-    row_numbers,
-    row_sums,
-)
-from dmss.chem.batch import PeptideBatch
+from dmss.arrays import Array
 from dmss.chem.tolerance import Tolerance
 from search.denovo.alphabet import Alphabet
-from search.denovo.settings import MAX_LENGTH
-from search.matching.matcher import Pairs
+from search.denovo.sequences import Sequences, Speller
+from search.kernels import device as devices
+from search.kernels.denovo.declarations import LONGEST_PIECE, REWRITE_SEQUENCES
 
-LONGEST_PIECE = 3  # residues
-STRETCHES = {1: 3, 2: 4, 3: 2}  # by length, how many of the weakest are rewritten
-MOVED = 3  # the weakest stretches of each length that are also tried at the N terminus
-MOST_PIECES = 60  # for one stretch; at a wide tolerance, those nearest in mass
+TYPICAL_FRAGMENT = 800.0  # m/z at which a tolerance in ppm is taken
 
 
 class Rewriter:
-    def __init__(self, alphabet: Alphabet, tolerance: Tolerance) -> None:
-        self._alphabet, self._width = alphabet, tolerance.width(800.0)
-        inner = range(alphabet.inner_end)
-        pieces = [p for size in range(1, LONGEST_PIECE + 1) for p in product(inner, repeat=size)]
-        lengths = np.array([len(piece) for piece in pieces])
-        spelled = alphabet.spell(np.array([token for piece in pieces for token in piece]), lengths)
-        masses = row_sums(spelled.residue_masses(), spelled.offsets)
-        order = np.argsort(masses.round(6), kind="stable")
-        self._pieces, self._masses = spelled.take(order), masses[order].round(6)
+    def __init__(self, speller: Speller, tolerance: Tolerance) -> None:
+        self.speller = speller
+        device, alphabet = speller.device, speller.alphabet
+        bare, placed = _terminal_forms(alphabet)
+        pieces, lengths, masses = _pieces(alphabet)
+        self._constants = {
+            "bare": device.keep(bare, np.uint8),
+            "placed": device.keep(placed, np.uint8),
+            "token_masses": speller.token_masses,
+            "mods": device.keep(alphabet.variable_mods, np.int32),
+            "max_mods": alphabet.rules.max_variable_mods,
+            "pieces": device.keep(pieces, np.uint8),
+            "piece_lengths": device.keep(lengths, np.int32),
+            "piece_masses": device.keep(masses),
+            "width": tolerance.width(TYPICAL_FRAGMENT),
+        }
 
-    def neighbours(self, seeds: Pairs, doubts: Array) -> Pairs:
-        """`doubts` (R,) are highest where the seeds are weakest."""
-        # Joining gives the seeds the pieces' numbers for modifications.
-        peptides = PeptideBatch.concatenate([self._pieces.take(np.arange(0)), seeds.peptides])
-        edits = [
-            self._replacements(peptides, doubts, size, most) for size, most in STRETCHES.items()
-        ]
-        edits += [_moves(peptides, doubts, size) for size in range(1, LONGEST_PIECE + 1)]
-        owners, starts, lengths = map(np.concatenate, zip(*edits, strict=True))
-        at = ranges(starts.ravel(), lengths.ravel())
-        written = PeptideBatch(
-            np.append(peptides.letters, self._pieces.letters)[at],
-            np.append(peptides.mods, self._pieces.mods)[at],
-            offsets_from(lengths.sum(1)),
-            peptides.n_term[owners],
-            peptides.c_term[owners],
-            peptides.table,
+    def neighbours(self, seeds: Sequences, doubts: devices.Array) -> Sequences:
+        """`doubts` (N, MAX_LENGTH) are highest where the seeds are weakest. Some may repeat."""
+        device = self.speller.device
+        tokens, lengths = REWRITE_SEQUENCES(
+            device,
+            seeds=seeds.tokens,
+            seed_lengths=seeds.lengths,
+            doubts=device.upload(doubts, np.float64),
+            **self._constants,
         )
-        allowed = (
-            (written.lengths >= 2)
-            & (written.lengths <= MAX_LENGTH)
-            & self._alphabet.allows(written)
-        )
-        return Pairs(written, seeds.rows[owners], seeds.charges[owners]).take(allowed)
-
-    def _replacements(
-        self, peptides: PeptideBatch, doubts: Array, size: int, most: int
-    ) -> tuple[Array, Array, Array]:
-        """PEQK -> PEAGK. An edit joins runs of the seeds' residues, or after them the pieces'."""
-        at = _weakest(peptides, doubts, size, most)
-        masses = peptides.residue_masses()[at[:, None] + np.arange(size)].sum(1)
-        first, centre, end = np.searchsorted(
-            self._masses, masses + self._width * np.array([[-1], [0], [1]])
-        )
-        first = np.maximum(first, np.minimum(centre - MOST_PIECES // 2, end - MOST_PIECES))
-        counts = np.minimum(end - first, MOST_PIECES)
-        pieces, at = ranges(first, counts), np.repeat(at, counts)
-        piece = len(peptides.letters) + self._pieces.offsets[pieces], self._pieces.lengths[pieces]
-        owners = row_numbers(peptides.offsets)[at]
-        start, end = peptides.offsets[owners], peptides.offsets[owners + 1]
-        return _edits(owners, (start, at - start), piece, (at + size, end - at - size))
+        found = owners, _ = device.xp.nonzero(lengths)
+        return Sequences(tokens[found], lengths[found], seeds.rows[owners], seeds.charges[owners])
 
 
-def _moves(peptides: PeptideBatch, doubts: Array, size: int) -> tuple[Array, Array, Array]:
-    """PGFLTK -> LTPGFK. Internal ions that start at a proline pass for b ions, and shift a run."""
-    at = _weakest(peptides, doubts, size, MOVED)
-    owners = row_numbers(peptides.offsets)[at]
-    start, end = peptides.offsets[owners], peptides.offsets[owners + 1]
-    return _edits(
-        owners, (at, np.full(len(at), size)), (start, at - start), (at + size, end - at - size)
-    )
+def _pieces(alphabet: Alphabet) -> tuple[Array, Array, Array]:
+    """Every short run of inner tokens, padded with zeros, with its length and mass; by mass."""
+    sizes = range(1, LONGEST_PIECE + 1)
+    runs = [np.indices((alphabet.inner_end,) * size).reshape(size, -1).T for size in sizes]
+    pieces = np.vstack([np.pad(run, ((0, 0), (0, LONGEST_PIECE - run.shape[1]))) for run in runs])
+    masses = np.concatenate([alphabet.masses[run].sum(1) for run in runs]).round(6)
+    order = np.argsort(masses, kind="stable")
+    return pieces[order], np.repeat(sizes, list(map(len, runs)))[order], masses[order]
 
 
-def _edits(owners: Array, *runs: tuple[Array, Array]) -> tuple[Array, Array, Array]:
-    starts, lengths = zip(*runs, strict=True)
-    return owners, np.column_stack(starts), np.column_stack(lengths)
-
-
-def _weakest(peptides: PeptideBatch, doubts: Array, size: int, most: int) -> Array:
-    """The first residues of each peptide's `most` weakest stretches of `size`."""
-    owners = row_numbers(peptides.offsets)
-    at = np.flatnonzero(positions(peptides.offsets) + size <= peptides.lengths[owners])
-    summed = doubts[at[:, None] + np.arange(size)].sum(1)
-    weakest: Array = at[ranks_in_groups(owners[at], summed) < most]
-    return weakest
-
-
-def distinct(pairs: Pairs, known: int = 0) -> Pairs:
-    """Those after the first `known` that repeat no earlier pair."""
-    _, firsts = np.unique(_fingerprints(pairs), return_index=True)
-    return pairs.take(np.sort(firsts[firsts >= known]))
-
-
-def _fingerprints(pairs: Pairs) -> Array:
-    """(N,) equal for equal pairs, and else all but surely different."""
-    peptides = pairs.peptides
-    residues = (
-        positions(peptides.offsets) << 32 | peptides.mods.astype(np.int64) << 8
-    ) + peptides.letters
-    ends = peptides.n_term.astype(np.int64) << 16 | peptides.c_term
-    sums = row_sums(_mixed(residues), peptides.offsets)
-    return _mixed(sums + _mixed((pairs.rows << 3 | pairs.charges) << 32 | ends))
-
-
-def _mixed(values: Array) -> Array:
-    bits = values.astype(np.uint64)
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # those of SplitMix64
-        bits = (bits ^ bits >> 31) * np.uint64(factor)
-    mixed: Array = (bits ^ bits >> 31).view(np.int64)
-    return mixed
+def _terminal_forms(alphabet: Alphabet) -> tuple[Array, Array]:
+    """The tables `bare` and `placed` of rewrite.cu."""
+    tokens, count = alphabet.tokens, len(alphabet.tokens)
+    residues = [(token.letter, token.mod) for token in tokens]
+    ends = [
+        (run, token.n_term, token.c_term) for run, token in zip(alphabet.runs, tokens, strict=True)
+    ]
+    numbers = {form: number for number, form in enumerate(zip(residues, ends, strict=True))}
+    placed = [[numbers.get((residue, end), count) for residue in residues] for end in ends]
+    return np.array([residues.index(residue) for residue in residues]), np.array(placed)

@@ -23,8 +23,11 @@ from search.kernels.device import Device
 if TYPE_CHECKING:
     from dmss.prediction.predictor import Predictor
 
+Progress = Callable[[int], object]
+
 NOISE_LEVEL = 2.0  # PEAKS counts only higher peaks as signal
 BYTES_PER_CANDIDATE = 5_000  # mostly the features of its residues
+BYTES_PER_SEQUENCE = 400  # its tokens, and their masses
 BYTES_PER_HYPOTHESIS = 150_000  # mostly the features of its sites
 
 
@@ -62,45 +65,66 @@ class Sequencer:
         evidence = Evidence(self.device, spectra, self.settings)
         return Scorer(evidence, self._weights.rankers, self._weights.prior, self.predictor)
 
-    def sequence(
-        self, spectra: SpectrumBatch, on_progress: Callable[[int], object] | None = None
-    ) -> Sequenced:
+    def sequence(self, spectra: SpectrumBatch, on_progress: Progress = lambda _: None) -> Sequenced:
         """A spectrum's answers depend on no other spectrum, and never on its label."""
-        settings = self.settings
-        hypothesis_rows = hypotheses_of(spectra, settings).rows
-        reasons = self._objections(spectra, hypothesis_rows)
+        reasons = self._objections(spectra)
         rows = np.flatnonzero(reasons == "")
-
-        def work(span: slice) -> Answers:
-            part = spectra.take(rows[span])
-            found = self._method.answers(part, hypotheses_of(part, settings))
-            if on_progress:
-                on_progress(len(part))
-            return found.of_rows(rows[span])
-
-        sizes = np.bincount(hypothesis_rows, minlength=len(spectra))[rows] * BYTES_PER_HYPOTHESIS
-        sizes += settings.scoring.candidates * BYTES_PER_CANDIDATE
-        answers = Answers.concatenate(list(in_batches(self.device, sizes, work)))
+        answers = self._answers(spectra, rows, None, on_progress)
         reasons[np.setdiff1d(rows, answers.rows)] = "no sequence fits the precursor mass"
-        isotopes, errors = precursor_errors(spectra, answers.pairs, settings.precursors)
+        isotopes, errors = precursor_errors(spectra, answers.pairs, self.settings.precursors)
         skipped = [
             spectra.skip(row, reasons[row]) for row in np.flatnonzero(reasons != "").tolist()
         ]
         return Sequenced(answers, isotopes, 1e6 * errors / answers.peptides.masses(), skipped)
 
-    def _objections(self, spectra: SpectrumBatch, hypothesis_rows: Array) -> Array:
+    def answers_to(
+        self, evidence: Evidence, rows: Array, on_progress: Progress = lambda _: None
+    ) -> Answers:
+        """For some ascending rows of the spectra that a scorer has on the device already."""
+        rows = rows[self._objections(evidence.spectra)[rows] == ""]
+        return self._answers(evidence.spectra, rows, evidence, on_progress)
+
+    def _answers(
+        self, spectra: SpectrumBatch, rows: Array, evidence: Evidence | None, on_progress: Progress
+    ) -> Answers:
+        settings, method = self.settings, self._method
+        hypotheses = hypotheses_of(spectra, settings)
+
+        def answer(chosen: Array) -> Answers:
+            if evidence and isinstance(method, LearnedSequencing):
+                return method.answers(evidence, hypotheses.take(np.isin(hypotheses.rows, chosen)))
+            part = spectra.take(chosen)
+            own = hypotheses_of(part, settings)
+            if isinstance(method, FormulaSequencing):
+                return method.answers(part, own).of_rows(chosen)
+            return method.answers(Evidence(self.device, part, settings), own).of_rows(chosen)
+
+        def work(span: slice) -> Answers:
+            found = answer(rows[span])
+            on_progress(len(rows[span]))
+            return found
+
+        # Each hypothesis has its own k best, before those of a spectrum are merged.
+        k = settings.scoring.candidates
+        counts = np.bincount(hypotheses.rows, minlength=len(spectra))[rows]
+        sizes = counts * (BYTES_PER_HYPOTHESIS + k * BYTES_PER_SEQUENCE) + k * BYTES_PER_CANDIDATE
+        return Answers.concatenate([Answers.none(), *in_batches(self.device, sizes, work)])
+
+    def _objections(self, spectra: SpectrumBatch) -> Array:
         """(N,) why a spectrum is not worth sequencing, or ""."""
         settings = self.settings
+        hypothesis_rows = hypotheses_of(spectra, settings).rows
         rows, charges = spectra.charge_states(settings.default_charges)
         lowest = charges[np.searchsorted(rows, np.arange(len(spectra)))]
         masses = stated_masses(spectra, np.arange(len(spectra)), lowest)
         signal = row_sums(spectra.intensity * (spectra.intensity > NOISE_LEVEL), spectra.offsets)
+        peaks = row_sums(spectra.intensity > 0, spectra.offsets)
         faults = {
             f"precursor charge above {MAX_CHARGE}": lowest > MAX_CHARGE,
             f"precursor mass outside {MIN_MASS:g} to {MAX_MASS:g} Da": (
                 np.bincount(hypothesis_rows, minlength=len(spectra)) == 0
             ),
-            f"fewer than {settings.min_peaks} peaks": np.diff(spectra.offsets) < settings.min_peaks,
+            f"fewer than {settings.min_peaks} peaks": peaks < settings.min_peaks,
             f"signal per Da below {settings.min_signal:g}": signal < settings.min_signal * masses,
         }
         return np.select(list(faults.values()), list(faults), "").astype(object)

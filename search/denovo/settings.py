@@ -1,6 +1,7 @@
 """The settings of de novo sequencing, as conf/sequencing.yaml and conf/scoring/ give them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from dmss.chem.digestion import Enzyme
@@ -8,11 +9,11 @@ from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.settings import require
-from search.kernels.denovo.declarations import MAX_K
+from search.kernels.denovo import declarations as kernels
 from search.kernels.matching.declarations import MAX_PEAKS
 
 MAX_CHARGE = 6
-MAX_LENGTH = 64  # residues
+MAX_LENGTH, MAX_K = kernels.MAX_LENGTH, kernels.MAX_K
 MIN_MASS, MAX_MASS = 200.0, 6500.0  # Da
 WIDEST_FRAGMENT_TOLERANCE = 1.5  # Da, at m/z 1000
 WIDEST_PRECURSOR_TOLERANCE = 10.0  # Da, at a mass of 2000
@@ -24,6 +25,7 @@ class Scoring:
     candidates: int
     network_calls: int
     isoleucine: bool
+    weights: Path | None  # for the command to load; None stands for the shipped ones
 
     def __post_init__(self) -> None:
         require(1 <= self.candidates <= MAX_K, "scoring.candidates", f"from 1 to {MAX_K:,}")

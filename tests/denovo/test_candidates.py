@@ -8,6 +8,7 @@ from dmss.chem.masses import RESIDUE_MASS
 from search.denovo.alphabet import LETTER_NUMBER, Alphabet
 from search.denovo.candidates import FIRST_RESIDUE_MASS, POINTS, Costs, SequenceSearch, Sites
 from search.denovo.hypotheses import Hypotheses
+from search.denovo.sequences import Speller
 from search.kernels.cpu import CpuDevice, simd_levels
 from support.ladders import settings_with
 
@@ -82,7 +83,7 @@ def check_against_enumeration(devices, alphabet, seed, total, k):
     sites, costs = random_problem(seed, total, alphabet)
     expected = every_sequence(alphabet, sites, costs, total, 2.0)
     for device in devices:
-        search = SequenceSearch(device, alphabet, BIN, costs)
+        search = SequenceSearch(Speller(device, alphabet), BIN, costs)
         found = (device.download(a)[0] for a in search.run(hypotheses_at([total], 2.0), sites, k))
         got = {
             tuple(tokens[:n].tolist()): score for tokens, n, score in zip(*found, strict=True) if n
@@ -115,12 +116,13 @@ def test_ten_thousand_best():
 def search_of(device, letters, *overrides, disagreement=0.0):
     alphabet = Alphabet.of(settings_with(*overrides).mod_rules, letters)
     costs = Costs(np.zeros(len(alphabet.tokens)), 0.0, 0.0, disagreement)
-    return SequenceSearch(device, alphabet, 0.05, costs)
+    return SequenceSearch(Speller(device, alphabet), 0.05, costs)
 
 
 def scores_of(search, sequence, sites, k=30):
-    found = search.best(hypotheses_at([mass_of(sequence)], 0.02), sites, k)
-    return dict(zip(found.peptides.proforma(), found.scores.tolist(), strict=True))
+    found, scores = search.best(hypotheses_at([mass_of(sequence)], 0.02), sites, k)
+    texts = search.speller.download(found).peptides.proforma()
+    return dict(zip(texts, scores.tolist(), strict=True))
 
 
 def mass_of(sequence):
@@ -146,8 +148,18 @@ def test_residues_beside_a_site_and_disagreeing_errors_change_the_score(device):
 def test_the_count_of_variable_modifications_is_limited(device):
     search = search_of(device, "MW", "max_variable_mods=1")
     oxidised = hypotheses_at([mass_of("MMW") + 15.9949 * count for count in (1, 2)], 0.02)
-    found = search.best(oxidised, sites_at([], [], counts=[0, 0]), 20)
-    assert found.hypotheses.tolist() == [0] * 6
+    found, _ = search.best(oxidised, sites_at([], [], counts=[0, 0]), 20)
+    assert found.rows.tolist() == [0] * 6
+
+
+def test_the_hypotheses_of_a_spectrum_share_its_k_places_best_first():
+    hypotheses = hypotheses_at([mass_of(text) for text in ("GK", "FK", "GK")], 0.02)
+    hypotheses.rows[:] = 0, 0, 1
+    sites = sites_at([mass_of(letter) for letter in "GKFG"], [30, 10, 20, 5], counts=[2, 1, 1])
+    search = search_of(CpuDevice(1), "GFK")
+    found, scores = search.best(hypotheses, sites, 2)
+    assert search.speller.download(found).peptides.proforma() == ["KG", "KF", "KG", "GK"]
+    assert (found.rows.tolist(), scores.tolist()) == ([0, 0, 1, 1], [30, 20, 5, 0])
 
 
 def test_the_grid_makes_every_residue_nearly_whole():

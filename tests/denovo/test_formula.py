@@ -10,6 +10,7 @@ from dmss.io.spectra import SpectrumBatch
 from search.denovo import formula
 from search.denovo.formula import FormulaPeaks, FormulaSequencing
 from search.denovo.sequencer import Sequencer
+from search.denovo.sequences import Ladders
 from search.matching.matcher import Pairs
 from support.ladders import batch_of, ladder_spectra, settings_with
 
@@ -41,9 +42,9 @@ def test_refined_score_of_a_worked_example(device):
     pairs = Pairs(peptides, np.array([0]), np.array([1]))
     shares = 2 + formula.B_SHARE + formula.IMMONIUM_SHARE + formula.INTERNAL_SHARE
     expected = shares * LOG_H + formula.ABSENT * (1 + 2 * formula.B_SHARE)
-    assert sequencing.refined_scores(peaks_of(device, mz), pairs) == pytest.approx(
-        [expected], abs=0.02
-    )
+    ladders = Ladders.of(device, pairs, settings_with(*SETTINGS).mod_rules)
+    scores = sequencing.refined_scores(peaks_of(device, mz), ladders)
+    assert device.download(scores) == pytest.approx([expected], abs=0.02)
 
 
 def test_confidences_are_shared_out_and_fall_where_an_ion_is_missing(device):

@@ -9,8 +9,7 @@ from search.denovo.agreement import same_peptides
 from search.denovo.sequencer import Sequencer
 from search.kernels import cpu
 from search.kernels.cpu import CpuDevice
-from search.matching.matcher import Pairs
-from support.ladders import batch_of, ladder_spectra, settings_with, tryptic_peptides
+from support.ladders import batch_of, ladder_spectra, pairs_of, settings_with, tryptic_peptides
 
 SCORINGS = pytest.mark.parametrize("scoring", ["scoring=learned", "scoring=peaks"])
 
@@ -129,13 +128,43 @@ def test_confidences_behave_as_probabilities(predictor):
 def test_the_scorer_gives_any_peptide_the_score_of_sequencing(predictor):
     spectra = ladder_spectra(["TVDSFPEYR"])
     sequencer = Sequencer(settings_with(), predictor, CpuDevice(1))
-    pairs = Pairs(batch_of("TVDSFPEYR", "TVDFSPEYR"), np.zeros(2, int), np.full(2, 2))
+    pairs = pairs_of("TVDSFPEYR", "TVDFSPEYR")
     scored = sequencer.scorer(spectra).full(pairs)
     assert scored.scores[0] == pytest.approx(
         sequencer.sequence(spectra).answers.scores[0], abs=1e-3
     )
     assert scored.scores[0] > scored.scores[1] + 3
+    scorer = sequencer.scorer(spectra)
+    assert scorer.quick_scores(pairs) == pytest.approx(scorer.quick(pairs).scores)
     assert scored.features[:, scored.names.index("coverage")].tolist() == [1, 7 / 8]
+
+
+@SCORINGS
+def test_a_spectrum_whose_peaks_have_no_height_leaves_the_others_alone(scoring):
+    spectra = ladder_spectra(["TVDSFPELR"] * 2)
+    spectra.intensity[spectra.offsets[1] :] = 0
+    sequenced = sequence(spectra, scoring)
+    assert best_is(sequenced, "TVDSFPELR")
+    assert [entry.reason for entry in sequenced.skipped] == ["fewer than 5 peaks"]
+
+
+@SCORINGS
+def test_some_rows_of_uploaded_spectra_get_the_same_answers(scoring):
+    spectra, rows = ladder_spectra(tryptic_peptides(4), missing=[2]), np.array([1, 3])
+    sequencer = Sequencer(settings_with(scoring), None, CpuDevice(1))
+    whole = sequencer.sequence(spectra).answers
+    some = sequencer.answers_to(sequencer.scorer(spectra).evidence, rows)
+    assert some.rows.tolist() == [1] * 5 + [3] * 5
+    assert np.array_equal(some.scores, whole.scores[np.isin(whole.rows, rows)])
+
+
+def test_a_stated_energy_is_tried_once_for_a_spectrum(predictor, monkeypatch):
+    spectra, asked, predict = ladder_spectra(["TVDSFPEYR"]), [], predictor.intensity_tensor
+    spectra.nce[:] = 28
+    monkeypatch.setattr(predictor, "intensity_tensor", lambda *a: asked.append(a) or predict(*a))
+    scorer = Sequencer(settings_with(), predictor, CpuDevice(1)).scorer(spectra)
+    first, again = (scorer.full(pairs_of("TVDSFPEYR")).scores for _ in range(2))
+    assert (len(asked), first, spectra.nce[0]) == (4, again, 28)
 
 
 def test_recall_on_real_spectra(real_data, predictor):

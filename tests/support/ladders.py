@@ -12,6 +12,7 @@ from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
 from dmss.settings import load_config, read_settings
 from search.denovo.settings import SequencingSettings
+from search.matching.matcher import Pairs
 
 
 @cache
@@ -21,6 +22,10 @@ def settings_with(*overrides):
 
 def batch_of(*texts):
     return PeptideBatch.from_peptides(map(parse_peptide, texts))
+
+
+def pairs_of(*texts, rows=None):
+    return Pairs(batch_of(*texts), np.array(rows or [0] * len(texts)), np.full(len(texts), 2))
 
 
 def ladder_spectra(texts, charge=2, isotope=0, stated=True, missing=(), seed=0):

@@ -7,6 +7,7 @@ import numpy as np
 from dmss.arrays import row_numbers
 from dmss.chem.tolerance import Tolerance
 from dmss.io.spectra import SpectrumBatch
+from search.denovo.hypotheses import Precursors
 from search.denovo.settings import SequencingSettings
 from search.kernels.denovo.declarations import DESCRIBE_PEAKS
 from search.kernels.device import Device
@@ -25,7 +26,7 @@ class _Lenient(Tolerance):
 
 
 class Evidence:
-    """`traits`, `ranks` and `weights` are those of `describe_peaks`, on the device."""
+    """`arguments` give kernels the described spectra; `ranks` and `weights` are of their peaks."""
 
     def __init__(
         self, device: Device, spectra: SpectrumBatch, settings: SequencingSettings
@@ -36,6 +37,10 @@ class Evidence:
         self.peaks = clean_peaks(raw, stated, settings.max_peaks)
         self.matcher = Matcher(device, self.peaks, _Lenient(stated.value, stated.unit))
         described = DESCRIBE_PEAKS(device, **self.matcher.spectra)
-        self.traits, self.ranks, self.weights = map(device.keep, described)
+        index, traits, self.ranks, self.weights = map(device.keep, described)
+        self.arguments = self.matcher.spectra | {"peak_index": index, "traits": traits}
+        self.precursors = Precursors(device, spectra, settings.precursors)
+        # `predict` settles which of the stated collision energies are used.
+        self.energies, self.has_untried_energy = spectra.nce.copy(), ~np.isnan(spectra.nce)
         self.faintest = np.ones(len(spectra), np.float32)
         np.minimum.at(self.faintest, row_numbers(self.peaks.offsets), self.peaks.intensity)

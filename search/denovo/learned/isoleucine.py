@@ -1,24 +1,32 @@
 """I or L? The masses are equal, but the two bend the intensities of nearby ions differently."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dmss.arrays import Array, row_cumsums, row_numbers
 from search.denovo.answers import Answers
 from search.denovo.learned.confidence import sigmoid
-from search.denovo.learned.description import likeness, predict
+from search.denovo.learned.evidence import Evidence
+from search.denovo.learned.predictions import likeness, predict
 from search.denovo.learned.prior import ResiduePrior
-from search.denovo.learned.ranker import Scorer
 from search.kernels.matching.declarations import SIMILARITY_FEATURES
 from search.matching.matcher import Pairs
+
+if TYPE_CHECKING:
+    from dmss.prediction.predictor import Predictor
 
 _COMPARED = [SIMILARITY_FEATURES.index(name) for name in ("spectral_angle", "root_angle")]
 ISOLEUCINE_TERMS = 1 + len(_COMPARED)
 
 
 def spell_isoleucines(
-    scorer: Scorer, answers: Answers, prior: ResiduePrior, weights: Array
+    evidence: Evidence,
+    predictor: "Predictor | None",
+    answers: Answers,
+    prior: ResiduePrior,
+    weights: Array,
 ) -> Answers:
     """Writes I where it is likelier than L.
 
@@ -30,8 +38,8 @@ def spell_isoleucines(
     odds = prior.isoleucine_odds(peptides)[is_l].astype(np.float64)
     owners = row_numbers(peptides.offsets)[is_l]
     is_best = answers.ranks[owners] == 1
-    if scorer.predictor and scorer.evidence.settings.scoring.isoleucine and is_best.any():
-        terms = isoleucine_terms(scorer, answers.pairs.take(answers.ranks == 1), prior)
+    if predictor and is_best.any():
+        terms = isoleucine_terms(evidence, predictor, answers.pairs.take(answers.ranks == 1), prior)
         masses = row_cumsums(peptides.residue_masses(), peptides.offsets)[is_l]
         places = answers.rows[owners] << 20 | np.rint(20 * masses).astype(np.int64)
         twins = np.searchsorted(places[is_best], places).clip(max=len(terms) - 1)
@@ -42,20 +50,19 @@ def spell_isoleucines(
     return replace(answers, peptides=replace(peptides, letters=letters), isoleucine=isoleucine)
 
 
-def isoleucine_terms(scorer: Scorer, pairs: Pairs, prior: ResiduePrior) -> Array:
+def isoleucine_terms(
+    evidence: Evidence, predictor: "Predictor", pairs: Pairs, prior: ResiduePrior
+) -> Array:
     """For each L of `pairs`: the prior odds of I, and how much better I there fits the spectrum."""
     peptides = pairs.peptides
     at = np.flatnonzero(peptides.letters == ord("L"))
     owners = row_numbers(peptides.offsets)[at]
     originals, original_of = np.unique(owners, return_inverse=True)
     asked = pairs.take(np.concatenate([owners, originals]))
-    asked.peptides.letters[asked.peptides.offsets[: len(at)] + at - peptides.offsets[owners]] = ord(
-        "I"
-    )
+    changed = asked.peptides.offsets[: len(at)] + at - peptides.offsets[owners]
+    asked.peptides.letters[changed] = ord("I")
 
-    evidence = scorer.evidence
-    assert scorer.predictor is not None
-    predicted = predict(evidence, asked, scorer.predictor, np.arange(len(asked)))
+    predicted = predict(evidence, asked, predictor, np.arange(len(asked)))
     misfit = np.log(1.02 - likeness(evidence, asked, predicted)[:, _COMPARED])
     gains = misfit[len(at) :][original_of] - misfit[: len(at)]
     return np.column_stack([prior.isoleucine_odds(peptides)[at], 10 * gains])

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmss.arrays import Array, positions
+from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from search.denovo.alphabet import LETTER_NUMBER
+from search.denovo.learned.network import Learned
 from search.kernels.denovo.declarations import LETTERS
 
 UNKNOWN = LETTERS - 1  # any other letter, and what lies beyond the ends of a peptide
@@ -17,7 +18,7 @@ PSEUDOCOUNTS = 200  # pull the table of a rare context toward the plain frequenc
 
 
 @dataclass(frozen=True, eq=False)
-class ResiduePrior:
+class ResiduePrior(Learned):
     singles: Array  # (LETTERS,) log frequencies, with I counted as L
     triples: Array  # (LETTERS,) * 3: the log probability of the third letter after the first two
     isoleucine: Array  # (LETTERS, LETTERS): the log odds of I against L between two letters
@@ -42,14 +43,6 @@ class ResiduePrior:
         odds = (as_i + PSEUDOCOUNTS * share) / (as_l + PSEUDOCOUNTS * (1 - share))
         triples = smoothed / smoothed.sum(2, keepdims=True)
         return cls(*(np.log(table).astype(np.float32) for table in (singles, triples, odds)))
-
-    def log_probabilities(self, peptides: PeptideBatch) -> Array:
-        """(R,) of each residue after the two before it."""
-        numbers = LETTER_NUMBER[peptides.letters]
-        place = positions(peptides.offsets)
-        before = [np.where(place >= back, np.roll(numbers, back), UNKNOWN) for back in (2, 1)]
-        found: Array = self.triples[before[0], before[1], numbers]
-        return found
 
     def isoleucine_odds(self, peptides: PeptideBatch) -> Array:
         """(R,) the log odds of I, were this residue I or L."""

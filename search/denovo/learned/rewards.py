@@ -13,7 +13,6 @@ from search.denovo.candidates import (
     Costs,
     SequenceSearch,
     Sites,
-    best_pairs,
     unexpected_tokens,
 )
 from search.denovo.hypotheses import Hypotheses, refine_totals
@@ -21,10 +20,10 @@ from search.denovo.learned.evidence import Evidence
 from search.denovo.learned.network import Network
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.sites import Linked, Linker, seed_sites
+from search.denovo.sequences import Sequences, Speller
 from search.denovo.settings import SequencingSettings
 from search.kernels import device as devices
 from search.kernels.denovo.declarations import LETTERS
-from search.matching.matcher import Pairs
 
 # In nats; chosen by how often the list holds the true peptide of held-out spectra.
 LOGIT_WEIGHT = 0.65
@@ -58,13 +57,13 @@ class LearnedSearch:
         self._linker = Linker(device, alphabet, settings.fragment_tolerance)
         costs = Costs(_token_costs(alphabet, settings, prior), ABSENT, ABSENT_FIRST, DISAGREEMENT)
         bin_width = alphabet.bin_width(settings.fragment_tolerance)
-        self.search = SequenceSearch(device, alphabet, bin_width, costs)
+        self.speller = Speller(device, alphabet)
+        self.search = SequenceSearch(self.speller, bin_width, costs)
 
-    def candidates(self, evidence: Evidence, hypotheses: Hypotheses) -> Pairs:
-        """The k best of each spectrum, over all its hypotheses."""
+    def candidates(self, evidence: Evidence, hypotheses: Hypotheses) -> Sequences:
+        """The k best of each spectrum, over all its hypotheses, best first."""
         hypotheses, sites = self.rewards(evidence, hypotheses)
-        found = self.search.best(hypotheses, sites, self._k)
-        return best_pairs(found, hypotheses, self._k)
+        return self.search.best(hypotheses, sites, self._k)[0]
 
     def rewards(self, evidence: Evidence, hypotheses: Hypotheses) -> tuple[Hypotheses, Sites]:
         """The hypotheses that are worth a search, and their sites."""
@@ -85,7 +84,7 @@ class LearnedSearch:
         gains = LOGIT_WEIGHT * outputs[:, 0] + SITE_BONUS - is_first * (ABSENT - ABSENT_FIRST)
         helps = xp.flatnonzero(gains > 0)
         sites, gains = sites.take(helps), gains[helps]
-        effects = outputs[helps, 1:].reshape(-1, 2, LETTERS)
+        effects = outputs[helps, 1:].reshape(len(helps), 2, LETTERS)
         # The last residue is the enzyme's business, not that of the tryptic training data.
         effects[:, 1] *= sites.masses[:, None] >= FIRST_RESIDUE_MASS
         height = EDGE_COST / (1 - 1 / np.e)
@@ -103,7 +102,7 @@ class LearnedSearch:
 
 
 def _token_costs(alphabet: Alphabet, settings: SequencingSettings, prior: ResiduePrior) -> Array:
-    enzyme, is_inner = settings.enzyme, np.arange(len(alphabet.tokens)) < alphabet.inner_end
+    enzyme, is_inner = settings.enzyme, alphabet.runs == 0
     uncut = is_inner & np.isin(alphabet.codes, list((enzyme.after + enzyme.before).encode()))
     costs: Array = (
         -prior.singles[LETTER_NUMBER[alphabet.codes]]

@@ -1,11 +1,13 @@
 """The sites of each hypothesis, and the features from which their rewards are learned."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.chem.fragments import ION_TYPES
 from dmss.chem.tolerance import Tolerance
+from dmss.columns import Columns
 from search.denovo.alphabet import Alphabet
 from search.denovo.candidates import sort_sites
 from search.denovo.hypotheses import Hypotheses
@@ -21,7 +23,7 @@ LONGEST_GAP = 400.0  # Da
 
 
 @dataclass(frozen=True, eq=False)
-class Seeded:
+class Seeded(Columns):
     """Sites on the device, in the order of their hypotheses."""
 
     owners: devices.Array
@@ -30,9 +32,6 @@ class Seeded:
     masses: devices.Array
     widths: devices.Array
     claims: devices.Array
-
-    def take(self, chosen: devices.Array) -> "Seeded":
-        return Seeded(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +44,15 @@ class Linked:
 
 def seed_sites(evidence: Evidence, hypotheses: Hypotheses, totals: devices.Array) -> Seeded:
     device = evidence.device
-    shared = evidence.matcher.spectra | {
-        "traits": evidence.traits,
+    shared = evidence.arguments | {
         "rows": device.upload(hypotheses.rows, np.int64),
         "charges": device.upload(hypotheses.charges, np.int32),
         "totals": totals,
     }
     most_peaks = int(np.diff(evidence.peaks.offsets).max(initial=0))
     (seeds,) = kernels.SEED_SITES(device, **shared, weights=evidence.weights, most_peaks=most_peaks)
-    owners, peaks, ions = (device.upload(index, np.int64) for index in device.xp.nonzero(seeds))
+    owners, rest = device.xp.divmod(device.xp.flatnonzero(seeds), most_peaks * ION_TYPES)
+    peaks, ions = device.xp.divmod(rest.astype(np.int32), ION_TYPES)
     described = kernels.DESCRIBE_SITES(
         device, **shared, ranks=evidence.ranks, owners=owners, seed_peaks=peaks, seed_ions=ions
     )
@@ -68,7 +67,7 @@ class Linker:
         width = tolerance.width(600.0) + 0.002
         self._bin_width = width / 4
         residues = np.unique(alphabet.masses[: alphabet.inner_end])
-        self._gap_costs = device.keep(_gap_costs(residues, width, self._bin_width), np.float32)
+        self._gap_costs = device.keep(_gap_costs(residues, width, self._bin_width))
 
     def link(self, seeded: Seeded, logits: devices.Array, totals: devices.Array) -> Linked:
         device, xp = self._device, self._device.xp
@@ -86,7 +85,7 @@ class Linker:
             per_dalton=1 / self._bin_width,
         )
         features = xp.concatenate([sites.features, links], axis=1)
-        return Linked(Seeded(**vars(sites) | {"features": features}), chains)
+        return Linked(replace(sites, features=features), chains)
 
     def _promising(self, owners: devices.Array, logits: devices.Array) -> devices.Array:
         xp = self._device.xp
@@ -98,7 +97,7 @@ class Linker:
 
 
 def _gap_costs(residues: Array, width: float, bin_width: float) -> Array:
-    """(2, bins): the best score of bridging a mass with one residue, and with two to four."""
+    """The best scores of bridging each mass with one residue and with two to four, as two int16."""
     grid = np.arange(0, LONGEST_GAP, bin_width)
     costs = np.full((2, len(grid)), kernels.NO_LINK)
     sums = np.zeros(1)
@@ -113,4 +112,4 @@ def _gap_costs(residues: Array, width: float, bin_width: float) -> Array:
         row = costs[min(count - 1, 1)]
         np.maximum(row, np.where(nearest < 1.5 * width, score, kernels.NO_LINK), out=row)
     costs[:, -1] = kernels.NO_LINK
-    return costs
+    return np.rint(kernels.COST_STEPS * costs.T).astype(np.int16, order="C").view(np.int32).ravel()

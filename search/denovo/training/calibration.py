@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from dmss.arrays import Array, ranks_in_groups
+from dmss.prediction.predictor import Predictor
 from search.denovo.agreement import agreeing_residues, same_peptides
 from search.denovo.learned.confidence import (
     RESIDUE_TERMS,
@@ -15,9 +16,10 @@ from search.denovo.learned.confidence import (
     peptide_terms,
     residue_terms,
 )
+from search.denovo.learned.evidence import Evidence
 from search.denovo.learned.isoleucine import ISOLEUCINE_TERMS, isoleucine_terms
 from search.denovo.learned.prior import ResiduePrior
-from search.denovo.learned.ranker import Scored, Scorer, stated_costs
+from search.denovo.learned.ranker import Scored, stated_costs
 from search.denovo.training.examples import Examples
 from search.denovo.training.fitting import fit_logistic, minimise
 from search.matching.matcher import Pairs
@@ -100,14 +102,14 @@ def fit_calibration(trials: Sequence[Trial]) -> Calibration:
 
 
 def isoleucine_cases(
-    scorer: Scorer, examples: Examples, prior: ResiduePrior
+    evidence: Evidence, predictor: Predictor, examples: Examples, prior: ResiduePrior
 ) -> tuple[Array, Array]:
     """The terms of each I and L of the true peptides, and whether it is an I."""
     letters = examples.peptides.letters
     is_isoleucine = letters[np.isin(letters, list(b"IJL"))] == ord("I")
     if not examples.tells_isoleucine or not len(is_isoleucine):
         return np.zeros((0, ISOLEUCINE_TERMS)), np.zeros(0, bool)
-    return isoleucine_terms(scorer, examples.leucine_pairs, prior), is_isoleucine
+    return isoleucine_terms(evidence, predictor, examples.leucine_pairs, prior), is_isoleucine
 
 
 def fit_isoleucine(cases: Sequence[tuple[Array, Array]]) -> Array:

@@ -16,6 +16,7 @@ from search.denovo.learned.description import Description
 from search.denovo.learned.evidence import Evidence
 from search.denovo.learned.ranker import Ranker
 from search.denovo.rewriting import Rewriter
+from search.denovo.settings import MAX_LENGTH
 from search.denovo.training.examples import Examples
 from search.denovo.training.fitting import Perceptron, descend
 from search.kernels.device import Device
@@ -70,12 +71,22 @@ def near_misses(examples: Examples, evidence: Evidence, wrong: Pairs, rewriter: 
     """Rivals such as the local search makes: neighbours of each truth, and of its first rival."""
     rows, firsts = np.unique(wrong.rows, return_index=True)
     seeds = examples.leucine_pairs.take(rows) + wrong.take(firsts)
+    speller = rewriter.speller
+    seeds = seeds.take(speller.alphabet.allows(seeds.peptides))
     highest = evidence.device.download(evidence.matcher.ions(seeds)[0]).max(1)
     after = np.log(np.where(highest < 0, 1, highest + 1e-3))
-    found = rewriter.neighbours(seeds, -after - np.roll(after, 1))
+    doubts = np.zeros((len(seeds), MAX_LENGTH))
+    doubts[np.arange(MAX_LENGTH) < seeds.peptides.lengths[:, None]] = -after - np.roll(after, 1)
+    found = speller.download(rewriter.neighbours(speller.upload(seeds), doubts))
     mz = examples.spectra.precursor_mz[found.rows]
     fits = examples.settings.precursors.fit(found.peptides.masses(), mz, found.charges)
     return rivals(examples, found.take(fits))
+
+
+def distinct(pairs: Pairs) -> Pairs:
+    """Those that repeat no earlier pair. A training spectrum has only one charge."""
+    _, firsts = np.unique(pairs.rows << 32 | pairs.peptides.identities(), return_index=True)
+    return pairs.take(np.sort(firsts))
 
 
 def with_truths(examples: Examples, wrong: Pairs) -> Pairs:
@@ -91,7 +102,8 @@ def sample(pairs: Pairs, scores: Array, best: int, others: int, rng: np.random.G
 
 
 def pack(device: Device, examples: Examples, pairs: Pairs, description: Description) -> list[Lists]:
-    rows, offsets = device.download(description.residues), pairs.peptides.offsets
+    rows, features = map(device.download, (description.residues, description.peptides))
+    offsets = pairs.peptides.offsets
     is_right = agreeing_residues(pairs.peptides, examples.peptides.take(pairs.rows))
     _, starts, lists = np.unique(pairs.rows, return_index=True, return_inverse=True)
     bounds = [*starts[::LISTS_IN_PART], len(pairs)]
@@ -104,7 +116,7 @@ def pack(device: Device, examples: Examples, pairs: Pairs, description: Descript
             inverse.ravel().astype(np.int32),
             row_numbers(offsets[first : end + 1]).astype(np.int32),
             is_right[span],
-            description.peptides[first:end],
+            features[first:end],
             lists[first:end] - lists[first],
         )
         parts.append(Lists(*map(torch.from_numpy, arrays)))

@@ -11,14 +11,15 @@ import torch
 from dmss.arrays import Array
 from dmss.prediction.predictor import Predictor
 from search.denovo.hypotheses import hypotheses_of
-from search.denovo.learned.description import describe, predict, with_prediction
+from search.denovo.learned.contest import Contest, Referee
+from search.denovo.learned.description import Description, describe, with_prediction
 from search.denovo.learned.evidence import Evidence
+from search.denovo.learned.predictions import predict
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.ranker import Ranker, Rankers, Scorer
 from search.denovo.learned.rewards import LearnedSearch, RewardModel
-from search.denovo.learned.sequencing import Contest, finalists, improved
 from search.denovo.learned.weights import FULL_RANKER, QUICK_RANKER, Weights
-from search.denovo.rewriting import Rewriter, distinct
+from search.denovo.sequences import Ladders
 from search.denovo.training import calibration, lists
 from search.denovo.training.calibration import Trial
 from search.denovo.training.examples import Examples, augmented
@@ -45,7 +46,7 @@ class Searched:
     examples: Examples
     evidence: Evidence
     candidates: Pairs
-    rewriter: Rewriter
+    referee: Referee
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,16 +97,16 @@ class Recipe:
                 scoring = replace(settings.scoring, candidates=TRAINING_CANDIDATES)
                 settings = replace(settings, scoring=scoring, answers=1)
             search = LearnedSearch(self._device, settings, rewards, self._prior)
-            rewriter = Rewriter(search.search.alphabet, settings.fragment_tolerance)
+            referee = Referee(search.speller, settings)
             for chunk in examples.take(examples.held_out == held_out).chunks():
                 evidence = Evidence(self._device, chunk.spectra, settings)
                 hypotheses = hypotheses_of(chunk.spectra, settings)
                 if not held_out:
                     hypotheses = hypotheses.take(lists.decidable(chunk, evidence)[hypotheses.rows])
-                found = search.candidates(evidence, hypotheses)
+                found = search.speller.download(search.candidates(evidence, hypotheses))
                 found = found if held_out else lists.rivals(chunk, found)
                 if len(found):
-                    yield Searched(chunk, evidence, found, rewriter)
+                    yield Searched(chunk, evidence, found, referee)
 
     def quick_lists(self, training: Sequence[Searched]) -> list[lists.Lists]:
         parts = []
@@ -113,7 +114,7 @@ class Recipe:
             by_reward = -np.arange(len(chunk.candidates))
             wrong = lists.sample(chunk.candidates, by_reward, *QUICK_RIVALS, self._rng)
             pairs = lists.with_truths(chunk.examples, wrong + self._near_misses(chunk, NEAR_MISSES))
-            described = describe(chunk.evidence, pairs, self._prior)
+            described = self._described(chunk.evidence, pairs)
             parts += lists.pack(self._device, chunk.examples, pairs, described)
         return parts
 
@@ -121,22 +122,26 @@ class Recipe:
         parts = []
         for chunk in training:
             evidence = chunk.evidence
-            wrong = distinct(chunk.candidates + self._near_misses(chunk, 2 * NEAR_MISSES))
-            plain = describe(evidence, wrong, self._prior)
-            scores, _ = quick(self._device, plain, wrong.peptides.offsets)
+            wrong = lists.distinct(chunk.candidates + self._near_misses(chunk, 2 * NEAR_MISSES))
+            scores = self._device.download(quick(self._device, self._described(evidence, wrong))[0])
             pairs = lists.with_truths(
                 chunk.examples, lists.sample(wrong, scores, *FULL_RIVALS, self._rng)
             )
-            plain = describe(evidence, pairs, self._prior)
-            scores, _ = quick(self._device, plain, pairs.peptides.offsets)
+            plain = self._described(evidence, pairs)
+            scores = self._device.download(quick(self._device, plain)[0])
             rich = with_prediction(
                 evidence, pairs, plain, predict(evidence, pairs, self._predictor, scores)
             )
             parts += lists.pack(self._device, chunk.examples, pairs, rich)
         return parts
 
+    def _described(self, evidence: Evidence, pairs: Pairs) -> Description:
+        ladders = Ladders.of(self._device, pairs, evidence.settings.mod_rules)
+        return describe(evidence, ladders, self._prior)
+
     def _near_misses(self, chunk: Searched, most: int) -> Pairs:
-        found = lists.near_misses(chunk.examples, chunk.evidence, chunk.candidates, chunk.rewriter)
+        rewriter = chunk.referee.rewriter
+        found = lists.near_misses(chunk.examples, chunk.evidence, chunk.candidates, rewriter)
         return lists.sample(found, np.zeros(len(found)), 0, most, self._rng)
 
     def calibrate(
@@ -145,13 +150,16 @@ class Recipe:
         plain = [Scorer(chunk.evidence, rankers, self._prior, None) for chunk in held_out]
         rich = [Scorer(chunk.evidence, rankers, self._prior, self._predictor) for chunk in held_out]
         contests = [
-            improved(s, c.rewriter, c.candidates) for s, c in zip(plain, held_out, strict=True)
+            chunk.referee.contest(scorer, chunk.referee.speller.upload(chunk.candidates))
+            for scorer, chunk in zip(plain, held_out, strict=True)
         ]
         quick_trials, quick_blend = _trials(held_out, plain, contests, rankers.quick_blend)
         full_trials, full_blend = _trials(held_out, rich, contests, rankers.full_blend)
         cases = [
-            calibration.isoleucine_cases(scorer, chunk.examples, self._prior)
-            for scorer, chunk in zip(rich, held_out, strict=True)
+            calibration.isoleucine_cases(
+                chunk.evidence, self._predictor, chunk.examples, self._prior
+            )
+            for chunk in held_out
         ]
         weights = Weights(
             prior=self._prior,
@@ -172,7 +180,7 @@ def _trials(
 ) -> tuple[list[Trial], Array]:
     """The finalists under the blend that suits them best, and that blend."""
     trials = [
-        Trial(chunk.examples, *finalists(scorer, contest))
+        Trial(chunk.examples, *chunk.referee.finalists(scorer, contest))
         for chunk, scorer, contest in zip(held_out, scorers, contests, strict=True)
     ]
     blend = calibration.fit_blend(trials, start)

@@ -16,15 +16,22 @@ PREDICTION_FEATURES = 4 * ION_TYPES
 EXPLAINED = ("ions", "losses", "internals", "immonium", "twice", "highest_left", "left_above")
 CLAIMED_RANKS = 64
 MAX_SITES = 256
-NO_LINK = -1000.0
+NO_LINK, COST_STEPS = -500.0, 64
+INDEXED_MZ = 2048
 MAX_WIDTH = 192
 MAX_GAIN = 1000
 MAX_TOKENS = 255
 MAX_BINS = 2**23
 MAX_K = 10_000
+MAX_LENGTH = 64  # residues
+LONGEST_PIECE = 3
+NEIGHBOURS = 12 * 61  # places for those of one sequence
 
 _TRAITS_SHAPE = ("peaks", 3, 10)
-_TRAITS = In(np.int8, *_TRAITS_SHAPE)
+_DESCRIBED_SPECTRA = SPECTRA | {
+    "peak_index": In(np.int16, "spectra", INDEXED_MZ, at_least=0),
+    "traits": In(np.int8, *_TRAITS_SHAPE),
+}
 _ROWS = In(np.int64, "hypotheses", below="spectra")
 _CHARGES = In(np.int32, "hypotheses", at_least=1)
 _TOTALS = In(np.float32, "hypotheses", finite=True)
@@ -39,6 +46,7 @@ DESCRIBE_PEAKS = Kernel(
     lanes=128,
     rules=(),
     **SPECTRA,
+    peak_index=Out(np.int16, "spectra", INDEXED_MZ),
     traits=Out(np.int8, *_TRAITS_SHAPE),
     ranks=Out(np.int32, "peaks"),
     weights=Out(np.int32, "peaks"),
@@ -61,8 +69,7 @@ SEED_SITES = Kernel(
     blocks="hypotheses",
     lanes=128,
     rules=(),
-    **SPECTRA,
-    traits=_TRAITS,
+    **_DESCRIBED_SPECTRA,
     weights=In(np.int32, "peaks"),
     rows=_ROWS,
     charges=_CHARGES,
@@ -76,15 +83,14 @@ DESCRIBE_SITES = Kernel(
     blocks=tiles("sites", 128),
     lanes=128,
     rules=(),
-    **SPECTRA,
-    traits=_TRAITS,
+    **_DESCRIBED_SPECTRA,
     ranks=In(np.int32, "peaks"),
     rows=_ROWS,
     charges=_CHARGES,
     totals=_TOTALS,
     owners=In(np.int64, "sites", below="hypotheses"),
-    seed_peaks=In(np.int64, "sites", below=MAX_PEAKS),
-    seed_ions=In(np.int64, "sites", below=ION_TYPES),
+    seed_peaks=In(np.int32, "sites", below=MAX_PEAKS),
+    seed_ions=In(np.int32, "sites", below=ION_TYPES),
     sites=Size(),
     features=Out(np.int8, "sites", CLEAVAGE_FEATURES),
     masses=Out(np.float32, "sites"),
@@ -99,10 +105,10 @@ LINK_SITES = Kernel(
     rules=[Rule("at least one gap cost", lambda call: call.gap_bins > 0)],
     masses=_SITE_VALUES,
     gains=_SITE_VALUES,
-    seed_peaks=In(np.int64, "sites"),
+    seed_peaks=In(np.int32, "sites"),
     site_offsets=Offsets("hypotheses", into="sites", longest=MAX_SITES),
     totals=_TOTALS,
-    gap_costs=In(np.float32, 2, "gap_bins", finite=True),
+    gap_costs=In(np.int32, "gap_bins"),
     gap_bins=Size(np.int32),
     per_dalton=Scalar(np.float32, at_least=0),
     features=Out(np.int8, "sites", LINK_FEATURES),
@@ -111,21 +117,62 @@ LINK_SITES = Kernel(
 RUN_NETWORK = Kernel(
     "denovo/network.cu",
     "run_network",
-    blocks=tiles("rows", 8),
-    lanes=96,
-    rules=[
-        Rule("layers with inputs in fours", lambda c: c.inputs % 4 + c.wide % 4 + c.narrow % 4 == 0)
-    ],
-    features=In(np.int8, "rows", "inputs"),
+    blocks=tiles("rows", 32),
+    lanes=32,
+    words=In(np.int32, "rows", "row_words"),
     rows=Size(),
-    inputs=_WIDTH,
+    row_words=_WIDTH,
     wide=_WIDTH,
     narrow=_WIDTH,
     outputs=_WIDTH,
-    first=In(np.float32, lambda call: call.inputs + 1, "wide"),
-    second=In(np.float32, lambda call: call.wide + 1, "narrow"),
-    third=In(np.float32, lambda call: call.narrow + 1, "outputs"),
+    first=In(np.float32, "wide", lambda call: 4 * call.row_words + 1),
+    second=In(np.float32, "narrow", lambda call: call.wide + 1),
+    third=In(np.float32, "outputs", lambda call: call.narrow + 1),
+    values=Scratch(np.float32, lambda c: 32 * (4 * c.row_words + c.wide + c.narrow + c.outputs)),
     results=Out(np.float32, "rows", "outputs"),
+)
+FIND_TWINS = Kernel(
+    "denovo/network.cu",
+    "find_twins",
+    blocks=tiles("rows", 2**12),
+    lanes=256,
+    words=In(np.int32, "rows", "row_words"),
+    rows=Size(),
+    row_words=Size(np.int32),
+    tables=Scratch(np.int32, 2**14 + 2**12),
+    twins=Out(np.int64, "rows"),
+)
+SUM_ROWS = Kernel(
+    "denovo/sums.cu",
+    "sum_rows",
+    blocks=tiles("rows", 256),
+    lanes=64,
+    values=In(np.float64, "items"),
+    offsets=Offsets("rows", into="items"),
+    rows=Size(),
+    sums=Out(np.float64, "rows"),
+)
+REWRITE_SEQUENCES = Kernel(
+    "denovo/rewrite.cu",
+    "rewrite_sequences",
+    blocks="count",
+    lanes=64,
+    seeds=In(np.uint8, "count", MAX_LENGTH, below="tokens"),
+    seed_lengths=In(np.int32, "count", at_least=1, below=MAX_LENGTH + 1),
+    doubts=In(np.float64, "count", MAX_LENGTH, finite=True),
+    bare=In(np.uint8, "tokens", below="tokens"),
+    placed=In(np.uint8, "tokens", "tokens"),
+    token_masses=In(np.float64, "tokens"),
+    mods=In(np.int32, "tokens", below=4),
+    tokens=Size(np.int32),
+    max_mods=Scalar(np.int32, at_least=0),
+    pieces=In(np.uint8, "piece_count", LONGEST_PIECE, below="tokens"),
+    piece_lengths=In(np.int32, "piece_count", below=LONGEST_PIECE + 1),
+    piece_masses=In(np.float64, "piece_count"),
+    piece_count=Size(np.int32),
+    width=Scalar(np.float64, at_least=0),
+    sequences=Out(np.uint8, "count", NEIGHBOURS, MAX_LENGTH),
+    lengths=Out(np.int32, "count", NEIGHBOURS),
 )
 BEST_SEQUENCES = Kernel(
     "denovo/search.cu",
@@ -174,16 +221,17 @@ DESCRIBE_RESIDUES = Kernel(
     blocks="peptides",
     lanes=32,
     rules=(),
-    **SPECTRA,
-    traits=_TRAITS,
+    **_DESCRIBED_SPECTRA,
     weights=In(np.int32, "peaks", below=1001),
     **PEPTIDES,
     drifts=In(np.float32, "peptides"),
     letters=In(np.uint8, "residues", below=LETTERS),
-    given=In(np.int8, "residues", 2),
+    modified=In(np.bool_, "residues"),
+    triples=In(np.float32, LETTERS, LETTERS, LETTERS),
     basic_letters=Scalar(np.uint32),
     features=Out(np.int8, "residues", RESIDUE_FEATURES),
     explained=Out(np.float32, "peptides", len(EXPLAINED)),
+    priors=Out(np.float32, "peptides"),
 )
 DESCRIBE_PREDICTIONS = Kernel(
     "denovo/residues.cu",

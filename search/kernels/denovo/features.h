@@ -33,10 +33,29 @@ struct FeatureRow {
     i8* next;
 
     DEVICE void put(f32 value) { *next++ = to_feature(value); }
+    DEVICE void put_if(bool holds, f32 value = 1) { *next++ = i8(holds * to_feature(value)); }
     DEVICE void copy(i8 feature) { *next++ = feature; }
 };
 
-struct DescribedSpectrum : Spectrum {
+constexpr int INDEXED_MZ = 2048;
+
+// Features ask for some twenty peaks a residue, so a table replaces the binary search.
+struct IndexedSpectrum : Spectrum {
+    const i16* index;  // for each whole m/z, the first peak that is not below it
+
+    DEVICE i32 find(f32 at) const {
+        const f32 width = tolerance(at), low = at - width;
+        i32 p = index[floor_to_int(low, 0, INDEXED_MZ - 1)], best = -1;
+        if (p >= count) return -1;
+        p += mz[p] < low;  // mostly the only step, and one that a branch would mispredict
+        for (; p < count && mz[p] <= at + width; ++p) {
+            if (mz[p] >= low && (best < 0 || intensity[p] > intensity[best])) best = p;
+        }
+        return best;
+    }
+};
+
+struct DescribedSpectrum : IndexedSpectrum {
     const i8* traits;  // (peaks, FRAGMENT_CHARGES, PEAK_TRAITS)
 
     DEVICE const i8* traits_of(i32 peak, i32 charge) const {
@@ -45,11 +64,16 @@ struct DescribedSpectrum : Spectrum {
     DEVICE i8 strength(i32 peak) const { return peak < 0 ? i8(0) : traits_of(peak, 1)[STRENGTH]; }
 };
 
-#define SPECTRA_WITH_TRAITS(row)                                           \
-    DescribedSpectrum {                                                    \
-        spectrum_at(row, mz, intensity, peak_offsets, absolute, relative), \
-            traits + peak_offsets[row] * FRAGMENT_CHARGES* PEAK_TRAITS     \
-    }
+DEVICE DescribedSpectrum described(Spectrum spectrum, i64 row, const i64* peak_offsets,
+                                   const i16* peak_index, const i8* traits) {
+    return {{spectrum, peak_index + row * INDEXED_MZ},
+            traits + peak_offsets[row] * FRAGMENT_CHARGES * PEAK_TRAITS};
+}
+
+// For a kernel whose parameters have the usual names.
+#define DESCRIBED_SPECTRUM(row)                                                       \
+    described(spectrum_at(row, mz, intensity, peak_offsets, absolute, relative), row, \
+              peak_offsets, peak_index, traits)
 
 struct Cleavage {
     f32 prefix, suffix;  // Da, on the scale of the peaks
@@ -59,7 +83,8 @@ struct Cleavage {
 // Writes the features of the six ions, and the peak of each (or -1) to `peaks`.
 DEVICE void describe_ions(FeatureRow& row, const DescribedSpectrum& spectrum, Cleavage cleavage,
                           i32* peaks) {
-    f32 errors[ION_TYPES];
+    f32 errors[ION_TYPES] = {};
+#pragma GCC unroll 6
     for (i32 ion = 0; ion < ION_TYPES; ++ion) {
         const i32 charge = ion_charge(ion);
         const f32 expected = ion_mz(ion, cleavage.prefix, cleavage.suffix);
@@ -70,8 +95,8 @@ DEVICE void describe_ions(FeatureRow& row, const DescribedSpectrum& spectrum, Cl
             continue;
         }
         errors[ion] = (spectrum.mz[peak] - expected) / spectrum.tolerance(expected);
-        for (i32 trait = 0; trait < count; ++trait)
-            row.copy(spectrum.traits_of(peak, charge)[trait]);
+        const i8* traits = spectrum.traits_of(peak, charge);
+        for (i32 trait = 0; trait < count; ++trait) row.copy(traits[trait]);
         row.put(3 * abs_of(errors[ion]));
     }
     const bool paired = peaks[0] >= 0 && peaks[3] >= 0;
@@ -94,17 +119,17 @@ DEVICE void describe_cleavage(FeatureRow& row, const DescribedSpectrum& spectrum
     instead(3, y - AMMONIA);
 
     const f32 total = cleavage.prefix + cleavage.suffix;
-    row.put(cleavage.charge >= 3);
-    row.put(cleavage.charge >= 4);
+    row.put_if(cleavage.charge >= 3);
+    row.put_if(cleavage.charge >= 4);
     row.put(4 * cleavage.suffix / total - 2);
     row.put(min_of(cleavage.prefix, 1500.0f) / 500 - 1.5f);
     row.put(min_of(cleavage.suffix, 2500.0f) / 700 - 1.5f);
-    row.put(2 * (cleavage.prefix < ONE_RESIDUE));
-    row.put(2 * (cleavage.prefix < TWO_RESIDUES));
-    row.put(2 * (cleavage.suffix < ONE_RESIDUE));
-    row.put(2 * (cleavage.suffix < TWO_RESIDUES));
-    row.put(!spectrum.scanned(b));
-    row.put(!spectrum.scanned(y));
+    row.put_if(cleavage.prefix < ONE_RESIDUE, 2);
+    row.put_if(cleavage.prefix < TWO_RESIDUES, 2);
+    row.put_if(cleavage.suffix < ONE_RESIDUE, 2);
+    row.put_if(cleavage.suffix < TWO_RESIDUES, 2);
+    row.put_if(!spectrum.scanned(b));
+    row.put_if(!spectrum.scanned(y));
     row.put(log_of(f32(spectrum.count + 1) / 130));
     row.put(clamp(log_of(spectrum.tolerance(500) / 0.012f + 1e-3f), 0.0f, 4.0f) / 2);
 }

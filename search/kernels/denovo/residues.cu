@@ -61,12 +61,17 @@ DEVICE void describe_internals(FeatureRow& out, const Annotation& annotation, co
         const i32 start = ending ? residue - max_of(kind + 1, 2) : residue;
         const i8 strength =
             annotation.spare_strength(start < 0 ? -1 : internals[start * INTERNALS + kind]);
-        if (kind < 3)
-            out.copy(strength);
-        else
-            longer = max_of(longer, strength);
+        if (kind < 3) out.copy(strength);
+        if (kind >= 3) longer = max_of(longer, strength);
     }
     out.copy(longer);
+}
+
+// The log probability of residue i after the two before it, against that of a typical residue.
+DEVICE f32 usualness(const f32* triples, const u8* letter, i32 i) {
+    constexpr f32 TYPICAL = -2.8f, RAREST = -7;
+    const auto back = [&](i32 steps) { return i >= steps ? letter[i - steps] : LETTERS - 1; };
+    return max_of(triples[(back(2) * LETTERS + back(1)) * LETTERS + back(0)], RAREST) - TYPICAL;
 }
 
 DEVICE void summarise_roles(const Spectrum& spectrum, const i32* roles, const i32* weights,
@@ -102,20 +107,20 @@ DEVICE void summarise_roles(const Spectrum& spectrum, const i32* roles, const i3
     }
 }
 
-// Row i of `features` is residue i with the cleavage after it. `drifts` recalibrate, in ppm, and
-// `given` holds two features that need no spectrum.
+// Row i of `features` is residue i with the cleavage after it. `drifts` recalibrate, in ppm.
+// `triples` are those of the residue prior, and `priors` adds up how usual the residues are.
 KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute,
-       f32 relative, In<i8> traits, In<i32> weights, In<f64> masses, In<i64> offsets, In<i64> rows,
-       In<i32> charges, In<f32> drifts, In<u8> letters, In<i8> given, u32 basic_letters,
-       Out<i8> features, Out<f32> explained) {
+       f32 relative, In<i16> peak_index, In<i8> traits, In<i32> weights, In<f64> masses,
+       In<i64> offsets, In<i64> rows, In<i32> charges, In<f32> drifts, In<u8> letters,
+       In<bool> modified, In<f32> triples, u32 basic_letters, Out<i8> features, Out<f32> explained,
+       Out<f32> priors) {
     SHARED(f32, before, MAX_RESIDUES + 1);
     SHARED(i32, roles, MAX_PEAKS);
     SHARED(i16, internals, (MAX_RESIDUES + 1) * INTERNALS);
     SHARED(i16, immonium, MAX_RESIDUES);
-    SHARED(i8, series_strength,
-           2 * (MAX_RESIDUES + 2));  // b and y, from the cleavage before the first
+    SHARED(i8, series_strength, 2 * (MAX_RESIDUES + 2));  // b and y; an empty pair at each end
     const i64 n = block.index(), row = rows[n], first = offsets[n];
-    const Annotation annotation = {SPECTRA_WITH_TRAITS(row), roles};
+    const Annotation annotation = {DESCRIBED_SPECTRUM(row), roles};
     const DescribedSpectrum& spectrum = annotation.spectrum;
     FOR_LANES(p, spectrum.count) roles[p] = 0;
     FOR_LANES(i, 2 * (MAX_RESIDUES + 2)) series_strength[i] = 0;
@@ -148,6 +153,8 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
     barrier();
 
     const u8* letter = letters + first;
+    const auto is_basic = [&](i32 i) { return i32(basic_letters >> letter[i] & 1); };
+    const i32 basic = block_sum(length, is_basic);
     FOR_LANES(i, length) {
         const bool last = i == length - 1;
         FeatureRow out = {features + (first + i) * RESIDUE_FEATURES + CLEAVAGE_FEATURES};
@@ -160,28 +167,27 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
             out.copy(series_strength[2 * i + series]);
             out.copy(series_strength[2 * (i + 2) + series]);
         }
-        i32 basic[2] = {0,
-                        0};  // these residues hold the protons, so they decide which side is seen
+        // Basic residues hold the protons, so they decide which side is seen.
+        i32 basic_before = 0;
         bool repeated = false;
-        for (i32 j = 0; j < length; ++j) {
-            basic[j > i] += basic_letters >> letter[j] & 1;
-            repeated |= j < i && letter[j] == letter[i];
+        for (i32 j = 0; j <= i; ++j) {
+            basic_before += is_basic(j);
+            repeated |= (j < i) & (letter[j] == letter[i]);
         }
-        out.put(f32(min_of(basic[0], 2)));
-        out.put(f32(min_of(basic[1], 3)) - 1);
-        out.put(f32(clamp(charges[n] - basic[0] - basic[1], -2, 2)));
+        out.put(f32(min_of(basic_before, 2)));
+        out.put(f32(min_of(basic - basic_before, 3)) - 1);
+        out.put(f32(clamp(charges[n] - basic, -2, 2)));
         out.copy(repeated ? i8(0) : spectrum.strength(immonium[i]));
-        out.put(immonium[i] < 0 && spectrum.scanned(before[i + 1] - before[i] - CARBON_MONOXIDE)
-                    ? 2
-                    : 0);
-        out.put(2 * (i == 0));
-        out.put(2 * (i == 1));
-        out.put(2 * (i == 2));
-        out.put(2 * (i == length - 2));
-        out.put(2 * last);
-        out.copy(given[2 * (first + i)]);
-        out.copy(given[2 * (first + i) + 1]);
+        const bool scanned = spectrum.scanned(before[i + 1] - before[i] - CARBON_MONOXIDE);
+        out.put_if(immonium[i] < 0 && scanned, 2);
+        for (i32 place = 0; place < 3; ++place) out.put_if(i == place, 2);
+        out.put_if(i == length - 2, 2);
+        out.put_if(last, 2);
+        out.put(usualness(triples, letter, i));
+        out.put_if(modified[first + i], 2);
     }
+    const f32 prior = block_sum(length, [&](i32 i) { return usualness(triples, letter, i); });
+    ONE_LANE priors[n] = prior;
     const f32 precursor_mz = (before[length] + WATER) / f32(charges[n]);
     summarise_roles(spectrum, roles, weights + peak_offsets[row], precursor_mz,
                     explained + n * EXPLAINED_COLUMNS);

@@ -20,10 +20,10 @@ DEVICE bool usual_charge(i32 ion, i32 precursor_charge, f32 suffix_share) {
 
 // A block takes one hypothesis. `seeds` is (hypotheses, most_peaks, ION_TYPES).
 KERNEL(seed_sites, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute, f32 relative,
-       In<i8> traits, In<i32> weights, In<i64> rows, In<i32> charges, In<f32> totals,
-       i32 most_peaks, Out<bool> seeds) {
+       In<i16> peak_index, In<i8> traits, In<i32> weights, In<i64> rows, In<i32> charges,
+       In<f32> totals, i32 most_peaks, Out<bool> seeds) {
     const i64 h = block.index(), row = rows[h];
-    const DescribedSpectrum spectrum = SPECTRA_WITH_TRAITS(row);
+    const DescribedSpectrum spectrum = DESCRIBED_SPECTRUM(row);
     FOR_LANES(item, min_of(spectrum.count, most_peaks) * ION_TYPES) {
         const i32 peak = item / ION_TYPES, ion = item % ION_TYPES, charge = ion_charge(ion);
         if (charge > charges[h] || weights[peak_offsets[row] + peak] == 0) continue;
@@ -37,15 +37,15 @@ KERNEL(seed_sites, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 abso
 
 // A lane takes one site. `claims` has a bit for each high peak that the site reads as b+ or y+.
 KERNEL(describe_sites, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute,
-       f32 relative, In<i8> traits, In<i32> ranks, In<i64> rows, In<i32> charges, In<f32> totals,
-       In<i64> owners, In<i64> seed_peaks, In<i64> seed_ions, i64 sites, Out<i8> features,
-       Out<f32> masses, Out<f32> widths, Out<u64> claims) {
+       f32 relative, In<i16> peak_index, In<i8> traits, In<i32> ranks, In<i64> rows,
+       In<i32> charges, In<f32> totals, In<i64> owners, In<i32> seed_peaks, In<i32> seed_ions,
+       i64 sites, Out<i8> features, Out<f32> masses, Out<f32> widths, Out<u64> claims) {
     const i64 first = block.index() * SITES_PER_BLOCK;
     FOR_LANES(item, i32(min_of(sites - first, SITES_PER_BLOCK))) {
         const i64 site = first + item, h = owners[site], row = rows[h];
-        const DescribedSpectrum spectrum = SPECTRA_WITH_TRAITS(row);
+        const DescribedSpectrum spectrum = DESCRIBED_SPECTRUM(row);
         if (seed_peaks[site] >= spectrum.count) continue;
-        const i32 seed = i32(seed_ions[site]);
+        const i32 seed = seed_ions[site];
         const f32 at = spectrum.mz[seed_peaks[site]];
         const f32 suffix = masses[site] = suffix_of(at, seed, totals[h]);
         // A b ion gives the suffix by way of the total, whose error it therefore shares.

@@ -10,7 +10,7 @@ DEVICE f32 strength_of(f32 intensity) {
 }
 
 // 0 without a peak `shift` away; 2 if that is as high as this one.
-DEVICE f32 companion(const Spectrum& spectrum, i32 peak, f32 shift) {
+DEVICE f32 companion(const IndexedSpectrum& spectrum, i32 peak, f32 shift) {
     const i32 other = spectrum.find(spectrum.mz[peak] + shift);
     if (other < 0 || other == peak) return 0;
     const f32 ratio = max_of(spectrum.intensity[other] / spectrum.intensity[peak], 1e-6f);
@@ -19,9 +19,15 @@ DEVICE f32 companion(const Spectrum& spectrum, i32 peak, f32 shift) {
 
 // A block takes one spectrum. `weights` say how much a peak asks to be explained: 0 for an isotope.
 KERNEL(describe_peaks, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute,
-       f32 relative, Out<i8> traits, Out<i32> ranks, Out<i32> weights) {
+       f32 relative, Out<i16> peak_index, Out<i8> traits, Out<i32> ranks, Out<i32> weights) {
     const i64 row = block.index(), first = peak_offsets[row];
-    const Spectrum spectrum = spectrum_at(row, mz, intensity, peak_offsets, absolute, relative);
+    i16* index = peak_index + row * INDEXED_MZ;
+    const IndexedSpectrum spectrum = {
+        spectrum_at(row, mz, intensity, peak_offsets, absolute, relative), index};
+    FOR_LANES(whole, INDEXED_MZ) {
+        index[whole] = i16(whole ? lower_bound(spectrum.mz, spectrum.count, f32(whole)) : 0);
+    }
+    barrier();
     const bool resolved = spectrum.tolerance(1000) <= RESOLVING_TOLERANCE;
     FOR_LANES(p, spectrum.count) {
         const f32 height = spectrum.intensity[p], at = spectrum.mz[p];
