@@ -20,7 +20,7 @@ from search.denovo.settings import SequencingSettings
 from search.kernels.choice import choose_device
 from search.kernels.cpu import CpuDevice, simd_levels
 from search.kernels.device import Device, Launch
-from search.kernels.tags.launch import BAND
+from search.kernels.tags.declarations import BAND
 from search.tags.reading.tag_list import read_tags
 from search.tags.searcher import TagSearcher
 from search.tags.settings import TagSettings

@@ -6,7 +6,7 @@ from dmss.arrays import Array, offsets_from, ranks_in_groups, row_numbers, take_
 from dmss.chem.masses import PROTON, WATER
 from dmss.io.spectra import SpectrumBatch
 from search.denovo.alphabet import Alphabet
-from search.denovo.answers import Answers, best_answers, consensus, shares
+from search.denovo.answers import Answers, best_answers, consensus
 from search.denovo.candidates import (
     POINTS,
     Costs,
@@ -36,7 +36,7 @@ VARIABLE_MOD = 2.0
 ISOTOPE_ERROR = 2.0
 ION_ODDS = 4.0  # an ion of usual height makes a sequence e to this power times as likely
 USUAL_IONS = 20  # the highest peaks, whose mean is that usual height
-NEGLIGIBLE = -20.0  # log odds against the best; 10,000 such sequences move no written confidence
+NEGLIGIBLE = 1e-5  # a sequence with a smaller share has no vote on the confidence of residues
 
 
 class FormulaPeaks:
@@ -77,7 +77,7 @@ class FormulaSequencing:
         self._search = SequenceSearch(self._speller, bin_width, costs)
 
     def answers(self, spectra: SpectrumBatch, hypotheses: Hypotheses) -> Answers:
-        device, settings = self._device, self._settings
+        device, xp, settings = self._device, self._device.xp, self._settings
         charges = np.ones(len(spectra), np.int64)
         np.maximum.at(charges, hypotheses.rows, hypotheses.charges)
         peaks = FormulaPeaks(device, spectra, charges, settings)
@@ -86,13 +86,13 @@ class FormulaSequencing:
         scores = self.refined_scores(peaks, self._speller.ladders(found))
         scores -= self._costs(spectra, found)
         ranks, behind = standings(device, found.rows, scores)
-        log_odds = -peaks.sharpness()[found.rows] * behind
-        kept = (log_odds > NEGLIGIBLE) | (ranks < settings.answers)
+        odds = xp.exp(-peaks.sharpness()[found.rows] * behind)
+        offsets = xp.searchsorted(found.rows, xp.arange(len(spectra) + 1))
+        shares = odds / sum_rows(device, odds, offsets)[found.rows]
+        kept = (shares > NEGLIGIBLE) | (ranks < settings.answers)
         pairs = self._speller.download(found.take(kept))
-        confidences = shares(pairs.rows, device.download(log_odds[kept]))
-        residues = consensus(pairs, confidences)
-        scores = device.download(scores[kept])
-        return best_answers(pairs, scores, confidences, residues, settings.answers)
+        scores, shares = device.download(scores[kept]), device.download(shares[kept])
+        return best_answers(pairs, scores, shares, consensus(pairs, shares), settings.answers)
 
     def sites(self, peaks: FormulaPeaks, rows: Array, totals: devices.Array) -> Sites:
         """Each peak twice for each hypothesis: as a y ion (series 0) and as a b ion (series 1)."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from dmss.arrays import Array
+from search.kernels.device import Array as DeviceArray
 from search.kernels.device import Device
-from search.kernels.tags.launch import FILL_ALPHA, NEVER
+from search.kernels.tags.declarations import FILL_ALPHA, NEVER
 from search.tags.costs import CostModel
 from search.tags.insertions import Insertions
 
@@ -22,19 +23,28 @@ class AlphaTable:
         self._choice_costs = model.choice_costs
         most = int(self._to_steps(np.array(heaviest)))
         self._insertions = Insertions(self._choice_masses, model.indel, self._zero, most)
+        self._empty = device.keep(self._insertions.costs)
+        self._constants = {
+            "choice_masses": device.keep(self._choice_masses, np.int32),
+            "choice_costs": device.keep(self._choice_costs),
+            "heaviest": int(self._choice_masses.max()),
+        }
 
     def costs(self, masses: Array, codes: Array) -> Array:
         """[i, j, k] is alpha(masses[k], codes[i:j]), and NEVER where j < i."""
-        return self._fill(codes, self._to_steps(masses) + self._zero, starts=len(codes) + 1)
+        bins = self._to_steps(masses) + self._zero
+        alpha = self._fill(codes, self._device.upload(bins), int(bins.max()), len(codes) + 1)
+        return self._device.download(alpha).astype(np.int64)
 
     def spell(self, mass: int, codes: Array) -> list[int]:
         """The alphabet numbers of the best Y with this mass over these residues."""
-        at = int(self._to_steps(np.array(mass))) + self._zero
-        (table,) = self._fill(codes, np.arange(at + 1), starts=1)
+        device, at = self._device, int(self._to_steps(np.array(mass))) + self._zero
+        (table,) = self._fill(codes, device.xp.arange(at + 1), at, starts=1)
         letters = []
         for last in reversed(range(len(codes))):
             before = at - self._choice_masses
-            costs = np.where(before >= 0, table[last].take(before, mode="clip"), NEVER)
+            reached = device.download(table[last][device.upload(before.clip(0))])
+            costs = np.where(before >= 0, reached, NEVER)
             choice = int((costs + self._choice_costs[:, codes[last]]).argmin())
             at = int(before[choice])
             if self._choice_masses[choice]:
@@ -45,16 +55,12 @@ class AlphaTable:
     def _to_steps(self, masses: Array) -> Array:
         return np.asarray((masses + self._step // 2) // self._step)
 
-    def _fill(self, codes: Array, bins: Array, starts: int) -> Array:
-        device = self._device
-        (alpha,) = FILL_ALPHA(
-            device,
-            empty=device.upload(self._insertions.costs[: bins.max() + 1]),
-            choice_masses=device.upload(self._choice_masses, np.int32),
-            choice_costs=device.upload(self._choice_costs),
-            codes=device.upload(codes, np.int32),
-            wanted=device.upload(bins, np.int32),
+    def _fill(self, codes: Array, bins: DeviceArray, last_bin: int, starts: int) -> DeviceArray:
+        return FILL_ALPHA(
+            self._device,
+            empty=self._empty[: last_bin + 1],
+            codes=self._device.upload(codes, np.int32),
+            wanted=self._device.upload(bins, np.int32),
             starts=starts,
-            heaviest=int(self._choice_masses.max()),
-        )
-        return device.download(alpha).astype(np.int64)
+            **self._constants,
+        )[0]

@@ -9,7 +9,7 @@ from dmss.chem.batch import ModTable, PeptideBatch
 from dmss.chem.masses import AMINO_ACIDS, RESIDUE_MASS
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
-from search.kernels.tags.launch import MAX_RESIDUE_MASS
+from search.kernels.tags.declarations import MAX_RESIDUE_MASS
 
 RESIDUES = AMINO_ACIDS + "UO"  # a residue's code is its place here
 UNKNOWN, SEPARATOR = len(RESIDUES), len(RESIDUES) + 1  # codes of B, Z or X, and of a protein's end

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.masses import AMINO_ACIDS, RESIDUE_MASS
-from search.kernels.tags.launch import CODES, NEVER
+from search.kernels.tags.declarations import CODES, NEVER
 from search.tags.alphabet import CODE_BY_ASCII, RESIDUES, UNKNOWN, Alphabet, millidaltons
 from search.tags.blosum import BLOSUM90, FREQUENCY
 from search.tags.segments import SegmentCounts

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmss.arrays import Array, offsets_from, row_numbers
-from search.kernels.tags.launch import NEVER
+from search.kernels.tags.declarations import NEVER
 from search.tags.alpha import AlphaTable
 from search.tags.costs import CostModel
 from search.tags.matches import Kind

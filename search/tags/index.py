@@ -11,8 +11,8 @@ from dmss.io.proteins import Proteins
 from search.kernels.cpu import CpuDevice
 from search.kernels.device import Array as DeviceArray
 from search.kernels.device import Device
-from search.kernels.tags import launch
-from search.kernels.tags.launch import CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SITE_BIT
+from search.kernels.tags import declarations as kernels
+from search.kernels.tags.declarations import CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SITE_BIT
 from search.tags.alphabet import CODE_BY_ASCII, SEPARATOR, UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.rows import NOMINAL_UNIT
@@ -43,7 +43,7 @@ class SeedIndex:
             raise InputError(
                 f"a tag search takes at most {MAX_TEXT:,} residues; split the database"
             )
-        (words,) = launch.ENCODE_TEXT(
+        (words,) = kernels.ENCODE_TEXT(
             host, text=host.upload(proteins.text), word_of_pair=_word_table(enzyme, model)
         )
         first = proteins.offsets[:-1] + MARGIN
@@ -56,13 +56,15 @@ class SeedIndex:
             return SortedPositions(device.keep(positions), np.append(0, ends.astype(np.int64)))
 
         self.sites = int(np.count_nonzero(words[MARGIN:-MARGIN] & SITE_BIT))
-        room = launch.PIECES * self.sites
+        room = kernels.PIECES * self.sites
         masses = model.alphabet.masses_by_code()
         self.peptides = kept(
-            *launch.INDEX_PEPTIDES(host, words=words, residue_mass=masses, length=length, room=room)
+            *kernels.INDEX_PEPTIDES(
+                host, words=words, residue_mass=masses, length=length, room=room
+            )
         )
         self.kmers = kept(
-            *launch.INDEX_KMERS(host, words=words, seed_code=model.classes, length=length)
+            *kernels.INDEX_KMERS(host, words=words, seed_code=model.classes, length=length)
         )
         self.residues = int(self.kmers.bounds[-1])
 

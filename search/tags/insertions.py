@@ -4,7 +4,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.masses import AMINO_ACIDS
-from search.kernels.tags.launch import NEVER
+from search.kernels.tags.declarations import NEVER
 
 
 class Insertions:

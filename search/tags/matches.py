@@ -1,14 +1,14 @@
 """What a tag search returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
 from dmss.arrays import Array, offsets_from, take_rows
 from dmss.chem.batch import PeptideBatch
+from dmss.columns import Columns
 
 
 class Kind(IntEnum):
@@ -42,7 +42,7 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class Matches:
+class Matches(Columns):
     """M matches, by query and then by rank."""
 
     query: Array  # (M,) the tag's row in the searched batch
@@ -55,25 +55,6 @@ class Matches:
     peptides: PeptideBatch  # Y, the reconstruction; it keeps a gap that nothing explains
     windows: PeptideBatch  # Z, bare letters
     blocks: Blocks
-
-    def __len__(self) -> int:
-        return len(self.query)
-
-    def take(self, rows: Array) -> "Matches":
-        """Select by row numbers or by a mask."""
-
-        def select(column: Any) -> Any:
-            return column[rows] if isinstance(column, np.ndarray) else column.take(rows)
-
-        return Matches(*(select(getattr(self, field.name)) for field in fields(self)))
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["Matches"]) -> "Matches":
-        def join(name: str) -> Any:
-            columns = [getattr(part, name) for part in parts]
-            return getattr(columns[0], "concatenate", np.concatenate)(columns)
-
-        return cls(*(join(field.name) for field in fields(cls)))
 
     @classmethod
     def empty(cls) -> "Matches":

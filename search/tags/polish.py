@@ -7,7 +7,7 @@ import numpy as np
 
 from dmss.arrays import Array, row_sums, take_rows
 from dmss.chem.batch import PeptideBatch
-from search.kernels.tags.launch import MARGIN, SITE_BIT
+from search.kernels.tags.declarations import MARGIN, SITE_BIT
 from search.tags.alpha import AlphaTable
 from search.tags.alphabet import CODE_BY_ASCII, SEPARATOR, millidaltons
 from search.tags.exact import align_exactly

@@ -6,13 +6,13 @@ import numpy as np
 
 from dmss.arrays import Array, offsets_from, ranges, row_numbers, row_sums
 from dmss.chem.batch import PeptideBatch
-from search.kernels.tags.launch import BAND, GOOD_BLOCK, KIND_SHIFT, MARGIN, ROW_SHIFT
+from search.kernels.tags.declarations import BAND, GOOD_BLOCK, KIND_SHIFT, MARGIN, ROW_SHIFT
 from search.tags.aligner import Traces
 from search.tags.alphabet import CODE_BY_ASCII, UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.matches import Blocks, Kind
 from search.tags.rows import TagRows
-from search.tags.s4 import S4Matrix
+from search.tags.s4 import S4
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,7 @@ def unwind(traces: Traces, rows: TagRows) -> Steps:
     return Steps(offsets, moves >> KIND_SHIFT, cuts, places)
 
 
-def spell_good_blocks(
-    steps: Steps, rows: TagRows, text: Array, s4: S4Matrix
-) -> tuple[Array, Array]:
+def spell_good_blocks(steps: Steps, rows: TagRows, text: Array, s4: S4) -> tuple[Array, Array]:
     """The letters of Y in the blocks that came from S4: their block, and their alphabet number."""
     masses, widths = steps.masses(rows), np.diff(steps.places).ravel()
     blocks, letters = [], []

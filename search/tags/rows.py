@@ -15,7 +15,7 @@ import numpy as np
 from dmss.arrays import Array, offsets_from, positions, row_numbers, row_sums
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import GAP
-from search.kernels.tags.launch import LONG_BLOCK, MAX_ROWS, MAX_TAG_MASS, NEVER
+from search.kernels.tags.declarations import LONG_BLOCK, MAX_ROWS, MAX_TAG_MASS, NEVER
 from search.tags.alphabet import CODE_BY_ASCII, LIGHTEST, MDA, UNKNOWN, millidaltons
 from search.tags.costs import BIT, CostModel, surprise, to_cost
 

@@ -1,7 +1,7 @@
 """The tag search from end to end: seeds, greedy filter, alignment, reconstruction."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +10,13 @@ from dmss.chem.batch import PeptideBatch
 from dmss.io.proteins import Proteins
 from search.kernels.batching import in_batches
 from search.kernels.device import Device
-from search.kernels.tags.launch import GOOD_BLOCK, MARGIN
-from search.tags.aligner import Aligner, Traces, scrambled
+from search.kernels.tags.declarations import MARGIN
+from search.tags.aligner import Aligner, AlignmentTables, Traces, scrambled
 from search.tags.costs import BIT, CostModel
 from search.tags.index import SeedIndex
-from search.tags.insertions import Insertions
 from search.tags.matches import Matches
 from search.tags.reconstruct import reconstruct, spell_good_blocks, unwind, window_starts
-from search.tags.rows import TagRows, tag_rows, unsearchable
+from search.tags.rows import tag_rows, unsearchable
 from search.tags.seeds import shortlist
 from search.tags.settings import Mode, TagSettings
 
@@ -25,7 +24,7 @@ from search.tags.settings import Mode, TagSettings
 # most 2^-s. Real de novo answers do so this much less often in reversed proteins.
 CHANCE_SCALE = 1 / 32
 SPARE = 3  # places traced for each wanted hit: S4 reorders them, and copies may drop out
-BYTES_PER_RESIDUE = 4_000  # of a tag: its costs and its share of S4
+BYTES_PER_RESIDUE = 4_000  # of a tag: its costs and its usual share of S4
 BYTES_PER_PLACE = 8  # for each residue and each place on the shortlist: hits of seeds, paths
 
 
@@ -42,8 +41,7 @@ class TagSearcher:
         self._mods = settings.mods
         elsewhere = max(self.index.residues - self.index.sites, 0) * 2 ** (-model.off_site / BIT)
         self._chances = CHANCE_SCALE * (self.index.sites + elsewhere)
-        heaviest = GOOD_BLOCK * int(model.alphabet.masses.max())
-        self.insertions = Insertions(model.alphabet.masses, model.indel, model.tolerance, heaviest)
+        self.tables = AlignmentTables(self.index, model, device)
 
     def search(
         self,
@@ -79,14 +77,14 @@ class TagSearcher:
         self, tags: PeptideBatch, confidences: Array, hits: int, distinct: bool
     ) -> Matches:
         rows = tag_rows(tags, confidences, self.model)
-        aligner = Aligner(rows, self.index, self.model, self.insertions, self.device)
+        aligner = Aligner(rows, self.tables)
         origins = shortlist(rows, self.index, self.model, self.device)
-        traces = aligner.trace(aligner.best(origins, hits * SPARE))
-        traces, ranks = self._choose(traces, rows, hits, distinct)
+        traces = aligner.trace(aligner.best(origins, hits * SPARE), limits=rows.background)
+        traces, ranks = self._choose(traces, hits, distinct)
 
         text = self.proteins.text
         steps = unwind(traces, rows)
-        rewritten = spell_good_blocks(steps, rows, text, aligner.s4)
+        rewritten = spell_good_blocks(steps, rows, text, self.tables.s4)
         peptides, blocks = reconstruct(steps, rewritten, tags, rows, text, self.model)
         start, end = window_starts(traces), traces.ends.astype(np.int64) - MARGIN
         score = (rows.background[traces.tags] - traces.costs) / BIT
@@ -103,20 +101,17 @@ class TagSearcher:
             blocks=blocks,
         )
 
-    def _choose(
-        self, traces: Traces, rows: TagRows, hits: int, distinct: bool
-    ) -> tuple[Traces, Array]:
-        """The best alignment from each start, if it beats chance, by tag and then by rank."""
+    def _choose(self, traces: Traces, hits: int, distinct: bool) -> tuple[Traces, Array]:
+        """The best alignment from each start, by tag and then by rank."""
         start, end = window_starts(traces), traces.ends - MARGIN
         kept = np.lexsort((scrambled(traces.ends), traces.costs, traces.tags))
-        kept = kept[((traces.costs < rows.background[traces.tags]) & (start < end))[kept]]
+        kept = kept[(start < end)[kept]]
         kept = kept[_firsts(traces.tags[kept], start[kept])]
         if distinct:
             windows = PeptideBatch.from_text(self.proteins.text, start[kept], (end - start)[kept])
             kept = kept[_firsts(traces.tags[kept], windows.identities())]
         ranks = ranks_in_groups(traces.tags[kept], -traces.costs[kept])
-        kept = kept[ranks < hits]
-        return Traces(*(getattr(traces, f.name)[kept] for f in fields(traces))), ranks[ranks < hits]
+        return traces.take(kept[ranks < hits]), ranks[ranks < hits]
 
 
 def _firsts(tags: Array, values: Array) -> Array:

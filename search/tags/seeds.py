@@ -7,8 +7,8 @@ import numpy as np
 from dmss.arrays import Array, offsets_from, positions, row_numbers
 from search.kernels.device import Array as DeviceArray
 from search.kernels.device import Device
-from search.kernels.tags import launch
-from search.kernels.tags.launch import CODES, CUT_REACH, LANES, MASS_BIN, MASS_BINS, SEED
+from search.kernels.tags import declarations as kernels
+from search.kernels.tags.declarations import CODES, CUT_REACH, LANES, MASS_BIN, MASS_BINS, SEED
 from search.tags.alphabet import UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.index import SeedIndex, SortedPositions
@@ -35,7 +35,7 @@ def shortlist(rows: TagRows, index: SeedIndex, model: CostModel, device: Device)
         # Seeds with the same hits go through the kernel together.
         kinds = seeds.keys @ [MASS_BINS + 1, 1]
         order = np.argsort(kinds, kind="stable")
-        seed_keys, seed_origins = launch.EXTEND_SEEDS(
+        seed_keys, seed_origins = kernels.EXTEND_SEEDS(
             device,
             text=index.words,
             positions=seeds.source.positions,
@@ -43,7 +43,7 @@ def shortlist(rows: TagRows, index: SeedIndex, model: CostModel, device: Device)
             **{name: device.upload(a) for name, a in _groups(seeds, kinds).items()},
             **{name: device.upload(a[order]) for name, a in _context(seeds, rows, model).items()},
         )
-        launch.MERGE_SEEDS(
+        kernels.MERGE_SEEDS(
             device,
             offsets=device.upload(np.searchsorted(seeds.cuts, rows.offsets), np.int64),
             lists=device.upload(np.argsort(order), np.int64),

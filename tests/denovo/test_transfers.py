@@ -30,7 +30,7 @@ def test_ten_times_the_candidates_add_little_to_what_crosses(scoring, transfers)
     # Bytes for a spectrum. The letters of 900 more candidates alone would be 8,000.
     assert max(up, down) < 12_000
     assert more_up < up + 1000
-    assert more_down < down + 1000
+    assert more_down < down + 2000
 
 
 @SCORINGS

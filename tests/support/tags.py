@@ -9,7 +9,7 @@ from dmss.chem.masses import AMINO_ACIDS, RESIDUE_MASS
 from dmss.io.proteins import Proteins
 from dmss.settings import load_config, read_settings
 from search.kernels.cpu import CpuDevice
-from search.kernels.tags.launch import CODES, NEVER
+from search.kernels.tags.declarations import CODES, NEVER
 from search.tags.alphabet import CODE_BY_ASCII
 from search.tags.reading.notation import parse_tag
 from search.tags.rows import tag_rows
@@ -17,6 +17,7 @@ from search.tags.s4 import segment_columns
 from search.tags.searcher import TagSearcher
 from search.tags.settings import TagSettings
 
+COLUMNS = segment_columns()
 CPU = CpuDevice(threads=1)
 PAPER = (
     "fragment_tolerance=0.25Da", "fixed_mods=[]", "variable_mods=[]", "enzyme=none",
@@ -71,7 +72,7 @@ def gap(segment):
 
 def s4_column(segment):
     shorter = sum(CODES**length for length in range(1, len(segment)))
-    return segment_columns()[shorter + segment @ CODES ** np.arange(len(segment))]
+    return COLUMNS[shorter + segment @ CODES ** np.arange(len(segment))]
 
 
 def spellings(masses, wanted, tolerance):

@@ -6,11 +6,18 @@ import numpy as np
 import pytest
 
 from search.kernels.cpu import CpuDevice, simd_levels
-from search.kernels.tags.launch import BAND, GOOD_BLOCK, LONG_BLOCK, MARGIN, NEVER, SITE_BIT, TILE
-from search.tags.aligner import Aligner
+from search.kernels.tags.declarations import (
+    BAND,
+    GOOD_BLOCK,
+    LONG_BLOCK,
+    MARGIN,
+    NEVER,
+    SITE_BIT,
+    TILE,
+)
+from search.tags.aligner import Aligner, AlignmentTables
 from search.tags.alphabet import SEPARATOR
 from search.tags.costs import BIT
-from search.tags.s4 import S4Matrix
 from support.tags import CPU, FINE, gap, garble, random_sequence, rows_of, s4_column, searcher
 
 
@@ -21,7 +28,7 @@ def reference_cost(finder, tag, origin):
     window, ends = (words % SITE_BIT).astype(int), (words & SITE_BIT == 0) * model.off_site
     masses, keep, wrong = rows.masses.tolist(), rows.keep_costs.tolist(), rows.block_costs.tolist()
     short, s4_rows = np.unique(rows.block_masses(GOOD_BLOCK), return_inverse=True)
-    s4 = S4Matrix(short, model, finder.insertions).table()
+    s4 = finder.tables.s4.table(short)
     residue_masses, unchanged = model.alphabet.masses_by_code(), model.choice_costs.diagonal()
 
     def blocks(i0, j0, i, j):
@@ -60,7 +67,7 @@ def reference_cost(finder, tag, origin):
 
 def kernel_costs(finder, tags, origins, device):
     rows = rows_of(finder.model, *tags)
-    aligner = Aligner(rows, finder.index, finder.model, finder.insertions, device)
+    aligner = Aligner(rows, AlignmentTables(finder.index, finder.model, device))
     costs, _, _ = aligner.align(device.upload(origins), use_s4=True, path_room=30)
     return device.download(costs)
 

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from search.kernels.tags.launch import NEVER
+from search.kernels.tags.declarations import NEVER
 from search.tags.alpha import AlphaTable
 from search.tags.costs import CostModel
-from search.tags.insertions import Insertions
-from search.tags.s4 import S4Matrix
+from search.tags.s4 import S4
 from support.tags import (
     CPU,
     FINE,
@@ -45,10 +44,8 @@ def test_s4_equals_an_enumeration_of_the_real_segment(mode):
     model = model_for(mode)
     examples = list(cases(model, 40))
     masses = np.unique([mass for mass, _ in examples])
-    s4 = S4Matrix(
-        masses, model, Insertions(model.alphabet.masses, model.indel, model.tolerance, 600_000)
-    )
-    table, reachable = s4.table(), 0
+    s4 = S4(model, CPU)
+    table, reachable = s4.table(masses), 0
     for mass, segment in examples:
         cost = alpha_by_enumeration(model, mass, segment)
         assert table[masses.searchsorted(mass), s4_column(segment)] == cost
@@ -73,5 +70,15 @@ def test_alpha_equals_an_enumeration_for_every_substring():
 def test_alpha_on_each_device(device):
     model = CostModel(tag_settings("fragment_tolerance=0.25Da"), "homology")
     mass = mass_of(model, "LS")
-    table = AlphaTable(model, mass, device).costs(np.array([mass]), codes("ET"))
-    assert table[0, 2, 0] == alpha_by_enumeration(model, mass, codes("ET"))
+    alpha, cost = AlphaTable(model, mass, device), alpha_by_enumeration(model, mass, codes("ET"))
+    assert alpha.costs(np.array([mass]), codes("ET"))[0, 2, 0] == cost
+    check_spelling(model, alpha.spell(mass, codes("ET")), mass, codes("ET"), cost)
+
+
+def test_s4_on_each_device(device):
+    model, segment = model_for(), codes("TEG")
+    s4, masses = S4(model, device), np.array([mass_of(model, "GLS")])
+    (row,), (letters,) = device.download(s4.table(masses)), s4.spell(masses, segment[None])
+    assert row[s4_column(segment)] == alpha_by_enumeration(model, masses[0], segment) < NEVER
+    assert row[s4_column(codes("TXG"))] == NEVER
+    check_spelling(model, letters[letters >= 0], masses[0], segment, row[s4_column(segment)])

@@ -3,7 +3,7 @@ from math import log2
 import numpy as np
 import pytest
 
-from search.kernels.tags.launch import NEVER
+from search.kernels.tags.declarations import NEVER
 from search.tags.blosum import BLOSUM90, FREQUENCY
 from search.tags.costs import BIT, CostModel
 from search.tags.rows import tag_rows, unsearchable

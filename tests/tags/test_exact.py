@@ -2,7 +2,7 @@ from functools import cache
 
 import numpy as np
 
-from search.kernels.tags.launch import NEVER
+from search.kernels.tags.declarations import NEVER
 from search.tags.alpha import AlphaTable
 from search.tags.costs import BIT, CostModel
 from search.tags.exact import align_exactly

@@ -3,7 +3,9 @@ import pytest
 
 from search.kernels.cpu import CpuDevice
 from search.tags.display import alignment_lines
+from search.tags.polish import polish
 from search.tags.protein_scores import break_ties, score_proteins
+from support.devices import QuickStandIn
 from support.tags import batch, gap, garble, random_sequence, searcher
 
 RNG = np.random.default_rng(10)
@@ -48,6 +50,30 @@ def test_results_do_not_depend_on_threads_or_batches():
     tags = batch(*noisy_tags(12), gap("HPEY") + "AV" + gap("SVL"))
     expected = summary(searcher(BACKGROUND).search(tags))
     assert summary(searcher(BACKGROUND, device=Cramped(threads=3)).search(tags)) == expected
+
+
+def test_only_tags_go_up_and_only_alignments_come_down(transfers):
+    finder, tags = searcher(BACKGROUND, device=QuickStandIn()), batch(*noisy_tags(6))
+    transfers.uploads.clear()
+    matches = finder.search(tags)
+    # Bytes. The index, S4 for these tags, and their shortlists each take more.
+    assert sum(array.nbytes for array in transfers.uploads) < 250 * len(tags.letters)
+    assert sum(array.nbytes for array in transfers.downloads) < 1000 * len(tags)
+    assert summary(matches) == summary(searcher(BACKGROUND).search(tags))
+
+    transfers.downloads.clear()
+    unknown = np.full(len(matches.tags.letters), np.nan)
+    polish(finder, matches, np.arange(len(matches)) == 0, unknown)
+    lengths = {size for array in transfers.downloads for size in array.shape}
+    assert 0 < max(lengths) < 1000  # alpha has a value for each of 300,000 masses
+
+
+def test_batches_are_halved_without_changing_a_match(limit_gpu_memory, monkeypatch):
+    finder, tags = searcher(BACKGROUND, device=QuickStandIn()), batch(*noisy_tags(12))
+    monkeypatch.setattr(finder.device, "batch_bytes", lambda: 2**30)  # more than there is
+    memory = limit_gpu_memory(2_000_000)
+    assert summary(finder.search(tags)) == summary(searcher(BACKGROUND).search(tags))
+    assert memory.refusals > 0
 
 
 def test_a_whole_search_on_each_device(device):

@@ -2,8 +2,8 @@ import numpy as np
 
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Digestion, Enzyme, digest
-from search.kernels.tags import launch
-from search.kernels.tags.launch import CODES, MARGIN, MASS_BIN, SITE_BIT
+from search.kernels.tags import declarations as kernels
+from search.kernels.tags.declarations import CODES, MARGIN, MASS_BIN, SITE_BIT
 from search.tags.alphabet import SEPARATOR
 from search.tags.seeds import shortlist
 from support.tags import CPU, codes, garble, random_sequence, rows_of, searcher
@@ -83,14 +83,14 @@ def test_the_index_kernels_give_the_same_on_each_device(device):
         pairs = np.arange(256 * 256).reshape(256, 256)
         table = np.where(pairs % 256 > 0, pairs % 20 | (pairs % 3 == 0) * SITE_BIT, SEPARATOR)
         text = target.upload(np.frombuffer(b"MAKPRGMWHCK", np.uint8))
-        (words,) = launch.ENCODE_TEXT(
+        (words,) = kernels.ENCODE_TEXT(
             target, text=text, word_of_pair=target.upload(table, np.uint16)
         )
         shared = {"words": words, "length": len(text)}
         seed_code = target.upload(np.arange(CODES), np.uint8)
         masses = target.upload(np.arange(CODES) * 1000, np.int32)
-        kmers = launch.INDEX_KMERS(target, seed_code=seed_code, **shared)
-        peptides = launch.INDEX_PEPTIDES(target, residue_mass=masses, room=40, **shared)
+        kmers = kernels.INDEX_KMERS(target, seed_code=seed_code, **shared)
+        peptides = kernels.INDEX_PEPTIDES(target, residue_mass=masses, room=40, **shared)
         return [target.download(array) for array in (words, *kmers, *peptides)]
 
     results = build(device)

@@ -53,7 +53,13 @@ constexpr f32 BIN_SLACK = 0.75f;
 
 DEVICE void paint_rewards(i16* table, i32 size, Window end, Background background, Sites sites,
                           f32 bin_width) {
-    FOR_LANES(bin, size) table[bin] = i16(bin > end.high ? DEAD : background.at(bin));
+    const auto fill = [&](i32 from, i32 to, i32 reward) {
+        FOR_LANES(i, to - from) table[from + i] = i16(reward);
+    };
+    const i32 zone = max_of(background.first_residue_from, 0);
+    fill(0, zone, background.usual);
+    fill(zone, end.high + 1, background.first_residue);
+    fill(end.high + 1, size, DEAD);
     barrier();
     const f32 slack = BIN_SLACK * bin_width;
     const auto window_of = [&](i32 s) {

@@ -50,7 +50,19 @@ DEVICE void sort_by_key(Each each, i32* ends, i32 keys, i32* positions, i64 room
         start += count;
         if (start > room) return;
     }
-    each([&](i32 at, i32 key) { positions[ends[key]++] = at; });
+    // Nearly every write misses the cache, so it waits in a queue while its place is fetched.
+    constexpr i32 QUEUE = 16;
+    i32 unused, waiting[QUEUE] = {};
+    i32* places[QUEUE];
+    for (i32*& place : places) place = &unused;
+    u32 turn = 0;
+    each([&](i32 at, i32 key) {
+        const u32 slot = turn++ % QUEUE;
+        *places[slot] = waiting[slot];
+        waiting[slot] = at;
+        prefetch(places[slot] = positions + ends[key]++);
+    });
+    for (i32 slot = 0; slot < QUEUE; ++slot) *places[slot] = waiting[slot];
 }
 
 KERNEL(encode_text, In<u8> text, In<u16> word_of_pair, i64 length, Out<u16> words) {

@@ -3,7 +3,17 @@
 import numpy as np
 
 from search.kernels.kernel import Kernel
-from search.kernels.parameters import In, InOut, Offsets, Out, Scalar, Scratch, Size
+from search.kernels.parameters import (
+    In,
+    InOut,
+    Offsets,
+    Out,
+    Parameter,
+    Rule,
+    Scalar,
+    Scratch,
+    Size,
+)
 
 # words.h
 CODES = 24
@@ -24,6 +34,9 @@ BAND = 9
 GOOD_BLOCK = 3
 LONG_BLOCK = 15
 ROW_SHIFT, KIND_SHIFT = 4, 11
+# s4.cu
+ABSENT = 22
+S4_WIDTH, S4_COLUMNS = 32, 2301
 
 MAX_TEXT = 2**31 - 1024  # positions are 32-bit
 MAX_RESIDUE_MASS = 10_000_000  # mDa; a window of them still adds up within 32 bits
@@ -138,6 +151,38 @@ ALIGN_WINDOWS = Kernel(
     cost=Out(np.int32, "tags", lambda call: call.tiles * TILE, fill=NEVER),
     end=Out(np.int32, "tags", lambda call: call.tiles * TILE),
     paths=Out(np.int16, "tags", lambda call: call.tiles * TILE, "path_room", fill=-1),
+)
+
+_CHOICES: dict[str, Parameter] = {
+    "choice_masses": In(np.int32, "choices", below=MAX_RESIDUE_MASS),
+    "choice_costs": In(np.int16, "choices", S4_WIDTH, below=NEVER + 1),
+    "choices": Size(np.int32),
+    "insertion_costs": In(np.int16, "bins", below=NEVER + 1),
+    "bins": Size(np.int32),
+    "tolerance": Scalar(np.int32, at_least=0, at_most=MAX_RESIDUE_MASS),
+}
+
+FILL_S4 = Kernel(
+    "tags/s4.cu",
+    "fill_s4",
+    blocks="count",
+    lanes=S4_WIDTH,
+    rules=(),
+    masses=In(np.int32, "count", below=MAX_TAG_MASS),
+    **_CHOICES,
+    s4=Out(np.int32, "count", S4_COLUMNS, fill=NEVER),
+)
+
+SPELL_S4 = Kernel(
+    "tags/s4.cu",
+    "spell_s4",
+    blocks="count",
+    lanes=64,
+    rules=[Rule("at most 1024 choices", lambda call: call.choices <= 1024)],
+    masses=In(np.int32, "count", below=MAX_TAG_MASS),
+    segments=In(np.int32, "count", GOOD_BLOCK, below=ABSENT + 1),
+    **_CHOICES,
+    chosen=Out(np.int32, "count", GOOD_BLOCK),
 )
 
 FILL_ALPHA = Kernel(
