@@ -13,6 +13,11 @@ from dmss.cli.help import settings_page
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+TEST_NAMES = {
+    name
+    for path in (ROOT / "tests").rglob("test_*.py")
+    for name in re.findall(r"def (test_\w+)", path.read_text(encoding="utf-8"))
+}
 
 
 @pytest.mark.parametrize(
@@ -20,6 +25,9 @@ EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 )
 def test_the_examples_run_offline(page, demo, run_cli, tmp_path, monkeypatch):
     shutil.copytree(demo.folder, tmp_path / "demo")
+    # Whether an example runs does not depend on the number of spectra, but its time does.
+    records = demo.spectra.read_text().split("END IONS\n")[:-1]
+    (tmp_path / "demo/inputs/spectra.mgf").write_text("END IONS\n".join([*records[::6], ""]))
     monkeypatch.chdir(tmp_path)
     for door in ("socket.socket.connect", "socket.getaddrinfo"):
         monkeypatch.setattr(door, lambda *_, **__: pytest.fail("a command used the network"))
@@ -27,12 +35,13 @@ def test_the_examples_run_offline(page, demo, run_cli, tmp_path, monkeypatch):
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":
             exec(code, names)
-        elif all(line.startswith("dmss ") for line in code.replace("\\\n", "").splitlines()):
-            for line in code.replace("\\\n", "").splitlines():
+            continue
+        for line in code.replace("\\\n", "").splitlines():
+            if line.startswith("dmss "):
                 outcome = run_cli(*shlex.split(line, comments=True)[1:])
                 assert outcome.status == 0, outcome.err
-        else:
-            subprocess.run(["bash", "-ec", code], check=True)
+            else:
+                subprocess.run(["bash", "-ec", line], check=True)
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
@@ -40,6 +49,15 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
+def test_the_files_and_tests_that_a_page_names_exist(page):
+    words = re.findall(r"`([\w./]+)`", page.read_text())
+    folders = ("dmss/", "search/", "tests/", "conf/", "benchmarks/")
+    paths = [word for word in words if word.startswith(folders)]
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    assert {word for word in words if re.fullmatch(r"test_\w+", word)} - TEST_NAMES == set()
 
 
 def test_the_settings_page_is_current():

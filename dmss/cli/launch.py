@@ -44,7 +44,6 @@ def _launch_through_hydra(command: Command, arguments: Arguments, is_sweep: bool
     os.environ["HYDRA_FULL_ERROR"] = "1"  # else Hydra prints errors itself, and exits with 1
 
     def job(config: DictConfig) -> None:
-        sys.argv = argv  # Lightning starts its other ranks from the command line
         try:
             with explained_errors(command.config_name):
                 _run_job(command, config, is_sweep)

@@ -18,7 +18,7 @@ from dmss.prediction.predictor import Predictor
 from dmss.resources import DATA_DIR
 from dmss.settings import read_settings
 from search.commands import search
-from search.demo.simulation import make_sample, simulate
+from search.demo.simulation import make_sample, origin_of, simulate, simulate_hits
 from search.results.rollups import FDR
 
 SAMPLE_PEPTIDES = 20
@@ -27,7 +27,7 @@ SAMPLE_PEPTIDES = 20
 def run(config: DictConfig) -> None:
     output = Path(config.output)
     inputs, results = output / "inputs", output / "results"
-    names = ("spectra.mgf", "proteins.fasta", "peptides.tsv", "tags.txt")
+    names = ("spectra.mgf", "proteins.fasta", "peptides.tsv", "tags.txt", "hits.pin")
     with output_folder(inputs, names, overwrite=config.overwrite) as folder:
         spectra = _write_inputs(folder, config)
     print(f"Searching {len(spectra)} simulated spectra from {inputs}", flush=True)
@@ -41,7 +41,7 @@ def run(config: DictConfig) -> None:
 
 
 def _write_inputs(folder: Path, config: DictConfig) -> SpectrumBatch:
-    """The search needs the first two files; the others are for trying `predict` and `tags`."""
+    """The search needs the first two files; the rest are for trying other commands."""
     rng = np.random.default_rng(config.seed)
     proteins = read_fasta([DATA_DIR / "demo/proteins.fasta"])
     sample = make_sample(proteins, read_settings(ModRules, config), rng)
@@ -53,13 +53,14 @@ def _write_inputs(folder: Path, config: DictConfig) -> SpectrumBatch:
     changed = sample.peptides.take(sample.origins == "variant").sequences()[:SAMPLE_PEPTIDES]
     # Swapping the first two residues is the commonest de novo error.
     (folder / "tags.txt").write_text("".join(f"{s[1]}{s[0]}{s[2:]}\n" for s in changed))
+    write_tsv(folder / "hits.pin", simulate_hits(spectra, rng))
     return spectra
 
 
 def _findings(spectra: SpectrumBatch, results: Path) -> str:
     table = read_table(results / "psms.tsv", ["peptide"])
-    accepted = (table.numbers("q_value") <= FDR) & (np.array(table.texts("is_decoy")) == "false")
-    origins = [title.split()[1] for title in spectra.titles]
+    accepted = (table.numbers("q_value") <= FDR) & ~table.flags("is_decoy")
+    origins = list(map(origin_of, spectra.titles))
     right = Counter(
         origins[row]
         for row, peptide, passes in zip(

@@ -9,6 +9,7 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Digestion, Enzyme, digest
 from dmss.chem.fragments import fragment_mz
 from dmss.chem.masses import PROTON
+from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRules
 from dmss.io.proteins import Proteins
 from dmss.io.scan import Scan
@@ -70,6 +71,26 @@ def simulate(sample: Sample, predictor: Predictor, rng: np.random.Generator) -> 
         scan.clean_peaks()
         scans.append(scan)
     return SpectrumBatch.from_scans(scans)
+
+
+def origin_of(title: str) -> str:
+    return title.split()[1]
+
+
+def simulate_hits(spectra: SpectrumBatch, rng: np.random.Generator) -> dict[str, Array]:
+    """The columns of a weak engine's PIN: each database peptide, and its reversal as a decoy."""
+    spectra = spectra.take(np.array([origin_of(title) == "database" for title in spectra.titles]))
+    targets = [parse_peptide(label).sequence for label in spectra.labels]
+    decoys = [sequence[-2::-1] + sequence[-1] for sequence in targets]
+    labels = np.repeat([1, -1], len(targets))
+    return {
+        "SpecId": np.tile(spectra.titles, 2),
+        "Label": labels,
+        "ScanNr": np.tile(spectra.scans, 2),
+        "score": rng.normal(labels / 2, 1),
+        "Peptide": np.array(targets + decoys),
+        "Proteins": np.where(labels > 0, "unnamed", "rev_unnamed"),
+    }
 
 
 def _noisy_peaks(mz: Array, intensity: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from search.results.psms import Psms
 from search.results.rollups import FDR, PeptideTable, ProteinTable
 
+LENIENT_FDR = 0.05  # what a run with nothing at `FDR` is told about
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -17,25 +19,33 @@ class Summary:
     variant_psms: int
     protein_groups: int
     supported_groups: int  # those with an accepted peptide, whatever their own q-value
+    supported_peptides: int  # likewise those with an accepted PSM
+    lenient_psms: int  # at `LENIENT_FDR`
 
     def __str__(self) -> str:
         variants = f"; {self.variant_psms:,} more PSMs are variants" if self.variant_psms else ""
-        too_few = ""
-        if not self.psms:
-            too_few = (
-                f" That FDR can be shown only for {1 / FDR:.0f} or more PSMs: for a small sample, "
-                "sort psms.tsv by score."
-            )
-        elif self.supported_groups and not self.protein_groups:
-            too_few = (
-                f" The peptides belong to {self.supported_groups:,} protein groups; a protein FDR "
-                f"of {FDR:.0%} can be shown only for {1 / FDR:.0f} or more."
-            )
         return (
             f"{self.spectra:,} spectra gave {self.psms:,} PSMs ({self.psms_without_dmss:,} without "
             f"DMSS), {self.peptides:,} peptides and {self.protein_groups:,} protein groups at "
-            f"{FDR:.0%} FDR{variants}.{too_few}"
-        )
+            f"{FDR:.0%} FDR{variants}. {self._why_none()}"
+        ).rstrip()
+
+    def _why_none(self) -> str:
+        """With the + 1 in the estimate, no list of under 100 can pass, however clear it is."""
+        too_few = f"FDR of {FDR:.0%} can be shown only for {1 / FDR:.0f} or more."
+        if not self.psms and self.lenient_psms:
+            return (
+                f"{self.lenient_psms:,} PSMs pass at {LENIENT_FDR:.0%}: filter psms.tsv on "
+                f"q_value. A PSM {too_few}"
+            )
+        if not self.psms:
+            return f"A PSM {too_few} For a small sample, sort psms.tsv by score."
+        if not self.peptides:
+            return f"The PSMs are of {self.supported_peptides:,} peptides. A peptide {too_few}"
+        if self.supported_groups and not self.protein_groups:
+            groups = f"{self.supported_groups:,} protein groups"
+            return f"The peptides belong to {groups}. A protein {too_few}"
+        return ""
 
 
 def summarise(spectra: int, psms: Psms, peptides: PeptideTable, proteins: ProteinTable) -> Summary:
@@ -49,4 +59,6 @@ def summarise(spectra: int, psms: Psms, peptides: PeptideTable, proteins: Protei
         variant_psms=int((psms.accepted(FDR) & psms.is_variant).sum()),
         protein_groups=int(proteins.accepted().sum()),
         supported_groups=sum(bool(accepted[min(group.unique)]) for group in proteins.groups),
+        supported_peptides=len(set(peptides.of_psm[psms.accepted(FDR) & ~psms.is_variant])),
+        lenient_psms=int((psms.accepted(LENIENT_FDR) & ~psms.is_variant).sum()),
     )

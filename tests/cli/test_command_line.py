@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 from types import ModuleType
 
 import pytest
@@ -113,6 +114,15 @@ def test_help_explains_every_setting(run_cli, name):
 
 def test_help_is_a_command_too(run_cli):
     assert run_cli("help", "tags").out == run_cli("tags", "--help").out != run_cli("help").out
+
+
+@pytest.mark.parametrize("name", ["train", "predict", "search"])
+def test_a_root_script_is_its_command(run_cli, tmp_path, name):
+    script = Path(__file__).parents[2] / f"{name}.py"
+    done = subprocess.run(
+        [sys.executable, script, "-h"], capture_output=True, text=True, cwd=tmp_path
+    )
+    assert done.stdout == run_cli(name, "--help").out
 
 
 def test_help_loads_nothing_heavy():

@@ -32,7 +32,7 @@ def rows_of(path):
 
 def test_the_summary_counts_each_level_and_kind_apart(written):
     # 960 targets lead; then each decoy brings one target, until (8 + 1) / 968 is the last <= 1%.
-    assert written[1] == Summary(1250, 968, 500, 968, 120, 300, 300)
+    assert written[1] == Summary(1250, 968, 500, 968, 120, 300, 300, 968, 1001)
     assert sorted(path.name for path in written[0].iterdir()) == sorted(RESULT_FILES)
 
 
@@ -40,6 +40,18 @@ def test_the_summary_says_why_a_few_clear_proteins_do_not_pass(tmp_path):
     text = str(made_up_results(300, proteins=5).write(tmp_path))
     assert "0 protein groups at 1% FDR" in text
     assert "belong to 5 protein groups" in text
+
+
+@pytest.mark.parametrize(
+    ("psms", "lenient", "reason"),
+    [
+        (0, 0, "sort psms.tsv by score"),
+        (0, 76, "76 PSMs pass at 5%"),
+        (153, 170, "The PSMs are of 40 peptides. A peptide FDR of 1% can be shown only for 100"),
+    ],
+)
+def test_the_summary_says_what_a_small_run_did_find(psms, lenient, reason):
+    assert reason in str(Summary(900, psms, 0, 0, 0, 0, 0, 40, lenient))
 
 
 def test_psms_tsv(written):
