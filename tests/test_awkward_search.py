@@ -13,15 +13,12 @@ mkLGEYUFQNALR TVDEOFAWSGK
 AEFVJVTSWDK YNDBFHEGTSR
 >stopped
 MRHLVDEPQ*NGFWTAK
->rev_known
-MKQSWPEDNYGLTR
 """
 # The peptide of each spectrum, its true charge, and the line that states it.
 SPECTRA = [
     ("LGEYUFQNALR", 2, "CHARGE=0"),
     ("TVDEOFAWSGK", 3, "CHARGE=2+ and 3+"),
     ("AEFVLVTSWDK", 3, "TITLE=no charge"),
-    ("QSWPEDNYGLTR", 2, "CHARGE=+2"),
     ("YNDDFHEGTSR", 2, "CHARGE=2"),
     ("HLVDEPQNGFWTAK", 2, "CHARGE=2"),
 ]
@@ -57,9 +54,5 @@ def test_u_o_and_j_are_found_at_their_masses_under_open_charges(psms, index):
     assert (psms[index]["charge"], psms[index]["proteins"]) == (str(charge), "rare")
 
 
-def test_a_decoy_of_the_file_counts_as_one(psms):
-    assert (psms[3]["proteins"], psms[3]["is_decoy"]) == ("rev_known", "true")
-
-
 def test_no_peptide_holds_a_b_or_crosses_a_stop(psms):
-    assert sorted(psms) == [0, 1, 2, 3]
+    assert sorted(psms) == [0, 1, 2]

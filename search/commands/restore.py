@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from io import TextIOWrapper
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO, cast
 
 from omegaconf import DictConfig
 
@@ -46,7 +46,8 @@ def run(config: DictConfig) -> None:
     inputs = (*job.inputs, *job.fasta, *map(side_path, job.fasta))
     with output_file(job.output, overwrite=job.overwrite, inputs=inputs) as path:
         restorer = _restorer(job.fasta)
-        with TextIOWrapper(open_for_writing(path), encoding="utf-8", newline="") as stream:
+        file = cast(BinaryIO, open_for_writing(path))
+        with TextIOWrapper(file, encoding="utf-8", newline="") as stream:
             separator = _SEPARATORS.get(format_suffix(path), header.separator)
             _write(stream, _preamble(job.inputs[0], header), separator)
             _write(stream, _rows(job.inputs, header, keys, restorer), separator)

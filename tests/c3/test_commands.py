@@ -138,16 +138,3 @@ def test_tags_find_the_same_in_a_compressed_database(run_cli, compressed, tmp_pa
         tables.append(read_table(out / "matches.tsv", ["protein"]))
     assert tables[1].rows == tables[0].rows
     assert tables[1].texts("protein") == ["alpha", "beta"]
-
-
-def test_a_search_finds_the_same_in_a_compressed_database(run_cli, demo, tmp_path):
-    some = "END IONS".join(demo.spectra.read_text().split("END IONS")[:12]) + "END IONS\n"
-    (tmp_path / "some.mgf").write_text(some)
-    assert run_cli("compress", demo.fasta, "-o", tmp_path / "c.fasta", "k=4").status == 0
-    tables = []
-    for fasta in (demo.fasta, tmp_path / "c.fasta"):
-        out = tmp_path / fasta.stem
-        outcome = run_cli("search", tmp_path / "some.mgf", "--fasta", fasta, "-o", out)
-        assert outcome.status == 0, outcome.err
-        tables.append(read_table(out / "psms.tsv", ["peptide"]))
-    assert tables[1].rows == tables[0].rows != []

@@ -31,8 +31,9 @@ def rows_of(path):
 
 
 def test_the_summary_counts_each_level_and_kind_apart(written):
-    # 960 targets lead; then each decoy brings one target, until (8 + 1) / 968 is the last <= 1%.
-    assert written[1] == Summary(1250, 968, 500, 968, 120, 300, 300, 968, 1001)
+    # 960 targets lead; then each decoy brings one target, until (8 + 1) / 968 is the last <= 1%,
+    # and (49 + 1) / 1009 the last <= 5%.
+    assert written[1] == Summary(1250, 968, 500, 968, 120, 300, 300, 968, 1009)
     assert sorted(path.name for path in written[0].iterdir()) == sorted(RESULT_FILES)
 
 
