@@ -19,6 +19,11 @@ from search.denovo.settings import SequencingSettings
 from search.kernels.cpu import CpuDevice
 
 PEER_STRIDE = 12  # CompNovoCID gets every twelfth spectrum
+PEER_OPTIONS = (
+    "-algorithm:fixed_modifications", "Carbamidomethyl (C)",
+    "-algorithm:precursor_mass_tolerance", "0.03",
+    "-algorithm:fragment_mass_tolerance", "0.02",
+)  # fmt: skip
 VARIANTS = {
     "default": (),
     "without DMSS": ("scoring.network_calls=0",),
@@ -58,13 +63,8 @@ def _accuracy(data: Path, work: Path, device: str) -> tuple[Table, dict[str, Usa
                 "denovo", spectra, "-o", out, f"device={device}", "threads=1", *overrides, *settings
             )
             usages.setdefault(variant, usage)
-            rows.append(
-                [
-                    name,
-                    variant,
-                    *_figures(score(data, "denovo", spectra, out / "denovo.tsv", *only)),
-                ]
-            )
+            found = score(data, "denovo", spectra, out / "denovo.tsv", *only)
+            rows.append([name, variant, *_figures(found)])
     published = score(data, "denovo", tests / "bacteria.mgf.gz", casanovo, casanovo)
     rows.append(["bacteria", "Casanovo 3.4, published", *_figures(published)[:2], "", ""])
     columns = [
@@ -100,24 +100,7 @@ def _compnovo(data: Path, work: Path, labelled: Path) -> tuple[float, float] | N
     write_mgf(mgf, spectra)
     offline = {"OPENMS_DISABLE_UPDATE_CHECK": "ON"}
     run_peer(converter, "-in", mgf, "-out", mzml, environment=offline)
-    usage = run_peer(
-        *(
-            program,
-            "-in",
-            mzml,
-            "-out",
-            found,
-            "-algorithm:fixed_modifications",
-            "Carbamidomethyl (C)",
-        ),
-        *(
-            "-algorithm:precursor_mass_tolerance",
-            "0.03",
-            "-algorithm:fragment_mass_tolerance",
-            "0.02",
-        ),
-        environment=offline,
-    )
+    usage = run_peer(program, "-in", mzml, "-out", found, *PEER_OPTIONS, environment=offline)
     answers = {
         round(float(answer.attrib["RT"])): hit.attrib["sequence"].replace(
             "(Carbamidomethyl)", "[UNIMOD:4]"

@@ -15,14 +15,16 @@ from dmss.chem.tolerance import Tolerance
 from dmss.io.spectra import read_all_spectra
 from dmss.io.tables import read_table
 from dmss.settings import load_config
-from search.confidence.qvalues import q_values
+from search.rescoring.learner import confident_targets, learn_scores
 
 # Name, spectra, databases, preset.
-OTHER_RUNS = (
+RUNS = (
+    ("HEK293, Orbitrap", "hek293_*.mzML.gz", ("human",), "orbitrap"),
     ("UPS2, Q-TOF", "ups2_qtof.mgf.gz", ("ecoli",), "qtof"),
     ("BSA, ion trap", "bsa_iontrap.mzML.gz", ("ecoli", "contaminants"), "iontrap"),
     ("E. coli, ion trap", "ecoli_iontrap.mgf.gz", ("ecoli",), "iontrap"),
 )
+SAGE_SCORES = ("hyperscore", "delta_next", "poisson")
 
 
 class Result:
@@ -53,50 +55,45 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
 
 def _against_sage(data: Path, work: Path, device: str) -> list[Table]:
     hek = sorted(data.glob("runs/hek293_*.mzML.gz"))
-    runs = [("HEK293, Orbitrap", hek, ("human",), "orbitrap")]
-    runs += [(name, [data / "runs" / file], *rest) for name, file, *rest in OTHER_RUNS]  # type: ignore[misc]
     rows, usages = [], []
-    for number, (name, spectra, databases, preset) in enumerate(runs):
+    for number, (name, pattern, databases, preset) in enumerate(RUNS):
+        spectra = sorted((data / "runs").glob(pattern))
         fasta = [data / f"fasta/{database}.fasta.gz" for database in databases]
         ours = Result(
             spectra, fasta, work / f"run{number}", f"instrument={preset}", f"device={device}"
         )
         usages.append(ours.usage)
-        row = [
-            name,
-            ours.count("database"),
-            ours.count("variant"),
-            ours.usage.cpu_seconds,
-            ours.usage.peak_gb,
-        ]
-        found, theirs = _sage(spectra, fasta, preset, work)
-        ratio = theirs and ours.usage.cpu_seconds / theirs.cpu_seconds
-        rows.append(
-            [*row, *((found, theirs.cpu_seconds, theirs.peak_gb, ratio) if theirs else "----")]
-        )
-    columns = ("Run", "PSMs", "Variant PSMs", "CPU s", "GB")
+        counts = ours.count("database"), ours.count("database", 0.05), ours.count("variant")
+        rows.append([name, "dmss", *counts, ours.usage.cpu_seconds, ours.usage.peak_gb, "-"])
+        if theirs := _run_sage(spectra, fasta, preset, work):
+            rows[-1][-1] = ours.usage.cpu_seconds / theirs.cpu_seconds
+            single, learned = _sage_counts(work / "sage.json")
+            cost = theirs.cpu_seconds, theirs.peak_gb
+            rows.append(["", "Sage, best single score", *single, "", *cost, ""])
+            rows.append(["", "Sage, scores combined", *learned, "", "", "", ""])
+    columns = ("Run", "Engine", "PSMs at 1%", "At 5%", "Variants at 1%", "CPU s", "GB", "CPU ratio")
     method = (
-        "PSMs at 1% FDR, with each instrument's preset, on one thread, for the whole command. Sage "
-        "has the same tolerances and modifications, and is counted by its best single score."
+        "Each instrument's preset, one thread, the whole command. Sage has the same tolerances and "
+        "modifications. Its scores are combined by the learner that dmss uses for its own."
     )
     return [
-        Table(
-            "Search", (*columns, "Sage PSMs", "Sage CPU s", "Sage GB", "CPU ratio"), rows, method
-        ),
+        Table("Search", columns, rows, method),
         _scaling(hek, data / "fasta/human.fasta.gz", work, device, usages[0]),
     ]
 
 
-def _sage(
-    spectra: Sequence[Path], fasta: Sequence[Path], preset: str, work: Path
-) -> tuple[int, Usage | None]:
-    usage = _run_sage(spectra, fasta, preset, work)
-    if usage is None:
-        return 0, None
-    scores = json.loads((work / "sage.json").read_text())
-    is_decoy = np.array(scores.pop("is_decoy"))
-    q = (q_values(np.nan_to_num(values), is_decoy) for values in scores.values())
-    return max(int((each[~is_decoy] <= 0.01).sum()) for each in q), usage
+def _sage_counts(path: Path) -> tuple[list[int], list[int]]:
+    """PSMs at 1% and 5%: by the best single score, and by all features together."""
+    features = {name: np.nan_to_num(cells) for name, cells in json.loads(path.read_text()).items()}
+    is_decoy = features.pop("label") < 0
+    features["poisson"] *= -1
+    rows = np.arange(len(is_decoy))
+
+    def counts(scores: Array) -> list[int]:
+        return [len(confident_targets(rows, scores, is_decoy, fdr)) for fdr in (0.01, 0.05)]
+
+    learned = learn_scores(features, SAGE_SCORES, rows, is_decoy, seed=0)
+    return max(counts(features[name]) for name in SAGE_SCORES), counts(learned.scores)
 
 
 def sage_table(spectra: Sequence[Path], fasta: Sequence[Path], work: Path) -> Path | None:

@@ -12,6 +12,13 @@ from typing import Any
 import numpy as np
 from sagepy import core
 
+FEATURES = (
+    "label", "expmass", "charge", "hyperscore", "delta_next", "delta_best", "poisson",
+    "matched_peaks", "longest_b", "longest_y", "longest_y_pct", "matched_intensity_pct",
+    "scored_candidates", "missed_cleavages", "peptide_len", "delta_mass", "isotope_error",
+    "average_ppm",
+)  # fmt: skip
+
 
 def main(job: dict[str, Any]) -> None:
     fasta = "".join(gzip.decompress(Path(path).read_bytes()).decode() for path in job["fasta"])
@@ -43,26 +50,17 @@ def main(job: dict[str, Any]) -> None:
         return
     found = scorer.score_collection(index, spectra, job["threads"])
     hits = [hit for hit in found if hit is not None]
-    columns = {
-        "is_decoy": [hit.label < 0 for hit in hits],
-        "hyperscore": [hit.hyperscore for hit in hits],
-        "delta_next": [hit.delta_next for hit in hits],
-        "poisson": [-hit.poisson for hit in hits],
-    }
+    columns = {name: [getattr(hit, name) for hit in hits] for name in FEATURES}
     Path(job["output"]).write_text(json.dumps(columns))
 
 
 def write_table(job: dict[str, Any], found: list[Any], index: core.IndexedDatabase) -> None:
     """Sage's own layout. `job["names"]` has the file and the id of each spectrum."""
-    features = (
-        "label expmass charge hyperscore delta_next delta_best poisson matched_peaks longest_b "
-        "longest_y longest_y_pct matched_intensity_pct scored_candidates missed_cleavages"
-    )
-    rows = [["filename", "scannr", "peptide", "proteins", *features.split()]]
+    rows = [["filename", "scannr", "peptide", "proteins", *FEATURES]]
     for names, hits in zip(job["names"], found, strict=True):
         for hit in hits:
             peptide = index[hit.peptide_idx]
-            values = [str(getattr(hit, name)) for name in features.split()]
+            values = [str(getattr(hit, name)) for name in FEATURES]
             rows.append([*names, peptide.to_unimod_sequence(), ";".join(peptide.proteins), *values])
     Path(job["table"]).write_text("".join("\t".join(row) + "\n" for row in rows))
 
