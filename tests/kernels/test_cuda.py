@@ -75,8 +75,8 @@ def test_the_networks_choose_for_themselves_unless_there_is_no_gpu_at_all(
 
 
 @pytest.mark.harness
-def test_each_rank_takes_its_own_working_gpu(harness, monkeypatch):
-    cupy = StandInCupy(harness, gpus=4)
+def test_each_rank_takes_its_own_working_gpu(one_lane_cupy, monkeypatch):
+    cupy = one_lane_cupy
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     for variable, value in {"RANK": "6", "WORLD_SIZE": "8", "LOCAL_RANK": "2"}.items():
         monkeypatch.setenv(variable, value)
@@ -92,7 +92,7 @@ def test_a_real_gpu_is_chosen(gpu_device):
 @pytest.mark.harness
 def test_scratch_memory_that_does_not_fit_runs_in_waves(harness, limit_gpu_memory):
     rows, longest = CudaDevice.compared_blocks + 7, 25_000
-    cupy = StandInCupy(harness)
+    cupy = StandInCupy(harness, always_narrow=True)
 
     def run(device):
         values = device.upload(np.arange(4 * rows), np.int32)

@@ -1,8 +1,7 @@
-"""The harness must be able to fail, and must have seen every kernel."""
+"""The harness must be able to fail."""
 
 import re
 
-import _dmss_kernels
 import numpy as np
 import pytest
 
@@ -30,7 +29,7 @@ def test_removing_a_barrier_is_caught(harness, tmp_path, monkeypatch, start, end
     mutant = tmp_path / "mutant.cu"
     mutant.write_text(PROBE[:start] + PROBE[end:])
     monkeypatch.setattr(nvrtc, "program", lambda source: f'#include "{mutant}"')
-    device = CudaDevice(StandInCupy(harness), 0)
+    device = CudaDevice(StandInCupy(harness, sanitizers=["threads"]), 0)
     monkeypatch.setattr(device, "require_agreement", lambda *launches: None)
     with pytest.raises(HarnessError, match="ThreadSanitizer: data race"):
         run_probes(device)
@@ -78,13 +77,3 @@ def test_a_scalar_of_the_wrong_size_is_caught(harness):
 def test_the_stand_in_refuses_what_cupy_refuses(stand_in_cupy, mistake):
     with pytest.raises((TypeError, NotImplementedError)):
         mistake(stand_in_cupy, stand_in_cupy.arange(3), np.arange(3))
-
-
-@pytest.mark.last
-def test_every_kernel_has_run_under_the_harness(request, stand_in_cupy):
-    config = request.config
-    whole_suite = config.args_source is config.ArgsSource.TESTPATHS or config.args == ["tests"]
-    if not whole_suite or config.option.keyword or config.option.lf:
-        pytest.skip("only a run of the whole suite reaches every kernel")
-    missed = set(_dmss_kernels.signatures()) - set(stand_in_cupy.launches)
-    assert not missed, "these kernels need a test with the `device` fixture"

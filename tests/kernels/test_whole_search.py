@@ -8,6 +8,7 @@ from dmss.io.spectra import read_all_spectra
 from dmss.io.tables import read_table
 from search.kernels import choice
 from support.cuda.arrays import Memory
+from support.devices import AlwaysCompared
 
 SPECTRA = 4
 
@@ -40,24 +41,25 @@ def search(run_cli, spectra, fasta, output, device):
 
 @pytest.mark.harness
 def test_a_search_under_the_harness_survives_a_lack_of_memory(
-    run_cli, demo, few_spectra, harness_device, monkeypatch, tmp_path
+    run_cli, demo, few_spectra, one_lane_cupy, monkeypatch, tmp_path
 ):
+    gpu = AlwaysCompared(one_lane_cupy, 0)
     search(run_cli, few_spectra, demo.fasta, tmp_path / "cpu", "cpu")
 
-    def run_out_of_memory_once(launch, run=harness_device.run):
+    def run_out_of_memory_once(launch, run=gpu.run):
         if launch.name in short_of_memory:
             short_of_memory.remove(launch.name)
-            harness_device.xp.empty(Memory.limit + 1, np.uint8)
+            gpu.xp.empty(Memory.limit + 1, np.uint8)
         run(launch)
 
-    short_of_memory = {"best_sequences", "align_windows"}
-    monkeypatch.setattr(harness_device, "run", run_out_of_memory_once)
-    monkeypatch.setattr(choice, "load_cupy", lambda: harness_device.xp)
-    monkeypatch.setattr(choice, "open_gpu", lambda cupy: harness_device)
+    short_of_memory = {"score_windows", "best_sequences", "align_windows", "match_at_depths"}
+    monkeypatch.setattr(gpu, "run", run_out_of_memory_once)
+    monkeypatch.setattr(choice, "load_cupy", lambda: gpu.xp)
+    monkeypatch.setattr(choice, "open_gpu", lambda cupy: gpu)
     messages = search(run_cli, few_spectra, demo.fasta, tmp_path / "gpu", "auto")
 
     assert "Searching on GPU 0" in messages
-    assert messages.count("Out of memory on cuda:0") == 2
+    assert messages.count("Out of memory on cuda:0") == 4
     psms = tmp_path / "gpu/psms.tsv"
     assert psms.read_text() == (tmp_path / "cpu/psms.tsv").read_text()
     assert set(read_table(psms, ["kind"]).texts("kind")) == {"database", "variant"}

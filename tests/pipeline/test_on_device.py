@@ -46,6 +46,11 @@ def run(sample, demo, output):
     return read_table(output / "psms.tsv", ["peptide"])
 
 
+@pytest.fixture(scope="module")
+def expected(sample, demo, tmp_path_factory):
+    return run(sample, demo, tmp_path_factory.mktemp("cpu") / "out")
+
+
 def test_bulk_data_crosses_once(sample, demo, gpu, transfers, monkeypatch, tmp_path):
     def ion_arrays():
         return [a for a in transfers.downloads if a.shape[1:] == (ION_TYPES,) and a.max() <= 1]
@@ -82,8 +87,7 @@ def test_bulk_data_crosses_once(sample, demo, gpu, transfers, monkeypatch, tmp_p
     assert len(ion_arrays()) == SHARDS + 1
 
 
-def test_every_stage_survives_a_lack_of_memory(sample, demo, gpu, monkeypatch, tmp_path):
-    expected = run(sample, demo, tmp_path / "roomy")
+def test_every_stage_survives_a_lack_of_memory(sample, demo, expected, gpu, monkeypatch, tmp_path):
     refused = set()
 
     def failing_once_in_each_stage(function, error):

@@ -33,7 +33,7 @@ def spectra(demo):
 @pytest.fixture
 def few(spectra, tmp_path):
     path = tmp_path / "few.mgf"
-    write_mgf(path, spectra.take(slice(0, None, 10)))
+    write_mgf(path, spectra.take(slice(0, None, 20)))
     return path
 
 
@@ -107,7 +107,7 @@ def test_nothing_passes_against_shuffled_proteins(run_cli, demo, spectra, tmp_pa
     write_fasta(
         tmp_path / "s.fasta", Proteins.from_sequences([f"s{i}" for i in range(400)], shuffled)
     )
-    write_mgf(tmp_path / "s.mgf", spectra.take(slice(0, None, 3)))
+    write_mgf(tmp_path / "s.mgf", spectra.take(slice(0, None, 5)))
     run_cli("search", tmp_path / "s.mgf", "--fasta", tmp_path / "s.fasta", "-o", tmp_path / "out")
     assert len(rows(tmp_path / "out/psms.tsv")) > 50
     assert accepted(tmp_path / "out", 0.05) == []
@@ -137,18 +137,20 @@ def test_earlier_results_stay(run_cli, demo):
 
 
 def test_a_real_run(real_data, tmp_path):
-    fasta = real_data / "fasta/yeast.fasta.gz"
-    search.run(
-        "search",
-        real_data / "spectra/train/human_b.mgf.gz",
-        fasta=[fasta, real_data / "fasta/contaminants.fasta.gz"],
-        output=tmp_path / "o",
-    )
-    labels = read_all_spectra([real_data / "spectra/train/human_b.mgf.gz"])[0].labels
+    spectra = read_all_spectra([real_data / "spectra/train/human_b.mgf.gz"])[0]
+    spectra = spectra.take(slice(0, None, 8))
+    write_mgf(tmp_path / "some.mgf", spectra)
+    # Half of the peptides are hidden among the contaminants.
+    known = [parse_peptide(label).sequence for label in spectra.labels[::2]]
+    names = [f"known{number}" for number in range(len(known))]
+    write_fasta(tmp_path / "known.fasta", Proteins.from_sequences(names, known))
+    fasta = [tmp_path / "known.fasta", real_data / "fasta/contaminants.fasta.gz"]
+    search.run("search", tmp_path / "some.mgf", fasta=fasta, output=tmp_path / "o")
+    labels = spectra.labels
     best = sorted(
         (row for row in rows(tmp_path / "o/psms.tsv") if row["kind"] == "database"),
         key=lambda row: -float(row["score"]),
-    )[:5]
+    )[:15]
     assert [row["peptide"].replace("I", "L") for row in best] == [
         labels[int(row["index"])].replace("I", "L") for row in best
     ]

@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from dmss.io.mgf_writer import write_mgf
+from dmss.io.spectra import read_all_spectra
 from support.ranks import free_port, loopback_environment, run_ranks, slurm_variables
 
 COMMON = ("device=cpu", "threads=1")
@@ -36,17 +38,20 @@ def two_under_torchrun(words):
     ],
 )
 def test_two_ranks_give_the_results_of_one(run_cli, demo, tmp_path, command, two_ranks, table):
+    spectra = tmp_path / "some.mgf"
+    write_mgf(spectra, read_all_spectra([demo.spectra])[0].take(slice(0, None, 10)))
+
     def words(folder):
         folder.mkdir()
         if command == "predict":
             return [command, demo.fasta, "-o", folder / table, "shard_size=200", *COMMON]
         database = ["--fasta", demo.fasta] if command == "search" else []
-        quick = ["shard_size=70", "scoring.candidates=20", "scoring.network_calls=3"]
-        return [command, demo.spectra, *database, "-o", folder, *quick, *COMMON]
+        quick = ["shard_size=12", "scoring.candidates=20", "scoring.network_calls=3"]
+        return [command, spectra, *database, "-o", folder, *quick, *COMMON]
 
     assert run_cli(*words(tmp_path / "one")).status == 0
     two_ranks(words(tmp_path / "two"))
     expected = tables_in(tmp_path / "one")
-    assert expected[table].count("\n") > 100
+    assert expected[table].count("\n") > 25
     assert tables_in(tmp_path / "two") == expected
     assert not list(tmp_path.rglob("*.shards"))

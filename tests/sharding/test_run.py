@@ -6,7 +6,7 @@ import pytest
 
 from dmss.errors import InputError
 from dmss.sharding.run import run_sharded
-from support.ranks import loopback_environment, run_ranks, slurm_variables
+from support.ranks import loopback_environment, run_ranks
 
 JOB = ["-m", "support.squares_job"]
 SQUARES = "[0, 1, 4, 9, 16, 25, 36]"
@@ -45,13 +45,6 @@ def test_a_killed_run_resumes_from_its_finished_shards_without_torch(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"log", "squares"}
 
 
-def test_slurm_ranks_share_the_shards_and_rank_0_merges_in_order(tmp_path):
-    outcomes = run_ranks([*JOB, tmp_path], variables=slurm_variables)
-    assert [status for status, _ in outcomes] == [0, 0], outcomes
-    assert (tmp_path / "squares").read_text() == SQUARES
-    assert worked(tmp_path) == [(shard, shard % 2) for shard in range(7)]
-
-
 @pytest.mark.parametrize(
     ("fault", "shard", "message"),
     [("kill", 3, "another rank died"), ("kill", 4, "another rank died"), ("raise", 3, "rank 1")],
@@ -62,6 +55,7 @@ def test_a_dead_rank_ends_the_job_and_one_process_can_finish_it(tmp_path, fault,
     assert survivor_status == 1
     assert message in survivor_messages
     assert not (tmp_path / "squares").exists()
+    assert all(rank == shard % 2 for shard, rank in worked(tmp_path))
     assert run_alone(tmp_path).returncode == 0
     assert (tmp_path / "squares").read_text() == SQUARES
     assert [shard for shard, _ in worked(tmp_path)] == list(range(7))

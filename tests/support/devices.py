@@ -3,6 +3,7 @@
 import sys
 from dataclasses import replace
 
+import _dmss_kernels
 import pytest
 
 from search.kernels.choice import NoGpuError, load_cupy, open_gpu
@@ -11,6 +12,8 @@ from search.kernels.cuda import CudaDevice
 from support.cuda.arrays import DeviceArray, Memory, Transfers
 from support.cuda.harness import COMPILER, Harness
 from support.cuda.stand_in import StandInCupy
+
+SANITIZED = pytest.StashKey[set]()  # of (source, kernel)
 
 
 class AlwaysCompared(CudaDevice):
@@ -45,11 +48,30 @@ class QuickStandIn(CudaDevice):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "harness: runs CUDA code on threads, under sanitizers")
-    config.addinivalue_line("markers", "last: runs after all other tests")
+    config.stash[SANITIZED] = set()
 
 
-def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.get_closest_marker("last") is not None)
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    """Gathers what each worker of pytest-xdist has launched."""
+    launched = getattr(node, "workeroutput", {}).get("sanitized", [])
+    node.config.stash[SANITIZED].update(map(tuple, launched))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_sessionfinish(session):
+    """A run of the whole suite fails unless every kernel has run under both sanitizers."""
+    config, option = session.config, session.config.option
+    launched = config.stash[SANITIZED]
+    if hasattr(config, "workeroutput"):
+        config.workeroutput["sanitized"] = sorted(launched)
+        return
+    is_whole = config.args_source is config.ArgsSource.TESTPATHS or config.args == ["tests"]
+    is_whole &= not (option.keyword or getattr(option, "lf", False))
+    missed = set(_dmss_kernels.signatures()) - launched
+    if is_whole and launched and missed and session.exitstatus == pytest.ExitCode.OK:
+        print(f"\nFAILED: these kernels need a test with the `device` fixture: {sorted(missed)}")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session")
@@ -63,8 +85,16 @@ def harness(request, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def stand_in_cupy(harness):
-    return StandInCupy(harness)
+def stand_in_cupy(request, harness):
+    cupy = StandInCupy(harness)
+    yield cupy
+    request.config.stash[SANITIZED].update(cupy.launches)
+
+
+@pytest.fixture
+def one_lane_cupy(harness):
+    """For tests of the launch code, not of races: without waits at barriers it is far quicker."""
+    return StandInCupy(harness, gpus=4, sanitizers=["addresses"], always_narrow=True)
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ SANITIZERS = {
     "threads": ["-fsanitize=thread"],
     "addresses": ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"],
 }
+BOTH = ("addresses", "threads")
 FLAGS = ["-std=c++17", "-O1", "-g1", "-ffp-contract=off", "-pthread", f"-I{HERE}"]
 LIBRARY_FLAGS = ["-shared", "-fPIC", "-fvisibility=hidden", "-fno-gnu-unique", "-DKERNEL_LIBRARY"]
 SANITIZER_OPTIONS = {"TSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "detect_leaks=0"}
@@ -34,25 +35,29 @@ class HarnessError(AssertionError):
 
 
 class Harness:
-    """Runs each launch under every sanitizer. Builds are kept in `folder`, by content."""
+    """Builds are kept in `folder`, by content. Several processes may share it."""
 
     def __init__(self, folder):
         self._folder = Path(folder)
         self._runners = {}
-        self._libraries = cache(self._build_libraries)
+        self._wrapped = cache(_with_entry_points)
+        self._library = cache(self._build_library)
 
-    def launch(self, code, include_flags, name, grid, lanes, arguments, narrow=False):
+    def launch(
+        self, code, include_flags, name, grid, lanes, arguments, narrow=False, sanitizers=BOTH
+    ):
         """Run a kernel on NumPy arrays, which it changes in place, and NumPy scalars."""
         tail = struct.pack("Q", len(arguments))
         for argument in arguments:
             tail += struct.pack("Q", isinstance(argument, np.ndarray)) + _string(argument.tobytes())
-        for sanitizer, library in self._libraries(code, include_flags).items():
+        for sanitizer in sanitizers:
+            library = self._library(code, include_flags, sanitizer)
             width = (NARROW_LANES[sanitizer], 1) if narrow else (lanes, WARP_LANES)
             head = (
                 _string(bytes(library)) + _string(name.encode()) + struct.pack("3Q", grid, *width)
             )
             answers = self._ask(sanitizer, head + tail, len(arguments))
-        # These come from the last sanitizer, whose shared memory starts as garbage.
+        # These come from the last sanitizer. ThreadSanitizer's shared memory starts as garbage.
         for argument, answer in zip(arguments, answers, strict=True):
             if answer:
                 argument[...] = np.frombuffer(answer, argument.dtype).reshape(argument.shape)
@@ -96,16 +101,9 @@ class Harness:
             messages.seek(0)
             return messages.read()[:6000]
 
-    def _build_libraries(self, code, include_flags):
-        text = f'#include "emulation.h"\nnamespace {{\n{code}\n}}\n'
-        names = re.findall(r'extern "C" void (\w+)\(Block block', _preprocess(text, include_flags))
-        text += "".join(f"EXPORT_KERNEL({name})\n" for name in names)
-        # The digest that follows the #include would rebuild every library after any change.
-        text = re.sub(r"//.*", "", text)
-        return {
-            sanitizer: self._build(text, [*SANITIZERS[sanitizer], *LIBRARY_FLAGS, *include_flags])
-            for sanitizer in ("addresses", "threads")
-        }
+    def _build_library(self, code, include_flags, sanitizer):
+        flags = [*SANITIZERS[sanitizer], *LIBRARY_FLAGS, *include_flags]
+        return self._build(self._wrapped(code, include_flags), flags)
 
     def _build(self, code, flags):
         content = "".join([_preprocess(code, flags), *FLAGS, *flags])
@@ -114,9 +112,18 @@ class Harness:
             unfinished = target.with_suffix(f".{os.getpid()}")
             _compiler(code, [*flags, "-o", unfinished])
             for multiprocessor in range(2 if "-shared" in flags else 0):
-                shutil.copy(unfinished, f"{target}.{multiprocessor}")
+                copy = Path(shutil.copy(unfinished, f"{unfinished}.copy"))
+                copy.replace(f"{target}.{multiprocessor}")  # another process may have it loaded
             unfinished.replace(target)
         return target
+
+
+def _with_entry_points(code, include_flags):
+    text = f'#include "emulation.h"\nnamespace {{\n{code}\n}}\n'
+    names = re.findall(r'extern "C" void (\w+)\(Block block', _preprocess(text, include_flags))
+    text += "".join(f"EXPORT_KERNEL({name})\n" for name in names)
+    # The digest that follows the #include would rebuild every library after any change.
+    return re.sub(r"//.*", "", text)
 
 
 def _string(data):

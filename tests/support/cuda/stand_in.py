@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from support.cuda.arrays import DeviceArray, Memory, Transfers, Ufunc, device_function, real_cupy
+from support.cuda.harness import BOTH
 
 
 class CUDARuntimeError(RuntimeError):
@@ -18,13 +19,15 @@ class CompileException(Exception):
 
 
 class StandInCupy:
+    """A kernel's first launch has its true number of lanes, unless `always_narrow` is set."""
+
     __version__ = "stand-in"
     __spec__ = None
     ndarray = DeviceArray
 
-    def __init__(self, harness, gpus=1):
+    def __init__(self, harness, gpus=1, sanitizers=BOTH, always_narrow=False):
         self._real = real_cupy()  # before a test puts this object in its place
-        self.harness = harness
+        self.harness, self.sanitizers, self.always_narrow = harness, sanitizers, always_narrow
         self.launches = Counter()  # by (source, kernel)
         self.current_gpu = None
         runtime = SimpleNamespace(
@@ -86,12 +89,11 @@ class RawKernel:
         assert 0 < blocks < 2**31
         assert 0 < lanes <= 1024
         key = (re.search(r'#include "(.+?)"', self._code)[1], self._name)
-        narrow = self._cupy.launches[key] > 0  # a kernel's first launch has its true width
-        arguments = [_raw_argument(argument) for argument in args]
-        self._cupy.harness.launch(
-            self._code, self._include_flags, self._name, blocks, lanes, arguments, narrow
-        )
-        self._cupy.launches[key] += 1
+        cupy, arguments = self._cupy, [_raw_argument(argument) for argument in args]
+        narrow = cupy.always_narrow or cupy.launches[key] > 0
+        source = self._code, self._include_flags, self._name
+        cupy.harness.launch(*source, blocks, lanes, arguments, narrow, cupy.sanitizers)
+        cupy.launches[key] += 1
 
 
 def _raw_argument(argument):
