@@ -11,4 +11,4 @@ fasta: []  # Proteins whose residue triples are counted (--fasta); none keeps th
 # from scoring.weights.
 first_stage: rewards
 epochs: 5  # Passes over the spectra, for each network
-held_out: 0.15  # Share of the peptides kept for calibration and for the report
+validation_share: 0.15  # Share of the peptides kept for calibration and for the report

@@ -40,12 +40,12 @@ class TrainDenovoJob(Job):
     model_dir: Path | None
     first_stage: Stage
     epochs: int
-    held_out: float
+    validation_share: float
     settings: SequencingSettings
 
     def __post_init__(self) -> None:
         require(self.epochs >= 1, "epochs", "at least 1")
-        require(0 < self.held_out < 1, "held_out", "between 0 and 1")
+        require(0 < self.validation_share < 1, "validation_share", "between 0 and 1")
         require(self.settings.scoring.name == "learned", "scoring", "learned for training")
 
 
@@ -71,7 +71,7 @@ def _read(path: Path, file: int, job: TrainDenovoJob) -> Examples:
     spectra, unread = read_all_spectra([path])
     spectra.file[:] = file
     labelled = labelled_pairs(spectra, path, job.settings.mod_rules)
-    examples = examples_of(spectra, labelled, job.settings, job.held_out)
+    examples = examples_of(spectra, labelled, job.settings, job.validation_share)
     logger.info(
         "%s: %d of %d spectra have a label that fits their precursor and the limits",
         *(path, len(examples), len(spectra) + len(unread)),
@@ -94,7 +94,7 @@ def _report(trained: Trained, sets: Sequence[Examples], names: Sequence[str], pa
     """The share of each file's held-out spectra that come out right."""
     held_out = np.array([examples.held_out.sum() for examples in sets])
     plain, full = (_right(t, len(sets)) for t in (trained.quick_trials, trained.full_trials))
-    columns = ("file", "held_out", "recall_without_dmss", "recall")
+    columns = ("file", "spectra", "recall_without_dmss", "recall")
     with TsvWriter(path, columns, dict.fromkeys(columns, ".3f")) as writer:
         for file in np.flatnonzero(held_out).tolist():
             count = held_out[file]

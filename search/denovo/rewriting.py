@@ -1,4 +1,4 @@
-"""Neighbours of a sequence: the same mass, with its weakest stretch written differently.
+"""Neighbours of a sequence: the same mass, with a weak stretch or its front written differently.
 
 Two doubtful stretches multiply each other's variants, so a list of the k best can lack the truth
 and yet hold a sequence one edit away from it.

@@ -24,12 +24,12 @@ def neighbours(text, weak, *overrides, device=CPU):
     return set(peptides.proforma())
 
 
-def test_the_weakest_stretches_are_permuted_recomposed_and_moved(device):
+def test_weak_stretches_are_replaced_and_moved_and_fronts_reversed(device):
     text = "PYFHYQTYFK"
     weakest = {1: [5, 6, 0], 2: [5, 4, 6, 0], 3: [4, 5, 3]}
     letters = [run for size in (1, 2, 3) for run in product(SEQUENCED_LETTERS, repeat=size)]
     masses = {"".join(run): sum(map(RESIDUE_MASS.get, run)) for run in letters}
-    expected = set()
+    expected = {text[:size][::-1] + text[size:] for size in range(3, len(text))}
     for size, starts in weakest.items():
         for rank, at in enumerate(starts):
             head, stretch, tail = text[:at], text[at : at + size], text[at + size :]

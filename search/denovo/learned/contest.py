@@ -16,7 +16,7 @@ from search.matching.matcher import Pairs
 
 REWRITES = 3
 SETTLED = 1.0  # a sequence with less doubt, in nats over its residues, is not rewritten
-DOUBT = 6.0  # nats; DMSS seldom overturns a larger lead of the quick score
+DOUBT = 4.0  # nats; on held-out spectra, asking DMSS about candidates further behind gains nothing
 SHORTLIST_WITHOUT_DMSS = 24
 
 

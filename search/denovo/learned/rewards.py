@@ -1,5 +1,6 @@
 """Candidates under learned rewards: two rounds of a network over the sites, then the search."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from search.denovo.learned.evidence import Evidence
 from search.denovo.learned.network import Network
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.sites import Linked, Linker, seed_sites
+from search.denovo.reductions import standings
 from search.denovo.sequences import Sequences, Speller
 from search.denovo.settings import SequencingSettings
 from search.kernels import device as devices
@@ -36,6 +38,7 @@ UNEXPECTED_END = 4.0
 UNCUT_SITE = 1.0
 VARIABLE_MOD = 1.5
 CHAIN_MARGIN = 9.0  # a hypothesis whose best chain is this far behind is not searched
+MARGIN = 2.2  # times log k: a candidate further behind is not scored; 10 nats at k = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,7 @@ class LearnedSearch:
         prior: ResiduePrior,
     ) -> None:
         self._device, self._model, self._k = device, model, settings.scoring.candidates
+        self._fewest = settings.answers
         alphabet = Alphabet.of(settings.mod_rules)
         self._linker = Linker(device, alphabet, settings.fragment_tolerance)
         costs = Costs(_token_costs(alphabet, settings, prior), ABSENT, ABSENT_FIRST, DISAGREEMENT)
@@ -61,9 +65,11 @@ class LearnedSearch:
         self.search = SequenceSearch(self.speller, bin_width, costs)
 
     def candidates(self, evidence: Evidence, hypotheses: Hypotheses) -> Sequences:
-        """The k best of each spectrum, over all its hypotheses, best first."""
+        """Of each spectrum's k best over all its hypotheses, those with a chance; best first."""
         hypotheses, sites = self.rewards(evidence, hypotheses)
-        return self.search.best(hypotheses, sites, self._k)[0]
+        found, points = self.search.best(hypotheses, sites, self._k)
+        ranks, behind = standings(self._device, found.rows, points)
+        return found.take((behind <= POINTS * MARGIN * math.log(self._k)) | (ranks < self._fewest))
 
     def rewards(self, evidence: Evidence, hypotheses: Hypotheses) -> tuple[Hypotheses, Sites]:
         """The hypotheses that are worth a search, and their sites."""

@@ -95,7 +95,7 @@ class Recipe:
             settings = examples.settings
             if not held_out:
                 scoring = replace(settings.scoring, candidates=TRAINING_CANDIDATES)
-                settings = replace(settings, scoring=scoring, answers=1)
+                settings = replace(settings, scoring=scoring, answers=TRAINING_CANDIDATES)  # all
             search = LearnedSearch(self._device, settings, rewards, self._prior)
             referee = Referee(search.speller, settings)
             for chunk in examples.take(examples.held_out == held_out).chunks():

@@ -25,7 +25,7 @@ MAX_BINS = 2**23
 MAX_K = 10_000
 MAX_LENGTH = 64  # residues
 LONGEST_PIECE = 3
-NEIGHBOURS = 12 * 61  # places for those of one sequence
+NEIGHBOURS = 12 * 61 + 12  # places for those of one sequence
 
 _TRAITS_SHAPE = ("peaks", 3, 10)
 _DESCRIBED_SPECTRA = SPECTRA | {

@@ -1,7 +1,8 @@
-// The neighbours of a sequence: its weakest stretches, written differently or moved to the front.
+// The neighbours of a sequence, which have its mass.
 //
-//   replaced   PE[Q]K -> PE[AG]K      by each piece of about the stretch's mass
-//   moved      PGF[LT]K -> [LT]PGFK   internal ions that start at a proline pass for b ions
+//   replaced   PE[Q]K -> PE[AG]K      a weak stretch, by each piece of about its mass
+//   moved      PGF[LT]K -> [LT]PGFK   internal ions with one start pass for b ions
+//   reversed   [EDSM]LK -> [MSDE]LK   and so do those with one end
 #include "portable.h"
 
 constexpr int MAX_LENGTH = 64;
@@ -11,6 +12,8 @@ constexpr int MOVED = 3;          // of which so many are moved
 constexpr int MOST_PIECES = 60;   // for one stretch; at a wide tolerance, those nearest in mass
 constexpr int STRETCHES = LONGEST_PIECE * WEAKEST;
 constexpr int EDITS = MOST_PIECES + 1;  // of one stretch; the last is its move
+constexpr int FRONTS = 12;              // are reversed, from 3 residues up
+constexpr int NEIGHBOURS = STRETCHES * EDITS + FRONTS;
 
 DEVICE i32 replaced_stretches(i32 size) { return size == 1 ? 3 : size == 2 ? 4 : 2; }
 
@@ -18,10 +21,11 @@ DEVICE i32 replaced_stretches(i32 size) { return size == 1 ? 3 : size == 2 ? 4 :
 struct Edit {
     const u8* runs[3];
     i32 lengths[3];
+    i32 first_step = 1;  // -1 reads the first run backward
 
     DEVICE i32 length() const { return lengths[0] + lengths[1] + lengths[2]; }
     DEVICE i32 operator[](i32 i) const {
-        if (i < lengths[0]) return runs[0][i];
+        if (i < lengths[0]) return runs[0][first_step * i];
         i -= lengths[0];
         return i < lengths[1] ? runs[1][i] : runs[2][i - lengths[1]];
     }
@@ -78,18 +82,11 @@ KERNEL(rewrite_sequences, In<u8> seeds, In<i32> seed_lengths, In<f64> doubts, In
     }
     barrier();
 
-    FOR_LANES(item, STRETCHES * EDITS) {
-        const i32 stretch = item / EDITS, at = starts[stretch], size = stretch / WEAKEST + 1;
-        const i32 piece = first_piece[stretch] + item % EDITS, rest = length - at - size;
-        const bool moves = item % EDITS == MOST_PIECES;
-        if (moves ? at < 0 || stretch % WEAKEST >= MOVED : piece >= end_piece[stretch]) continue;
-        const u8* tail = inner + at + size;
-        const Edit edit = moves ? Edit{{inner + at, inner, tail}, {size, at, rest}}
-                                : Edit{{inner, pieces + piece * LONGEST_PIECE, tail},
-                                       {at, piece_lengths[piece], rest}};
+    // Gives the ends their termini, and leaves out what the alphabet forbids.
+    const auto write = [&](i32 place, const Edit& edit) {
         const i32 last = edit.length() - 1;
-        if (last < 1 || last >= MAX_LENGTH) continue;
-        const i64 result = n * STRETCHES * EDITS + item;
+        if (last < 1 || last >= MAX_LENGTH) return;
+        const i64 result = n * NEIGHBOURS + place;
         i32 room = max_mods;
         for (i32 i = 0; i <= last && room >= 0; ++i) {
             const i32 terminal = i == 0 ? seed[0] : seed[length - 1];
@@ -98,5 +95,23 @@ KERNEL(rewrite_sequences, In<u8> seeds, In<i32> seed_lengths, In<f64> doubts, In
             sequences[result * MAX_LENGTH + i] = u8(token);
         }
         lengths[result] = room >= 0 ? last + 1 : 0;
+    };
+    FOR_LANES(item, STRETCHES * EDITS) {
+        const i32 stretch = item / EDITS, at = starts[stretch], size = stretch / WEAKEST + 1;
+        const i32 piece = first_piece[stretch] + item % EDITS, rest = length - at - size;
+        if (at < 0) continue;
+        const u8* tail = inner + at + size;
+        if (item % EDITS == MOST_PIECES) {
+            if (stretch % WEAKEST >= MOVED) continue;
+            write(item, {{inner + at, inner, tail}, {size, at, rest}});
+        } else if (piece < end_piece[stretch]) {
+            const u8* other = pieces + piece * LONGEST_PIECE;
+            write(item, {{inner, other, tail}, {at, piece_lengths[piece], rest}});
+        }
+    }
+    FOR_LANES(item, min_of(FRONTS, length - 3)) {
+        const i32 size = 3 + item;
+        const u8* tail = inner + size;
+        write(STRETCHES * EDITS + item, {{tail - 1, tail, tail}, {size, 0, length - size}, -1});
     }
 }

@@ -76,7 +76,7 @@ KERNEL(refine_totals, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 a
     const i64 h = block.index();
     const Spectrum spectrum = spectrum_at(rows[h], mz, intensity, peak_offsets, absolute, relative);
     const f32 sum = totals[h] + WATER + 2 * PROTON;
-    const f32 agreement = 0.5f * spectrum.tolerance(sum);
+    const f32 agreement = 0.25f * spectrum.tolerance(sum);
     const Spectrum widened = {spectrum.mz, spectrum.intensity, spectrum.count, slacks[h], 0};
     const auto partner = [&](i32 p) { return widened.find(sum - spectrum.mz[p]); };
     const i32 pairs = block_select(
@@ -94,8 +94,12 @@ KERNEL(refine_totals, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 a
         for (i32 other = 0; other < pairs; ++other) total += vote(other, pair);
         support[pair] = total;
     }
-    const i32 best = block_argmax(pairs, [&](i32 pair) { return support[pair]; });
+    // Chance pairs lie anywhere in the window, but a precursor is mostly near its middle.
+    const i32 best = block_argmax(pairs, [&](i32 pair) {
+        const f32 error = 4 * shifts[pair] / max_of(slacks[h], 1e-6f);
+        return support[pair] / (1 + error * error);
+    });
     const f32 shift = block_sum(pairs, [&](i32 pair) { return vote(pair, best) * shifts[pair]; });
-    constexpr f32 PRECURSOR_VOTE = 0.03f;
+    constexpr f32 PRECURSOR_VOTE = 0.15f;
     ONE_LANE refined[h] = totals[h] + (pairs ? shift / (support[best] + PRECURSOR_VOTE) : 0.0f);
 }
