@@ -36,7 +36,7 @@ def find_header(path: Path, key_columns: Sequence[str]) -> Header | None:
     for number, line in islice(read_lines(path), HEADER_SEARCH_LINES):
         splits = [Header(number, mark, _split_header(line, mark)) for mark in _SEPARATORS]
         if found := [split for split in splits if split.has(*key_columns)]:
-            return max(found, key=_named_columns)
+            return max(found, key=lambda split: (_named_columns(split), len(split.names)))
     return None
 
 

@@ -37,6 +37,10 @@ def test_a_single_column_is_not_split(tmp_path):
     assert read(tmp_path, "peptide\nM[Oxidation|INFO:a,b]K\n").rows == [["M[Oxidation|INFO:a,b]K"]]
 
 
+def test_empty_columns_beside_a_single_one_are_not_part_of_it(tmp_path):
+    assert read(tmp_path, "peptide;;\nAK;;\n").texts("peptide") == ["AK"]
+
+
 def test_ragged_rows_keep_their_extra_cells(tmp_path):
     (tmp_path / "hits.pin").write_text("peptide\tproteins\nAK\tp\tq\n")
     [table] = read_table_parts(tmp_path / "hits.pin", ["peptide"], ragged=True)

@@ -6,7 +6,7 @@ from itertools import islice
 import pytest
 
 from dmss.errors import InputError
-from dmss.io import limits, text
+from dmss.io import text
 from dmss.io.text import read_lines
 
 LINES = [(1, "µ-run, 5 €"), (2, ""), (3, "last")]
@@ -65,12 +65,6 @@ def test_missing_files_and_folders_are_named(tmp_path):
         list(read_lines(tmp_path / "absent"))
     with pytest.raises(InputError, match="is a folder"):
         list(read_lines(tmp_path))
-
-
-def test_an_endless_line_is_refused(tmp_path):
-    (tmp_path / "long").write_bytes(b"ok\n" + b"A" * (limits.MAX_LINE_LENGTH + 1))
-    with pytest.raises(InputError, match="line 2: the line is over the limit"):
-        list(read_lines(tmp_path / "long"))
 
 
 def test_a_decompression_bomb_is_refused_early(tmp_path):

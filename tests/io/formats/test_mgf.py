@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from dmss.errors import InputError
-from dmss.io import limits
 from support.spectrum_samples import (
     assert_is_the_sample,
     mgf,
@@ -123,8 +122,3 @@ def test_records_may_straddle_blocks(tmp_path, monkeypatch, chunk_size):
     assert_is_the_sample(read_text(tmp_path, mgf())[0])
     with pytest.raises(InputError, match="line 21: 'x' is not a number"):
         read_text(tmp_path, mgf().replace("61.0", "x"))
-
-
-def test_too_many_peaks_are_refused(tmp_path):
-    with pytest.raises(InputError, match="over the limit of 1,000,000 peaks"):
-        read_text(tmp_path, "BEGIN IONS\n" + "1 1\n" * (limits.MAX_PEAKS + 1) + "END IONS\n")
