@@ -27,7 +27,7 @@ from search.rescoring.psms import to_psms
 from search.rescoring.rescorer import Rescored, Rescorer
 from search.results.psms import ProteinLists, Psms
 from search.results.rollups import FDR
-from search.variants.descriptions import describe_hits
+from search.variants.descriptions import describe_chosen
 from search.variants.judgement import choose, window_log_prior
 
 SINGLE_SCORES = ("hyperscore", "evidence", "full_score", "quick_score")
@@ -67,7 +67,7 @@ def identify(
     psms = to_psms(
         findings.spectra, candidates, rescored, chosen, is_variant[chosen], sources.take(chosen)
     )
-    denovo, variants = describe_hits(
+    denovo, variants = describe_chosen(
         findings, chosen, proteins, settings.mod_rules, settings.sequencing.fragment_tolerance
     )
     return replace(psms, denovo=denovo, variants=variants), rescored

@@ -32,7 +32,7 @@ def run_sharded(
 
     Every rank must pass the same shards, so their size may depend on settings but not on memory
     or the number of ranks. `merge` is called before any work, so it can refuse its output early,
-    and it gets one result at a time. Finished shards are kept beside `output` until `merge`
+    and it gets one result at a time. Finished shards are kept at `output` until `merge`
     returns; a later run with the same `fingerprint` takes them up.
     """
     rank = current_rank()

@@ -1,4 +1,4 @@
-"""The finished shards of a job, in a hidden folder beside its output.
+"""The finished shards of a job, in a hidden folder in or beside its output.
 
 A shard is an .npz file: `header` is UTF-8 JSON with the format version and the encoded result, and
 `arr_0`, `arr_1`, ... are the result's arrays.
@@ -22,10 +22,15 @@ FORMAT_VERSION = 1
 Result = TypeVar("Result")
 
 
+def _folder_for(output: Path) -> Path:
+    """Inside an output folder that exists, as its parent may be read-only or on another disk."""
+    beside = output.parent / f".{output.name}.shards"
+    return output / ".dmss.shards" if output.is_dir() and not beside.exists() else beside
+
+
 class ShardStore(Generic[Result]):
     def __init__(self, output: Path, fingerprint: str, result_type: type[Result]) -> None:
-        output = output.resolve()
-        self.folder = output.with_name(f".{output.name}.shards")
+        self.folder = _folder_for(output.resolve())
         self._fingerprint = fingerprint
         self._classes = classes_in(result_type)
 

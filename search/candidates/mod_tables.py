@@ -12,6 +12,7 @@ from dmss.errors import InputError
 from search.kernels.candidates.declarations import MAX_MODS
 
 NANO = 1e9  # integer masses are in nano-Da
+# By terminus, and whether it must be the protein's: the bits of kernels/candidates/ends.h.
 _SITE_BITS = {("", False): 0, ("n", False): 4, ("n", True): 5, ("c", False): 8, ("c", True): 10}
 
 

@@ -9,6 +9,7 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import protein_ends
 from dmss.chem.rules import ModRules
 from dmss.columns import Columns
+from search.denovo.settings import MAX_CHARGE
 from search.matching.matcher import Pairs
 
 
@@ -47,5 +48,5 @@ class Proposals(Columns):
     def distinct(self, preference: Array) -> Array:
         """The rows that remain if a spectrum has each peptide (I = L) once, from the best place."""
         identities = self.peptides.identities(merge_isobaric=True)
-        keys = (self.rows * 64 + self.charges) * len(self) + identities
+        keys = (self.rows * (MAX_CHARGE + 1) + self.charges) * len(self) + identities
         return np.flatnonzero(ranks_in_groups(keys, preference) == 0)

@@ -18,15 +18,12 @@ from search.tags.matches import Blocks, Kind, Matches
 _ROW_STRIDE = 1e6  # Da; puts the prefix masses of all peptides on one ascending axis
 
 
-def describe_hits(
+def describe_chosen(
     findings: Findings, chosen: Array, proteins: Proteins, rules: ModRules, tolerance: Tolerance
 ) -> tuple[DenovoAnswers, Variants]:
     """The de novo answer and the texts of each chosen candidate."""
-    hits, answers, starts = (
-        findings.candidates.take(chosen),
-        findings.answers,
-        findings.starts[chosen],
-    )
+    hits, answers = findings.candidates.take(chosen), findings.answers
+    starts = findings.starts[chosen]
     windows = rules.fix(PeptideBatch.from_text(proteins.text, starts, hits.peptides.lengths))
     in_protein = starts - proteins.offsets[proteins.protein_at(starts)]
     seen = hits.observed.reshape(-1, 2, 3).max(axis=2) > 0

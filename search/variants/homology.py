@@ -52,10 +52,8 @@ class Homology:
         before, after = (
             self.text.take(at, mode="clip") for at in (starts - 1, starts + peptides.lengths)
         )
-        first, last = (
-            peptides.letters[peptides.offsets[:-1]],
-            peptides.letters[peptides.offsets[1:] - 1],
-        )
+        first = peptides.letters[peptides.offsets[:-1]]
+        last = peptides.letters[peptides.offsets[1:] - 1]
         # Trypsin does cut before proline at times, so such an end is no sign of a wrong hit.
         cuts = replace(self._enzyme, blocked_by="").cuts
         explained = np.column_stack([cuts(before, first), cuts(last, after)])

@@ -9,8 +9,9 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.fragments import fragment_mz, possible_ions
 from dmss.chem.notation import parse_peptide
 from dmss.chem.tolerance import Tolerance
+from search.kernels.cpu import CpuDevice
 from search.kernels.matching.declarations import MATCH_FEATURES, SIMILARITY_FEATURES
-from search.matching.matcher import Matcher, Pairs, similarity
+from search.matching.matcher import Matcher, Pairs, map_pairs, similarity
 from search.matching.peaks import from_unsorted
 
 
@@ -57,6 +58,19 @@ def test_summary_of_a_worked_example(device):
         for name, value in zip(MATCH_FEATURES, expected, strict=True)
     }
     assert not nothing.any()
+
+
+def test_a_batch_of_pairs_holds_whole_spectra(monkeypatch):
+    device, batches = CpuDevice(threads=1), []
+    monkeypatch.setattr(device, "batch_bytes", lambda: 1)
+
+    def lengths(pairs):
+        batches.append(pairs.rows.tolist())
+        return pairs.peptides.lengths
+
+    pairs = pairs_of(["AK", "GGK", "K", "WWWK"], [7, 2, 7, 5], [2] * 4)
+    assert map_pairs(device, pairs, lengths).tolist() == [2, 3, 1, 4]
+    assert batches == [[2], [5], [7, 7]]
 
 
 def angle(a, b):

@@ -68,6 +68,15 @@ def test_only_shards_of_the_same_job_are_taken_up(tmp_path, fingerprint, expecte
     assert run(tmp_path, lambda shard: 9, fingerprint=fingerprint) == expected
 
 
+def test_an_output_folder_that_exists_holds_its_own_shards(tmp_path):
+    (tmp_path / "out").mkdir()
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, interrupted_at_two)
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert run(tmp_path, lambda shard: 9) == [0, 1, 9, 9]
+    assert not list((tmp_path / "out").iterdir())
+
+
 def test_a_run_that_is_refused_at_the_start_keeps_earlier_shards(tmp_path):
     def refuse(results):
         raise InputError("the output exists")
