@@ -61,14 +61,15 @@ class CandidateFinder:
     ) -> Findings:
         settings, homology, proteins = self._settings, self._homology, self._proteins
         scorer = with_all_memory(self._device, partial(self._thorough.scorer, spectra))
-        matcher, mz = scorer.evidence.matcher, spectra.precursor_mz
+        evidence, matcher, mz = scorer.evidence, scorer.evidence.matcher, spectra.precursor_mz
         enzymatic, crowd = self._in_precursor_window(spectra, matcher)
         enzymatic = finalists(enzymatic, scorer, homology)
 
         # Effort goes where the database falls short. The rest is sequenced just for comparison.
         is_open = ~explained_spectra(enzymatic, matcher, mz, settings.precursors)
-        tags = _sequence(self._thorough, spectra, is_open, on_progress)
-        answers = _best_of(tags, _sequence(self._brief, spectra, ~is_open, on_progress))
+        tags = self._thorough.answers_to(evidence, np.flatnonzero(is_open), on_progress)
+        rest = self._brief.answers_to(evidence, np.flatnonzero(~is_open), on_progress)
+        answers = _best_of(tags, rest)
         related = finalists(self._relatives.propose(tags, mz), scorer, homology)
         related = self._allowed(related)
         chosen = finalists(Proposals.concatenate([enzymatic, related]), scorer, homology)
@@ -125,13 +126,3 @@ def _without_candidates(spectra: SpectrumBatch, rows: Array) -> list[Skipped]:
 def _best_of(*parts: Answers) -> Answers:
     answers = Answers.concatenate([part.take(part.ranks == 1) for part in parts])
     return answers.take(np.argsort(answers.rows))
-
-
-def _sequence(
-    sequencer: Sequencer,
-    spectra: SpectrumBatch,
-    wanted: Array,
-    on_progress: Callable[[int], object],
-) -> Answers:
-    rows = np.flatnonzero(wanted)
-    return sequencer.sequence(spectra.take(rows), on_progress).answers.of_rows(rows)

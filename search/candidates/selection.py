@@ -34,7 +34,7 @@ def finalists(proposals: Proposals, scorer: Scorer, homology: Homology) -> Propo
 
     quick = proposals.quick_scores
     if quick is None:
-        quick = map_pairs(scorer.evidence.device, proposals.pairs, lambda p: scorer.quick(p).scores)
+        quick = map_pairs(scorer.evidence.device, proposals.pairs, scorer.quick_scores)
     scores = quick + odds[kept]
     ranks = ranks_in_groups(groups, scores)
     is_close = scores > best_by_row(groups, scores) - FINALIST_GAP

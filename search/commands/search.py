@@ -37,16 +37,10 @@ _RESULTS = (*RESULT_FILES, "skipped.tsv")
 
 
 @dataclass(frozen=True)
-class _Scoring:
-    weights: Path | None
-
-
-@dataclass(frozen=True)
 class SearchJob(Job):
     fasta: tuple[Path, ...]
     model_dir: Path | None
     shard_size: int
-    scoring: _Scoring
     settings: SearchSettings
 
     def __post_init__(self) -> None:
@@ -56,7 +50,7 @@ class SearchJob(Job):
 def run(config: DictConfig) -> None:
     job = SearchJob.read(config)
     search = _Search(job)
-    stored = [*search.files, *job.fasta, job.model_dir, job.scoring.weights]
+    stored = [*search.files, *job.fasta, job.model_dir, job.settings.sequencing.scoring.weights]
     with search.bar:
         run_sharded(
             search.spectra,
@@ -84,7 +78,7 @@ class _Search:
 
     @cached_property
     def finder(self) -> CandidateFinder:
-        weights = load_weights(self.job.scoring.weights)
+        weights = load_weights(self.job.settings.sequencing.scoring.weights)
         return CandidateFinder(
             self.proteins, self.job.settings, self.predictor, weights, self.device
         )

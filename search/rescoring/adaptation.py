@@ -60,16 +60,21 @@ def _tuned(model: RunModel, hits: Candidates, seed: int) -> Adaptation:
 
 
 def _best_conditions(predictor: Predictor, trial: Candidates, device: Device) -> Conditions:
+    """Several options share a call, because the network pays for each length in each call."""
     options, observed = _options(predictor), device.upload(trial.observed)
 
     def mean_angles(span: slice) -> Array:
         tried = options[span]
         rows = np.tile(np.arange(len(trial)), len(tried))
         peptides = trial.peptides.take(rows)
-        models = (RunModel((predictor,), option, device) for option in tried)
-        ions = device.xp.concatenate([m.predict(trial.peptides, trial.charges) for m in models])
+        energies = np.array([option.nce for option in tried], float).repeat(len(trial))
+        instruments = [option.instrument for option in tried for _ in range(len(trial))]
+        ions = predictor.intensity_tensor(peptides, trial.charges[rows], energies, instruments)
         alike = similarity(
-            device, device.xp.tile(observed, (len(tried), 1)), ions, peptides.offsets
+            device,
+            device.xp.tile(observed, (len(tried), 1)),
+            device.from_torch(ions),
+            peptides.offsets,
         )
         means: Array = device.download(alike[:, _ANGLE]).reshape(len(tried), -1).mean(axis=1)
         return means

@@ -15,12 +15,12 @@ BYTES_PER_RESIDUE = 2_000  # of a batch to predict; the network itself takes it 
 
 @dataclass(frozen=True)
 class Conditions:
-    instrument: str | None
+    instrument: str
     nce: float | None
 
     def __str__(self) -> str:
         energy = "an unknown energy" if self.nce is None else f"NCE {self.nce:.0f}"
-        return f"{self.instrument or 'the default instrument'} at {energy}"
+        return f"{self.instrument} at {energy}"
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ def test_bulk_data_crosses_once(sample, demo, gpu, transfers, monkeypatch, tmp_p
 
     mz = np.unique(read_all_spectra([sample])[0].mz.astype(np.float32))
     sent = [a for a in transfers.uploads if a.size > 10 and np.isin(a, mz).mean() > 0.5]
-    assert len(sent) <= 3 * SHARDS
+    assert len(sent) == SHARDS
     assert not [a for a in transfers.downloads if a.size > 10 and np.isin(a, mz).mean() > 0.5]
 
     # The matched intensities of the finalists go into each shard's file. Predictions come down

@@ -25,7 +25,7 @@ class Echo:
 
 def test_each_peptide_is_predicted_once_by_the_model_of_its_half(device):
     predictors = Echo(0), Echo(1)
-    model = RunModel(predictors, Conditions(None, None), device)
+    model = RunModel(predictors, Conditions("orbitrap", None), device)
     letters, charges, served_by = device.download(model.predict(PEPTIDES, CHARGES)).T[:3]
     assert letters.tolist() == PEPTIDES.letters.tolist()
     assert charges.tolist() == np.repeat(CHARGES, PEPTIDES.lengths).tolist()
