@@ -61,7 +61,7 @@ def read_rows(path: Path, header: Header, ragged: bool) -> Iterator[tuple[int, l
                 raise line_error(path, line, cause)
             all_whole = False
             cells += [""] * (width - len(cells))
-        yield line, cells if ragged else cells[:width]
+        yield line, cells if ragged or len(cells) == width else cells[:width]
 
 
 def _named_columns(header: Header) -> int:

@@ -29,7 +29,7 @@ for path in map(Path, sys.argv[1:]):
 def oversized_files():
     """Each name, content, and a part of the refusal."""
     start = b"BEGIN IONS\nPEPMASS=500\n"
-    yield "bomb.mgf", gzip.compress(start) + gzip.compress(b"\n" * 2**22) * 1000, "times its size"
+    yield "bomb.mgf", gzip.compress(start) + gzip.compress(b"\n" * 2**22) * 50, "times its size"
     yield "line.mgf", start + b"A" * (limits.MAX_LINE_LENGTH + 1), "the line is over"
     yield "peaks.mgf", start + b"1 1\n" * 2 * limits.MAX_PEAKS, "1,000,000 peaks"
     array = mzml_array(1000514, encode([0] * 3 * limits.MAX_PEAKS, "<f8", True), 1000523, 1000574)
