@@ -42,32 +42,14 @@ def describe(
     features: Mapping[str, Array],
 ) -> Candidates:
     """Match peptides to their spectra. `features` are those that their proposer adds."""
-
-    def work(span: slice) -> Candidates:
-        part = pairs.take(np.arange(span.start, span.stop))
-        own = {name: values[span] for name, values in features.items()}
-        return _describe(part, is_decoy[span], precursor_mz, matcher, precursors, own)
-
-    sizes = pairs.peptides.lengths * BYTES_PER_RESIDUE
-    parts = list(in_batches(matcher.device, sizes, work))
-    return Candidates.concatenate(parts or [work(slice(0, 0))])
-
-
-def _describe(
-    pairs: Pairs,
-    is_decoy: Array,
-    precursor_mz: Array,
-    matcher: Matcher,
-    precursors: PrecursorRules,
-    features: Mapping[str, Array],
-) -> Candidates:
-    peptides, download = pairs.peptides, matcher.device.download
+    peptides = pairs.peptides
+    summary, binomial, observed = _match(pairs, matcher)
     masses = peptides.masses()
     isotope_errors, errors = precursors.errors(masses, precursor_mz[pairs.rows], pairs.charges)
-    matched = dict(zip(MATCH_FEATURES, download(matcher.summary(pairs)).T, strict=True))
+    matched = dict(zip(MATCH_FEATURES, summary.T, strict=True))
     cleavages = np.maximum(peptides.lengths - 1, 1)
     own = matched | {
-        "binomial_score": binomial_scores(matcher, pairs),
+        "binomial_score": binomial,
         "share_b": matched["matched_b"] / cleavages,
         "share_y": matched["matched_y"] / cleavages,
         "log_explained": np.log(matched["explained"] + 0.01),
@@ -85,10 +67,24 @@ def _describe(
         is_decoy=is_decoy,
         isotope_errors=isotope_errors,
         errors_ppm=errors / masses * 1e6,
-        observed=download(matcher.ions(pairs)[0].astype(np.float16)),
+        observed=observed,
         features={name: np.asarray(v, np.float32) for name, v in (own | dict(features)).items()},
         network_features={},
     )
+
+
+def _match(pairs: Pairs, matcher: Matcher) -> list[Array]:
+    """The summaries, the binomial scores and the observed ion array, on the host."""
+    download = matcher.device.download
+
+    def work(span: slice) -> tuple[Array, ...]:
+        part = pairs.take(np.arange(span.start, span.stop))
+        observed = matcher.ions(part)[0].astype(np.float16)
+        return download(matcher.summary(part)), binomial_scores(matcher, part), download(observed)
+
+    sizes = pairs.peptides.lengths * BYTES_PER_RESIDUE
+    parts = list(in_batches(matcher.device, sizes, work)) or [work(slice(0, 0))]
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
 def without_peaks(spectra: SpectrumBatch) -> SpectrumBatch:

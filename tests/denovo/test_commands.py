@@ -131,7 +131,12 @@ def test_evaluate_names_the_line_of_a_fault(run_cli, mgf, tmp_path, rows, cause)
 
 def test_training_from_nothing_learns_to_read_ladders(run_cli, tmp_path):
     write_mgf(tmp_path / "train.mgf", ladder_spectra(tryptic_peptides(130)))
-    words = ["epochs=12", "validation_share=0.3", "scoring.candidates=30", "scoring.network_calls=5"]
+    words = [
+        "epochs=12",
+        "validation_share=0.3",
+        "scoring.candidates=30",
+        "scoring.network_calls=5",
+    ]
     assert run_cli("train-denovo", tmp_path / "train.mgf", "-o", tmp_path / "w", *words).status == 0
     (report,) = rows_of(tmp_path / "w/validation.tsv")
     assert float(report["recall"]) > 0.7
