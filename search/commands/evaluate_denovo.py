@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 from omegaconf import DictConfig
 
-from dmss.arrays import Array, take_rows
+from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.rules import ModRule, ModRules
 from dmss.errors import InputError
 from dmss.io.spectra import read_spectra
 from dmss.io.spectrum_files import spectrum_files
-from dmss.io.tables import Table, read_table
 from dmss.io.tsv import write_tsv
 from dmss.job import Job
-from dmss.training.labelled_spectra import file_named, parse_labels
+from search.denovo.answer_table import WrittenAnswers, read_answers, spectrum_keys
 from search.denovo.evaluation import Evaluation, evaluate, precision_coverage_figure
 from search.denovo.labels import labelled_pairs
 
@@ -42,8 +41,8 @@ def run(config: DictConfig) -> None:
     job = EvaluateDenovoJob.read(config)
     files = spectrum_files(job.spectra)
     with job.results_folder((SUMMARY, CURVE, PLOT), also_read=files) as folder:
-        keys, truths = _read_truths(files, ModRules(job.fixed_mods, (), 0))
-        evaluation = _evaluate(read_table(job.inputs[0], ["peptide"]), files, keys, truths)
+        answers = read_answers(job.inputs[0], files)
+        evaluation = _evaluate(answers, *_read_truths(files, ModRules(job.fixed_mods, (), 0)))
         figures, curve = evaluation.figures, evaluation.peptides
         write_tsv(
             folder / SUMMARY, {"figure": figures, "value": figures.values()}, {"value": ".4f"}
@@ -60,51 +59,22 @@ def run(config: DictConfig) -> None:
     logger.info("The tables and the plot are in %s", job.output)
 
 
-def _key(file: Array | int, index: Array) -> Array:
-    keys: Array = np.asarray(file, np.int64) << 40 | index
-    return keys
-
-
 def _read_truths(files: Sequence[Path], rules: ModRules) -> tuple[Array, PeptideBatch]:
     """The ascending keys of the labelled spectra, and their peptides."""
     keys, peptides = [], []
     for file, path in enumerate(files):
         for spectra, _ in read_spectra([path]):
             labelled = labelled_pairs(spectra, path, rules)
-            keys.append(_key(file, spectra.index[labelled.rows]))
+            keys.append(spectrum_keys(file, spectra.index[labelled.rows]))
             peptides.append(labelled.peptides)
     if not sum(map(len, keys)):
         raise InputError(f"no spectrum of {', '.join(map(str, files))} has a SEQ= label")
     return np.concatenate(keys), PeptideBatch.concatenate(peptides)
 
 
-def _evaluate(table: Table, files: Sequence[Path], keys: Array, truths: PeptideBatch) -> Evaluation:
-    names = table.texts("file")
-    numbers = {name: file_named(name, files, table) for name in set(names)}
-    own_keys = _key(np.array([numbers[name] for name in names]), table.integers("index"))
-    ranks, confidences = table.integers("rank"), table.numbers("confidence")
-    _, firsts = np.unique(np.column_stack([own_keys, ranks]), axis=0, return_index=True)
-    for row in np.setdiff1d(np.arange(len(table)), firsts)[:1]:
-        raise table.error(row, "repeats the spectrum and rank of an earlier row")
-    for row in np.flatnonzero(np.isnan(confidences))[:1]:
-        raise table.error(row, "has no confidence")
-    places = [f"line {line}" for line in table.lines]
-    answers = parse_labels(table.texts("peptide"), table.path, places)
-    kept = np.isin(own_keys, keys)
-    if not kept.all():
-        logger.warning("%d answers are left out: their spectra have no label", (~kept).sum())
-    residues = _residue_confidences(table, answers)[take_rows(answers.offsets, kept)[0]]
-    rows = np.searchsorted(keys, own_keys[kept])
-    return evaluate(truths, answers.take(kept), rows, ranks[kept], confidences[kept], residues)
-
-
-def _residue_confidences(table: Table, answers: PeptideBatch) -> Array:
-    values: list[float] = []
-    for row, text in enumerate(table.texts("residue_confidence")):
-        try:
-            values += map(float, text.split(","))
-        except ValueError:
-            raise table.error(row, "residue_confidence is not a list of numbers") from None
-        if len(values) != answers.offsets[row + 1]:
-            raise table.error(row, "residue_confidence needs one number for each residue")
-    return np.array(values)
+def _evaluate(answers: WrittenAnswers, keys: Array, truths: PeptideBatch) -> Evaluation:
+    labelled = np.isin(answers.spectra, keys)
+    if not labelled.all():
+        logger.warning("%d answers are left out: their spectra have no label", (~labelled).sum())
+    answers = answers.take(labelled)
+    return evaluate(truths, answers, np.searchsorted(keys, answers.spectra))

@@ -9,6 +9,7 @@ from dmss.arrays import Array, row_sums
 from dmss.chem.batch import PeptideBatch
 from dmss.evaluation.plots import BLUE, GREY, RED
 from search.denovo.agreement import agreeing_residues, same_peptides
+from search.denovo.answer_table import WrittenAnswers
 from search.denovo.answers import CONFIDENT
 
 RESIDUE_ERROR = 0.1  # Da; the rule of DeepNovo, which later papers follow
@@ -40,16 +41,10 @@ class Evaluation:
     residues: Curve
 
 
-def evaluate(
-    truths: PeptideBatch,
-    answers: PeptideBatch,
-    rows: Array,
-    ranks: Array,
-    confidences: Array,
-    residue_confidences: Array,
-) -> Evaluation:
-    """`rows` are those of `truths`. A spectrum without an answer counts as wrong."""
-    is_right, is_best = same_peptides(answers, truths.take(rows)), ranks == 1
+def evaluate(truths: PeptideBatch, written: WrittenAnswers, rows: Array) -> Evaluation:
+    """`rows` are those of `truths`, for each answer. A spectrum without one counts as wrong."""
+    answers, confidences = written.peptides, written.confidences
+    is_right, is_best = same_peptides(answers, truths.take(rows)), written.ranks == 1
     of_best = np.repeat(is_best, answers.lengths)
     agrees = agreeing_residues(answers, truths.take(rows), RESIDUE_ERROR)[of_best]
     is_sure = is_best & (confidences >= CONFIDENT)
@@ -68,7 +63,7 @@ def evaluate(
         "confident": int(is_sure.sum()),
         "confident_precision": is_right[is_sure].mean() if is_sure.any() else np.nan,
     }
-    residues = Curve.of(residue_confidences[of_best], agrees, max(len(agrees), 1))
+    residues = Curve.of(written.residue_confidences[of_best], agrees, max(len(agrees), 1))
     return Evaluation(figures, peptides, residues)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dmss.io.proteins import Proteins
+from dmss.io.spectrum_files import file_names
 from dmss.io.tsv import write_tsv
 from search.tags.display import alignment_lines
 from search.tags.matches import Matches
@@ -63,8 +64,10 @@ def write_unmatched(folder: Path, matches: Matches, tags: TagList) -> None:
     """Every tag that is not in matches.tsv. Its `index` is its query number."""
     queries = np.setdiff1d(np.arange(len(tags)), matches.query).tolist()
     entries = [tags.entries[query] for query in queries]
+    paths = list(dict.fromkeys(tags.files))
+    names = dict(zip(paths, file_names(paths), strict=True))
     columns = {
-        "file": [tags.files[query].name for query in queries],
+        "file": [names[tags.files[query]] for query in queries],
         "index": queries,
         "title": [entry.title for entry in entries],
         "reason": [tags.faults.get(query, NO_MATCH) for query in queries],

@@ -65,6 +65,8 @@ def every_sequence(alphabet, sites, costs, total, slack):
         (POINTS * costs.tokens).tolist(),
     )
 
+    lightest = min(steps)
+
     def grow(tokens, at, score):
         opening = range(alphabet.n_terminal_end, len(steps))
         for token in range(alphabet.n_terminal_end) if tokens else opening:
@@ -72,7 +74,7 @@ def every_sequence(alphabet, sites, costs, total, slack):
             if alphabet.inner_end <= token < alphabet.n_terminal_end:
                 if low <= end <= high:
                     found[token, *tokens] = own
-            elif end < high:
+            elif end + lightest <= high:
                 grow((token, *tokens), end, own + rewards[end])
 
     grow((), 0, 0)

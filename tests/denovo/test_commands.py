@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from pyteomics import mztab
 
+from dmss.errors import InputError
 from dmss.io.mgf_writer import write_mgf
 from dmss.io.spectra import SpectrumBatch
+from search.denovo.answer_table import read_answers
 from search.denovo.learned.weights import load_weights
 from search.denovo.merging import leaders_of
 from support.ladders import ladder_spectra, tryptic_peptides
@@ -115,26 +117,31 @@ def test_evaluate_counts_a_missing_answer_as_wrong(run_cli, mgf, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rows", "cause"),
+    ("row", "cause"),
     [
-        ([(0, 1, "TVK", 0.9, 2)], "line 2: residue_confidence needs one number"),
-        ([(0, 1, "TVK", 0.9, 3)] * 2, "line 3: repeats"),
-        ([(0, 1, "T?K", 0.9, 3)], "line 2"),
+        ("run.mgf 1 1 TVK 0.9 1,1", "residue_confidence needs one probability"),
+        ("run.mgf 1 1 TVK 0.9 90,90,90", "residue_confidence needs one probability"),
+        ("run.mgf 1 1 TVK 90 1,1,1", "confidence must be a number from 0 to 1"),
+        ("run.mgf 1 0 TVK 0.9 1,1,1", "rank counts from 1"),
+        ("run.mgf -1 1 TVK 0.9 1,1,1", "index counts"),
+        ("run.mgf 0 1 TVK 0.9 1,1,1", "repeats"),
+        ("run.mgf 1 1 T?K 0.9 1,1,1", "cannot read the peptide"),
+        ("Total 1 1 TVK 0.9 1,1,1", "names the file 'Total'"),
     ],
 )
-def test_evaluate_names_the_line_of_a_fault(run_cli, mgf, tmp_path, rows, cause):
-    answers = write_answers(tmp_path / "denovo.tsv", *rows)
-    outcome = run_cli("evaluate", answers, "--spectra", mgf, "-o", tmp_path / "e")
-    assert outcome.status == 2
-    assert cause in outcome.err
+def test_a_faulty_answer_is_refused_with_its_line(tmp_path, row, cause):
+    path = write_answers(tmp_path / "denovo.tsv", (0, 1, "TVK", 0.9, 3))
+    path.write_text(path.read_text() + row.replace(" ", "\t"))
+    with pytest.raises(InputError, match=f"line 3: {cause}"):
+        read_answers(path, [tmp_path / "run.mgf"])
 
 
 def test_training_from_nothing_learns_to_read_ladders(run_cli, tmp_path):
-    write_mgf(tmp_path / "train.mgf", ladder_spectra(tryptic_peptides(130)))
+    write_mgf(tmp_path / "train.mgf", ladder_spectra(tryptic_peptides(80)))
     words = [
-        "epochs=12",
-        "validation_share=0.3",
-        "scoring.candidates=30",
+        "epochs=16",
+        "validation_share=0.33",
+        "scoring.candidates=20",
         "scoring.network_calls=5",
     ]
     assert run_cli("train-denovo", tmp_path / "train.mgf", "-o", tmp_path / "w", *words).status == 0

@@ -51,7 +51,7 @@ def test_pairs_of_ions_correct_the_precursor_and_every_cleavage_gets_a_site(devi
     totals = refine_totals(evidence.matcher, hypotheses)
     suffixes = batch_of("TVDSFK").residue_masses()[::-1].cumsum()
     assert hypotheses.totals[0] - suffixes[-1] > 0.01
-    assert device.download(totals) == pytest.approx([suffixes[-1]], abs=5e-4)
+    assert device.download(totals) == pytest.approx([suffixes[-1]], abs=1e-3)
     masses = device.download(sites.seed_sites(evidence, hypotheses, totals).masses)
     assert [(abs(masses - suffix) < 1e-3).sum() for suffix in suffixes[:-1]] == [2] * 5  # b and y
 

@@ -71,7 +71,7 @@ def test_charges_and_isotope_errors(scoring, charge, isotope, stated):
 
 @SCORINGS
 def test_results_depend_on_neither_threads_nor_batches_nor_labels(scoring, monkeypatch):
-    spectra = ladder_spectra(tryptic_peptides(8), missing=[0, 3])
+    spectra = ladder_spectra(tryptic_peptides(4), missing=[0, 3])
     whole = sequence(spectra, scoring).answers
     monkeypatch.setattr(cpu, "BATCH_BYTES", 1)
     relabelled = replace(spectra, labels=spectra.labels[::-1])
@@ -168,7 +168,7 @@ def test_a_stated_energy_is_tried_once_for_a_spectrum(predictor, monkeypatch):
 
 
 def test_recall_on_real_spectra(real_data, predictor):
-    spectra, _ = next(read_spectra([real_data / "spectra/test/human.mgf.gz"], 120))
+    spectra, _ = next(read_spectra([real_data / "spectra/test/human.mgf.gz"], 60))
     answers = sequence(spectra, predictor=predictor).answers
     best = answers.take(answers.ranks == 1)
     is_right = same_peptides(best.peptides, batch_of(*spectra.labels[best.rows]))

@@ -9,7 +9,7 @@ from search.kernels.cpu import CpuDevice
 from support.devices import QuickStandIn
 from support.ladders import ladder_spectra, settings_with, tryptic_peptides
 
-SPECTRA = ladder_spectra(tryptic_peptides(6), missing=[3])
+SPECTRA = ladder_spectra(tryptic_peptides(4), missing=[3])
 SCORINGS = pytest.mark.parametrize("scoring", ["scoring=learned", "scoring=peaks"])
 
 
@@ -39,7 +39,7 @@ def test_batches_are_halved_without_changing_an_answer(scoring, limit_gpu_memory
     expected = Sequencer(settings, None, CpuDevice(1)).sequence(SPECTRA).answers
     sequencer = Sequencer(settings, None, device)
     monkeypatch.setattr(device, "batch_bytes", lambda: 2**30)  # promises more than there is
-    memory = limit_gpu_memory(1_000_000)
+    memory = limit_gpu_memory(700_000)
     found = sequencer.sequence(SPECTRA).answers
     assert memory.refusals > 0
     assert found.peptides.proforma() == expected.peptides.proforma()

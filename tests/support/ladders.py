@@ -1,7 +1,5 @@
 """Spectra made from known peptides, and settings for sequencing them."""
 
-from functools import cache
-
 import numpy as np
 
 from dmss.chem.batch import PeptideBatch
@@ -10,14 +8,13 @@ from dmss.chem.masses import AMINO_ACIDS, ISOTOPE_STEP
 from dmss.chem.notation import parse_peptide
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
-from dmss.settings import load_config, read_settings
 from search.denovo.settings import SequencingSettings
 from search.matching.matcher import Pairs
+from support.quick_settings import quick_settings
 
 
-@cache
 def settings_with(*overrides):
-    return read_settings(SequencingSettings, load_config("denovo", overrides))
+    return quick_settings(SequencingSettings, "denovo", *overrides)
 
 
 def batch_of(*texts):

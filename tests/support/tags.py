@@ -1,13 +1,10 @@
 """Small tag searches, and slow references that follow the paper's definitions."""
 
-from functools import cache
-
 import numpy as np
 
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import AMINO_ACIDS, RESIDUE_MASS
 from dmss.io.proteins import Proteins
-from dmss.settings import load_config, read_settings
 from search.kernels.cpu import CpuDevice
 from search.kernels.tags.declarations import CODES, NEVER
 from search.tags.alphabet import CODE_BY_ASCII
@@ -16,6 +13,7 @@ from search.tags.rows import tag_rows
 from search.tags.s4 import segment_columns
 from search.tags.searcher import TagSearcher
 from search.tags.settings import TagSettings
+from support.quick_settings import quick_settings
 
 COLUMNS = segment_columns()
 CPU = CpuDevice(threads=1)
@@ -27,9 +25,8 @@ PAPER = (
 FINE = ("fragment_tolerance=0.007Da",)
 
 
-@cache
 def tag_settings(*overrides):
-    return read_settings(TagSettings, load_config("tags", overrides))
+    return quick_settings(TagSettings, "tags", *overrides)
 
 
 def batch(*tags):

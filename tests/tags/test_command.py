@@ -55,6 +55,14 @@ def test_every_tag_is_in_the_matches_or_is_skipped_with_its_reason(run_cli, word
     )
 
 
+def test_skipped_tags_tell_files_of_one_name_apart(run_cli, words, tmp_path):
+    other = tmp_path / "more/tags.txt"
+    other.parent.mkdir()
+    other.write_text("WWWCCC\n")
+    run_cli(*words[:2], other, *words[2:])
+    assert len({row["file"] for row in table(words[-1] / "skipped.tsv")}) == 2
+
+
 def test_a_run_without_any_match_writes_empty_tables(run_cli, words):
     words[1].write_text("WWWCCC\n")
     assert run_cli(*words, "polish=1").status == 0

@@ -102,6 +102,8 @@ def test_confidences_that_do_not_fit_are_dropped_aloud(read, caplog):
         ("", "holds no tags"),
         ("tag\n", "holds no tags"),
         ("a_1,b_2\n3,4\n", "needs a column named tag"),
+        ("tag,title\n,a\n", "line 2: cannot search the tag '': it is empty$"),
+        (MZTAB.format("a", "AK\tnull\ts1\t2") + MZTAB.format("b", "AK"), "line 7: a second table"),
         ("BEGIN IONS\nEND IONS\n", "run dmss denovo first"),
         (MZTAB.format("charge", "AK\tnull\ts1\t2") + "AMK\n", "line 5: 'AMK' does not begin"),
         (MZTAB.format("charge", "AMK\tnull"), "line 4: 3 cells under 5 columns"),

@@ -27,7 +27,7 @@ _CONFIDENCE_COLUMNS: dict[str, Callable[[float], float]] = {
 # A minus is a sign only where no digit comes before it: Novor joins its numbers with it.
 _NUMBER = re.compile(r"(?:(?<![\d.])-)?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _OTHER_MZTAB_LINES = "MTD", "PRH", "PRT", "PEH", "PEP", "SMH", "SML"
-_MZTAB_MODIFICATION = re.compile(r"(\d+)-[^;|]*?(?:(UNIMOD:\d+)|CHEMMOD:([+-][\d.]+))")
+_MZTAB_MODIFICATION = re.compile(r"(\d{1,9})-[^;|]*?(?:(UNIMOD:\d+)|CHEMMOD:([+-][\d.]+))")
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +91,8 @@ def _mztab(path: Path) -> Iterator[Entry]:
     for number, line in read_lines(path):
         cells = [cell.strip() for cell in line.rstrip().split("\t")]
         if cells[0] == "PSH":
+            if table.rows and cells != table.header:
+                raise line_error(path, number, "a second table with other columns; split the file")
             table.header[:] = cells
         elif cells[0] == "PSM":
             if len(cells) != len(table.header):

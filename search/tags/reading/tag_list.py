@@ -62,9 +62,12 @@ def read_tags(paths: Sequence[Path]) -> TagList:
 
     found = TagList(tags, _confidences(entries, peptides), entries, files, faults)
     usable = {path for query, path in enumerate(files) if query not in faults}
-    for path in set(paths) - usable:
-        first = found.fault_message(files.index(path))
-        raise InputError(f"no usable tag in {first}. A table needs a column named tag or peptide")
+    for path in paths:
+        if path not in usable:
+            first = files.index(path)
+            is_row = any(mark in entries[first].text for mark in "\t,;")
+            hint = ". A table needs a column named tag or peptide" * is_row
+            raise InputError(f"no usable tag in {found.fault_message(first)}{hint}")
     return found
 
 
