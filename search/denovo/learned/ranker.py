@@ -93,8 +93,9 @@ class Scorer:
 
     def quick_scores(self, pairs: Pairs) -> Array:
         """`quick(pairs).scores`, for long lists: nothing else leaves the device."""
-        scores = self.evidence.device.download(self.quick_on_device(self._ladders(pairs))[0])
-        return scores - stated_costs(pairs.peptides, self.evidence.settings)
+        scores: Array = self.evidence.device.download(self.quick_on_device(self._ladders(pairs))[0])
+        scores -= stated_costs(pairs.peptides, self.evidence.settings)
+        return scores
 
     def quick(self, pairs: Pairs) -> Scored:
         plain = describe(self.evidence, self._ladders(pairs), self._prior)

@@ -112,4 +112,5 @@ def _gap_costs(residues: Array, width: float, bin_width: float) -> Array:
         row = costs[min(count - 1, 1)]
         np.maximum(row, np.where(nearest < 1.5 * width, score, kernels.NO_LINK), out=row)
     costs[:, -1] = kernels.NO_LINK
-    return np.rint(kernels.COST_STEPS * costs.T).astype(np.int16, order="C").view(np.int32).ravel()
+    halves: Array = np.rint(kernels.COST_STEPS * costs.T).astype(np.int16, order="C")
+    return halves.view(np.int32).ravel()

@@ -44,9 +44,8 @@ struct Beam {
     i32 max_mods;
     i32 *options, *best;  // scratch: (1 + tokens, walks) priorities, and a column
 
-    // What a token adds at best, from a bin.
-    DEVICE i32 inner_option(i32 bin, i32 step, i32 cost) const {
-        const i32 bound = bounds[bin + step];
+    // What a token adds at best, if it leads to this bound.
+    DEVICE static i32 inner_option(i32 bound, i32 cost) {
         return bound == DEAD ? NO_WALK : bound + cost;
     }
 
@@ -80,12 +79,18 @@ struct Beam {
         for (i32 t = used; t < tokens.n_terminal_end; ++t) {
             if (furthest + tokens.steps[t] >= end.low) used = tokens.n_terminal_end;
         }
+        // Look-ups come first, a walk at a time: plain loads are faster than a CPU's gathers.
+        FOR_LANES(w, count) {
+            const i16* from = bounds + bin[w];
+            volatile i32* option = options + count + w;
+            for (i32 t = 0; t < tokens.inner_end; ++t) option[t * count] = from[tokens.steps[t]];
+        }
         FOR_LANES(w, count) best[w] = NO_WALK;
         for (i32 t = 0; t < used; ++t) {
             i32* option = options + (1 + t) * count;
             const i32 step = tokens.steps[t], cost = tokens.costs[t];
             if (t < tokens.inner_end) {
-                FOR_LANES(w, count) option[w] = inner_option(bin[w], step, cost);
+                FOR_LANES(w, count) option[w] = inner_option(option[w], cost);
             } else {
                 FOR_LANES(w, count) option[w] = end.holds(bin[w] + step) ? cost : NO_WALK;
             }
@@ -101,14 +106,17 @@ struct Beam {
             }
             const i32 gain = clamp(bounds[bin[w]] - best[w] - background.at(bin[w]), 0, MAX_GAIN);
             best[w] = walks.priority[w] - best[w] + (gain > 0 ? visit_site(walks, w, gain) : 0);
+            if (site[w] < 0) continue;
+            const i32* effects = site_effects + 2 * LETTERS * site[w];
+            i32* option = options + count + w;
+            for (i32 t = 0; t < used; ++t) option[t * count] += effects[token_letters[t]];
         }
         for (i32 t = 0; t < used; ++t) {
             i32* option = options + (1 + t) * count;
             const i32 room = last && t < tokens.inner_end ? -1 : max_mods - token_mods[t];
-            const i32* effects = site_effects + token_letters[t];
             FOR_LANES(w, count) {
-                const i32 effect = site[w] < 0 ? 0 : effects[2 * LETTERS * site[w]];
-                option[w] = mods[w] <= room ? best[w] + option[w] + effect : NO_WALK;
+                const i32 total = best[w] + option[w];
+                option[w] = mods[w] <= room ? total : NO_WALK;
             }
         }
         return 1 + used;
@@ -124,7 +132,7 @@ struct Beam {
         FOR_LANES(row, 1 + tokens.count) {
             const i32 t = row - 1;
             const bool opens = t >= tokens.n_terminal_end && token_mods[t] <= max_mods;
-            options[row] = opens ? inner_option(0, tokens.steps[t], tokens.costs[t]) : NO_WALK;
+            options[row] = opens ? inner_option(bounds[tokens.steps[t]], tokens.costs[t]) : NO_WALK;
         }
         return 1 + tokens.count;
     }
