@@ -47,7 +47,6 @@ def composition_mass(composition: Composition) -> float:
 
 PROTON = 1.007276466812
 WATER = composition_mass(parse_formula("H2O"))
-CARBON_MONOXIDE = composition_mass(parse_formula("CO"))
 ISOTOPE_STEP = ELEMENT_MASS["13C"] - ELEMENT_MASS["C"]
 
 AMINO_ACIDS = "ACDEFGHIKLMNPQRSTVWY"

@@ -21,6 +21,8 @@ A modification is `what@where`. *What* is a Unimod name or accession, `Formula:C
 shift. *Where* is residue letters, `N-term`, `C-term` or `Protein-N-term`, and `N-term:Q` asks for
 a terminal residue. A variable modification takes the place of a fixed one on the same site.
 
+Each command needs an output folder of its own, where `config.yaml` records its settings.
+
 The exit status is 0 when done, 2 for bad input or settings, and 1 for anything else."""
 
 

@@ -6,14 +6,33 @@ import numpy as np
 
 from dmss.arrays import Array, row_sums
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.masses import PROTON
 from dmss.chem.modifications import C_TERM, N_TERM, USUAL_SITES
 from dmss.chem.rules import ModRule, ModRules
+from dmss.io.limits import MAX_CHARGE
 
 logger = logging.getLogger(__name__)
 
 _SAME_MASS = 4.5  # Da: beyond the usual isotope errors, and below any fixed modification
 _SAME_SHIFT = 0.05  # Da
 _USUAL_MISFITS = 0.05  # as a share of the hits
+
+
+def possible_masses(peptides: PeptideBatch, rules: ModRules) -> Array:
+    """(2, N): as written, and with the fixed modifications."""
+    return np.stack([peptides.masses(), rules.fix(peptides).masses()])
+
+
+def nearest_precursors(masses: Array, charges: Array, observed_mz: Array) -> tuple[Array, Array]:
+    """The charge and m/z with which one of `possible_masses` comes nearest to the observed m/z.
+
+    A stated charge is kept; 0 stands for any.
+    """
+    fitting = np.round(masses / np.maximum(observed_mz - PROTON, 1.0)).clip(1, MAX_CHARGE)
+    charges = np.where(charges > 0, charges, fitting).astype(np.int64)
+    mz = masses / charges + PROTON
+    best = np.abs(mz - observed_mz).argmin(axis=0), np.arange(len(observed_mz))
+    return charges[best], mz[best]
 
 
 def with_implied_mods(peptides: PeptideBatch, observed: Array, rules: ModRules) -> PeptideBatch:

@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from dmss.arrays import Array
-from dmss.chem.masses import PROTON
+from dmss.chem.rules import ModRules
 from dmss.errors import InputError
-from dmss.io.limits import MAX_CHARGE
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.text import excerpt
+from search.hits.fixed_mods import nearest_precursors, possible_masses
 from search.hits.hit import run_name
 from search.hits.reader import Hits
 
@@ -62,12 +62,12 @@ _WAYS = (
 )
 
 
-def join(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path]) -> Array:
+def join(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path], rules: ModRules) -> Array:
     """The row in `spectra` of each hit, or -1.
 
     A run goes to the file of its name. Without one, it goes to the file that fits it.
     """
-    joiner, rows = _Joiner(hits, spectra), np.full(len(hits), -1)
+    joiner, rows = _Joiner(hits, spectra, rules), np.full(len(hits), -1)
     names = [run_name(file).casefold() for file in files]
     runs, run_of_hit = np.unique(hits.run, return_inverse=True)
     for number, run in enumerate(runs):
@@ -84,9 +84,9 @@ def join(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path]) -> Array:
 
 
 class _Joiner:
-    def __init__(self, hits: Hits, spectra: SpectrumBatch) -> None:
+    def __init__(self, hits: Hits, spectra: SpectrumBatch, rules: ModRules) -> None:
         self._hits, self._spectra = hits, spectra
-        self._masses = hits.peptides.masses()
+        self._masses = possible_masses(hits.peptides, rules)
         self._indexes: dict[tuple[int, _Way], dict[Hashable, list[int]]] = {}
 
     def best_join(self, members: Array, files: Iterable[int]) -> Array:
@@ -121,9 +121,9 @@ class _Joiner:
 
     def _distances(self, hits: Array, rows: Array) -> Array:
         observed = self._spectra.precursor_mz[rows]
-        charges = known_charges(self._hits.charge[hits], self._masses[hits], observed)
+        _, nearest = nearest_precursors(self._masses[:, hits], self._hits.charge[hits], observed)
         stated = self._hits.precursor_mz[hits]
-        expected = np.where(np.isnan(stated), self._masses[hits] / charges + PROTON, stated)
+        expected = np.where(np.isnan(stated), nearest, stated)
         distances: Array = np.abs(expected - observed)
         return distances
 
@@ -136,12 +136,6 @@ class _Joiner:
         return self._indexes[file, way]
 
 
-def known_charges(charges: Array, masses: Array, precursor_mz: Array) -> Array:
-    """Where a hit states no charge, the one that brings its peptide nearest to the precursor."""
-    nearest = np.round(masses / np.maximum(precursor_mz - PROTON, 1.0)).clip(1, MAX_CHARGE)
-    return np.where(charges > 0, charges, nearest).astype(np.int64)
-
-
 def _mismatch(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path]) -> str:
     message = (
         "no hit could be matched to a spectrum with the same precursor. The first hit is for "
@@ -150,4 +144,7 @@ def _mismatch(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path]) -> str:
     if not len(spectra):
         return f"{message}, and no spectrum is usable"
     name = spectra.native_ids[0] or spectra.titles[0] or f"index={spectra.index[0]}"
-    return f"{message}; the first spectrum is {excerpt(name)} of {files[spectra.file[0]].name}"
+    return (
+        f"{message}; the first spectrum is {excerpt(name)} of {files[spectra.file[0]].name}. "
+        "If these are the right files, check fixed_mods"
+    )

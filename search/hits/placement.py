@@ -14,8 +14,8 @@ from dmss.io.proteins import Proteins
 from dmss.io.spectra import SpectrumBatch
 from dmss.prediction.predictor import Predictor
 from search.database import locate
-from search.hits.fixed_mods import with_implied_mods
-from search.hits.join import join, known_charges
+from search.hits.fixed_mods import nearest_precursors, possible_masses, with_implied_mods
+from search.hits.join import join
 from search.hits.reader import Hits, UnusedHit
 from search.results.psms import ProteinLists
 
@@ -30,14 +30,13 @@ class Placed:
 def place_hits(
     hits: Hits, spectra: SpectrumBatch, files: Sequence[Path], rules: ModRules
 ) -> Placed:
-    rows = join(hits, spectra, files)
-    faults = np.where(rows < 0, "its spectrum is not among the usable ones given", "").astype(
-        object
-    )
+    rows = join(hits, spectra, files, rules)
     measured = np.where(rows < 0, np.nan, spectra.precursor_mz[rows])
-    charges = known_charges(hits.charge, hits.peptides.masses(), spectra.precursor_mz[rows])
+    masses = possible_masses(hits.peptides, rules)
+    charges, _ = nearest_precursors(masses, hits.charge, spectra.precursor_mz[rows])
     hits = _completed(replace(hits, charge=charges), measured, rules)
-    faults = np.where(faults == "", Predictor.unsupported(hits.peptides, hits.charge), faults)
+    faults = Predictor.unsupported(hits.peptides, hits.charge).astype(object)
+    faults[rows < 0] = "its spectrum is not among the usable ones given"
 
     bad = hits.take(faults != "")
     columns = bad.source.tolist(), bad.line.tolist(), [ids[0] for ids in bad.ids]

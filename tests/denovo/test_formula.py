@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dmss.chem.fragments import fragment_mz
-from dmss.chem.masses import CARBON_MONOXIDE, PROTON, RESIDUE_MASS, WATER
+from dmss.chem.masses import PROTON, RESIDUE_MASS, WATER
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
 from search.denovo import formula
@@ -16,6 +16,8 @@ from support.ladders import batch_of, ladder_spectra, settings_with
 
 SETTINGS = ("scoring=peaks", "scoring.candidates=20")
 LOG_H = math.log(1001)  # of a base peak
+
+CARBON_MONOXIDE = 27.994915
 
 
 def peaks_of(device, mz):

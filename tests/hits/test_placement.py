@@ -53,20 +53,24 @@ def spectra(mz=MZ, file=0, **columns):
     ],
 )
 def test_ids_in_any_spelling(hits_for, ids, columns):
-    assert join(hits_for(ids), spectra(**columns), [Path("renamed.mgf")]).tolist() == [0, 1, 2]
+    assert join(hits_for(ids), spectra(**columns), [Path("renamed.mgf")], RULES).tolist() == [
+        0,
+        1,
+        2,
+    ]
 
 
 def test_runs_go_to_their_own_files_and_a_missing_run_to_none(hits_for):
     both = SpectrumBatch.concatenate([spectra(MZ[:2], file, number=[1, 2]) for file in (0, 1)])
     hits = hits_for(["1", "2", "1"], runs=["B.raw", "a.raw", "c.raw"])
-    assert join(hits, both, [Path("a.mzML.gz"), Path("b.mgf")]).tolist() == [2, 1, -1]
+    assert join(hits, both, [Path("a.mzML.gz"), Path("b.mgf")], RULES).tolist() == [2, 1, -1]
 
 
 def test_a_repeated_scan_is_told_by_charge_and_precursor(hits_for):
     listed = spectra(
         [MZ[0], MZ[0], 900, MZ[1]], number=[1, 1, 2, 2], charges=[(3,), (2,), (2,), ()]
     )
-    assert join(hits_for("123"), listed, [Path("a.mgf")]).tolist() == [1, 3, -1]
+    assert join(hits_for("123"), listed, [Path("a.mgf")], RULES).tolist() == [1, 3, -1]
 
 
 def test_the_wrong_spectra_are_refused_with_an_example_from_each_side(hits_for):
@@ -74,7 +78,7 @@ def test_the_wrong_spectra_are_refused_with_an_example_from_each_side(hits_for):
     with pytest.raises(
         InputError, match=r"'1' of the run 'a'; the first spectrum is 'x' of a\.mgf"
     ):
-        join(hits_for("123"), others, [Path("a.mgf")])
+        join(hits_for("123"), others, [Path("a.mgf")], RULES)
 
 
 @pytest.mark.parametrize(("shift", "expected"), [(0, "ACDEFK"), (57.02, "AC[UNIMOD:4]DEFK")])
@@ -83,6 +87,15 @@ def test_fixed_modifications_and_charges_follow_the_precursors(hits_for, shift, 
     placed = place_hits(hits_for("123", charge=0), measured, [Path("a.mgf")], RULES)
     assert (placed.hits.peptides.proforma()[0], placed.hits.charge.tolist()) == (expected, [2] * 3)
     assert len(rules_in_use(placed.hits.peptides, RULES).fixed_mods) == (shift > 0)
+
+
+@pytest.mark.parametrize("charge", [0, 2])
+def test_a_label_that_every_hit_leaves_out_does_not_hide_their_spectra(hits_for, charge):
+    rules = ModRules((ModRule.parse("TMT6plex@N-term"), ModRule.parse("TMT6plex@K")), (), 0)
+    labelled = spectra(np.add(MZ, 229.1629), number=[1, 2, 3])  # two labels at charge 2
+    placed = place_hits(hits_for("123", charge=charge), labelled, [Path("a.mgf")], rules)
+    assert (placed.rows.tolist(), placed.hits.charge.tolist()) == ([0, 1, 2], [2] * 3)
+    assert placed.hits.peptides.proforma()[0] == "[UNIMOD:737]-ACDEFK[UNIMOD:737]"
 
 
 def test_a_fixed_modification_that_was_not_named_is_suggested(hits_for, caplog):

@@ -1,0 +1,68 @@
+"""What users' scripts rely on. Names may be added to public_names.yaml, but never leave it."""
+
+import tomllib
+from dataclasses import fields
+from inspect import signature
+from pathlib import Path
+
+import pytest
+import yaml
+
+import dmss
+import search
+from dmss.catalogue import documented_settings
+from dmss.cli.arguments import FLAGS
+from dmss.cli.table import COMMANDS
+
+PROMISED = yaml.safe_load((Path(__file__).parent / "public_names.yaml").read_text())
+
+
+def test_the_python_api():
+    assert (dmss.__all__, search.__all__) == (
+        ["InputError", "PredictedSpectrum", "predict"],
+        ["run"],
+    )
+    arguments = "peptides charge nce instrument fixed_mods model_dir device"
+    assert list(signature(dmss.predict).parameters) == arguments.split()
+    attributes = "peptide charge precursor_mz irt ions mz intensity"
+    assert [field.name for field in fields(dmss.PredictedSpectrum)] == attributes.split()
+    assert issubclass(dmss.InputError, ValueError)
+
+
+def test_the_package_states_the_version_of_its_distribution():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    assert dmss.__version__ == project["version"]
+
+
+def test_commands_and_flags():
+    assert (list(COMMANDS), FLAGS) == (list(PROMISED["settings"]), PROMISED["flags"])
+
+
+@pytest.mark.parametrize("command", PROMISED["settings"])
+def test_settings(command):
+    keys = {setting.key for setting in documented_settings(COMMANDS[command].config_name)}
+    promised = f"{PROMISED['common_settings']} {PROMISED['settings'][command]}".split()
+    assert set(promised) - keys == set()
+
+
+@pytest.mark.parametrize("command", PROMISED["results"])
+def test_result_files_and_their_columns(command, demo, tmp_path):
+    """A new column goes last, since scripts also cut by position."""
+    folder = demo.results if command == "search" else run_briefly(command, demo, tmp_path)
+    for name, columns in PROMISED["results"][command].items():
+        assert (folder / name).is_file()
+        if columns:
+            header = (folder / name).read_text(encoding="utf-8").partition("\n")[0].split("\t")
+            assert header[: len(columns.split())] == columns.split(), name
+
+
+def run_briefly(command, demo, folder):
+    few, inputs = folder / "few.mgf", demo.folder / "inputs"
+    few.write_text("END IONS\n".join([*demo.spectra.read_text().split("END IONS\n")[:5], ""]))
+    source, settings = {
+        "denovo": (few, {"scoring": "peaks"}),
+        "tags": (inputs / "tags.txt", {"fasta": demo.fasta, "mode": "exact"}),
+        "rescore": (inputs / "hits.pin", {"spectra": few}),
+    }[command]
+    search.run(command, source, output=folder / "out", **settings)
+    return folder / "out"
