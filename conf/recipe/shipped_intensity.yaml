@@ -19,7 +19,7 @@ inputs:
 # sets share more of their rows, so that the default lies between the laboratories.
 sources:
   proteometools: {weight: 2.5}
-  bacteria: {instrument: bacteria, weight: 1.6, shared: 0.5}
+  bacteria: {instrument: bacteria, weight: 1.6, shared: 0.6}
   mouse: {instrument: mouse, weight: 1.6, shared: 0.7}
   synthetic: {instrument: synthetic, weight: 1.6, shared: 0.4}
   hamster: {instrument: hamster, weight: 1.2, shared: 0.2}
