@@ -6,6 +6,8 @@ import pytest
 from dmss.io.spectra import SpectrumBatch, read_spectra
 from dmss.prediction.predictor import Predictor
 from search.denovo.agreement import same_peptides
+from search.denovo.learned.isoleucine import isoleucine_terms
+from search.denovo.learned.weights import load_weights
 from search.denovo.sequencer import Sequencer
 from search.kernels import cpu
 from search.kernels.cpu import CpuDevice
@@ -123,6 +125,19 @@ def test_confidences_behave_as_probabilities(predictor):
     letters = answers.peptides.letters
     assert np.array_equal(np.isin(letters, list(b"IL")), ~np.isnan(answers.isoleucine))
     assert np.array_equal(letters == ord("I"), answers.isoleucine > 0.5)
+
+
+def test_each_leucine_of_the_best_answer_is_tried_as_isoleucine(predictor):
+    spectra, weights = ladder_spectra(["TVLSFPELR", "EFVDYK", "TDLYEFK"]), load_weights()
+    sequencer = Sequencer(settings_with(), predictor, CpuDevice(1))
+    answers = sequencer.sequence(spectra).answers
+    best = answers.take(answers.ranks == 1)
+    found, texts = best.isoleucine, [text.replace("I", "L") for text in best.peptides.sequences()]
+    evidence, pairs = sequencer.scorer(spectra).evidence, pairs_of(*texts, rows=[0, 1, 2])
+    odds = isoleucine_terms(evidence, predictor, pairs, weights.prior) @ weights.isoleucine
+    assert len(odds) >= 2
+    assert found[~np.isnan(found)] == pytest.approx(1 / (1 + np.exp(-odds)), abs=1e-3)
+    assert np.isnan(sequencer.sequence(spectra.take([1])).answers.isoleucine[:6]).all()
 
 
 def test_the_scorer_gives_any_peptide_the_score_of_sequencing(predictor):
