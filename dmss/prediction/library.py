@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmss.arrays import Array, offsets_from, positions, row_numbers
-from dmss.chem.batch import PeptideBatch
 from dmss.chem.fragments import ION_TYPES, fragment_mz, possible_ions
 from dmss.io.libraries.library import Library, PrecursorList
 from dmss.prediction.predictor import Predictor
@@ -43,7 +42,7 @@ def predict_library(
     counts = np.bincount(rows[owners], minlength=len(precursors))
     faults[(counts == 0) & (faults == "")] = "no fragment lies in fragment_mz_range"
     irt = np.full(len(precursors), np.nan, np.float32)
-    irt[rows] = _irt_once_per_peptide(predictor, peptides)
+    irt[rows] = predictor.irt(peptides)
     own_cells = (cells - ION_TYPES * peptides.offsets[owners]).astype(np.uint16)
     return Library(
         replace(precursors, faults=faults), irt, offsets_from(counts), own_cells, intensities
@@ -70,9 +69,3 @@ def _choose_fragments(
 def _order_within(owners: Array, fractions: Array) -> Array:
     """By owner, then by a value from 0 to 1. One nearly sorted key is much faster than two."""
     return np.argsort(2.0 * owners + fractions, kind="stable")
-
-
-def _irt_once_per_peptide(predictor: Predictor, peptides: PeptideBatch) -> Array:
-    _, first, same_as = np.unique(peptides.identities(), return_index=True, return_inverse=True)
-    irt: Array = predictor.irt(peptides.take(first))[same_as]
-    return irt

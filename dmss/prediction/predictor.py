@@ -109,9 +109,14 @@ class Predictor:
                     ions[at] = network.intensities(encoder.encode(step).to(self.device))
         return ions
 
-    @torch.no_grad()
     def irt(self, peptides: PeptideBatch) -> Array:
         """(N,) float32, on the scale that the model was trained on. NaN where unsupported."""
+        _, first, copy_of = np.unique(peptides.identities(), return_index=True, return_inverse=True)
+        times: Array = self._irt_of_each(peptides.take(first))[copy_of]
+        return times
+
+    @torch.no_grad()
+    def _irt_of_each(self, peptides: PeptideBatch) -> Array:
         model, zeros = self.irt_model, np.zeros(len(peptides), np.int64)
         unknown = np.full(len(peptides), np.nan)
         rows = np.flatnonzero(unsupported(peptides, None) == "")

@@ -130,16 +130,9 @@ class Rescorer:
     def _irt(self, candidates: Candidates, observed_times: Array, confident: Array) -> Array:
         if not (self.settings.retention_time and np.isfinite(observed_times[confident]).any()):
             return np.full(len(candidates), np.nan)
-
-        def predict(part: Candidates) -> Array:
-            peptides = part.peptides
-            _, first, copy_of = np.unique(
-                peptides.identities(), return_index=True, return_inverse=True
-            )
-            irt: Array = self.predictor.irt(peptides.take(first))[copy_of]
-            return irt
-
-        return self._in_batches("Predicting retention times", candidates, predict)
+        return self._in_batches(
+            "Predicting retention times", candidates, lambda part: self.predictor.irt(part.peptides)
+        )
 
     def _in_batches(
         self, task: str, candidates: Candidates, work: Callable[[Candidates], Array]

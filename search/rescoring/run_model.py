@@ -20,7 +20,7 @@ class Conditions:
 
     def __str__(self) -> str:
         energy = "an unknown energy" if self.nce is None else f"NCE {self.nce:.0f}"
-        return f"{self.instrument} at {energy}"
+        return f"the model's instrument '{self.instrument}' at {energy}"
 
 
 @dataclass(frozen=True)
