@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +34,6 @@ def _cell(value: object) -> str:
 @dataclass(frozen=True)
 class Usage:
     cpu_seconds: float
-    wall_seconds: float
     peak_gb: float
     output: str  # standard output and error
 
@@ -51,7 +49,6 @@ sys.exit(status != 0)
 
 def timed(command: Sequence[Word], environment: Mapping[str, str] | None = None) -> Usage:
     """Run a command to its end and say what it cost."""
-    start = time.perf_counter()
     process = subprocess.run(
         [sys.executable, "-S", "-c", _METER, *command],
         stdout=subprocess.PIPE,
@@ -64,7 +61,7 @@ def timed(command: Sequence[Word], environment: Mapping[str, str] | None = None)
         raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{process.stdout[-2000:]}")
     output, _, meter = process.stdout.rstrip().rpartition("\n")
     seconds, kilobytes = map(float, meter.split())
-    return Usage(seconds, time.perf_counter() - start, kilobytes / 1e6, output)
+    return Usage(seconds, kilobytes / 1e6, output)
 
 
 def run_dmss(*words: Word) -> Usage:

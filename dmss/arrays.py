@@ -73,3 +73,11 @@ def ranks_in_groups(groups: Array, scores: Array) -> Array:
     ranks = np.empty(len(groups), np.int64)
     ranks[order] = np.arange(len(groups)) - np.searchsorted(ordered, ordered)
     return ranks
+
+
+def best_in_groups(groups: Array, scores: Array) -> Array:
+    """For each item, the highest score of its group: [0, 1, 0], [2, 5, 3] -> [3, 5, 3]"""
+    best = np.full(groups.max(initial=-1) + 1, -np.inf)
+    np.maximum.at(best, groups, scores)
+    found: Array = best[groups]
+    return found

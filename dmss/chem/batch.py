@@ -141,12 +141,10 @@ class PeptideBatch:
             for head, start, end, tail in zip(heads, bounds, bounds[1:], tails, strict=False)
         ]
 
-    def identities(self, *, merge_isobaric: bool = False, ignore_mods: bool = False) -> Array:
+    def identities(self, *, merge_isobaric: bool = False) -> Array:
         """(N,) numbers that are equal exactly where the peptides are; optionally with I = L."""
         letters = ISOBARIC_CODE[self.letters] if merge_isobaric else self.letters
         canonical = np.array([self.table.index(mod) for mod in self.table], np.uint16)
-        if ignore_mods:
-            canonical[:] = 0
         identities = np.empty(len(self), np.int64)
         count, lengths = 0, self.lengths
         for length in np.unique(lengths):

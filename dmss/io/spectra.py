@@ -103,6 +103,12 @@ def charge_mask(charges: Iterable[int]) -> int:
     return sum(1 << charge for charge in set(charges))
 
 
+def spectrum_keys(file: Array | int, index: Array) -> Array:
+    """One number for a spectrum, which ascends through the files."""
+    keys: Array = np.asarray(file, np.int64) << 40 | index
+    return keys
+
+
 def read_spectra(
     paths: Iterable[Path], batch_size: int = 1024
 ) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:

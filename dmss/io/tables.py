@@ -1,8 +1,9 @@
 """Reading tables as people save them: any usual separator, any letter case, a title on top."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,11 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def where(self, kept: Iterable[bool]) -> "Table":
+        """The rows for which `kept` is true, with their line numbers."""
+        mask = list(kept)
+        return replace(self, rows=[*compress(self.rows, mask)], lines=[*compress(self.lines, mask)])
 
     def has(self, *names: str) -> bool:
         return self.find(*names) is not None

@@ -10,12 +10,13 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.errors import InputError
+from dmss.io.labels import peptide_column
 from dmss.io.prosit import is_hdf5, read_retention_times
 from dmss.io.tables import Table, read_table
 from dmss.io.text import format_suffix
 from dmss.model.architecture import Task
 from dmss.training.examples import Examples, MemorySource, PrositSource, Source
-from dmss.training.labelled_spectra import Labelling, from_labels, from_psms, parse_labels
+from dmss.training.labelled_spectra import Labelling, from_labels, from_psms
 
 logger = logging.getLogger(__name__)
 
@@ -49,9 +50,7 @@ def _from_time_table(table: Table, labelling: Labelling) -> Examples:
     times = table.numbers(*TIME_COLUMNS)
     for row in np.flatnonzero(~(np.abs(times) < 1e9)):
         raise table.error(int(row), "the retention time is missing, NaN or infinite")
-    places = [f"line {line}" for line in table.lines]
-    peptides = parse_labels(table.texts(*PEPTIDE_COLUMNS), table.path, places)
-    return Examples.of_times(labelling.fix(peptides), times)
+    return Examples.of_times(labelling.rules.fix(peptide_column(table, *PEPTIDE_COLUMNS)), times)
 
 
 def on_one_scale(sources: Sequence[Source]) -> list[Source]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dmss.arrays import Array, row_sums
+from dmss.arrays import Array, best_in_groups, row_sums
 from search.candidates.proposals import Proposals
 from search.denovo.agreement import agreeing_residues
 from search.denovo.alphabet import variable_mods
-from search.denovo.answers import Answers, best_by_row
+from search.denovo.answers import Answers
 from search.denovo.learned.ranker import Scorer
 from search.denovo.settings import SequencingSettings
 from search.matching.matcher import map_pairs
@@ -56,7 +56,7 @@ def network_features(
     # all sequences have together, which turns them into probabilities.
     everything = np.full(len(is_open), -np.inf)
     everything[rivals.rows] = rival_scores - np.log(rivals.confidences + 1e-3)
-    total = np.maximum(best_by_row(proposals.rows, scores), everything[proposals.rows])
+    total = np.maximum(best_in_groups(proposals.rows, scores), everything[proposals.rows])
     log_probability = np.minimum(scores - total, _most_probable(matched, width))
 
     answered = np.isin(proposals.rows, answers.rows)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups
+from dmss.arrays import Array, best_in_groups, ranks_in_groups
 from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch, charge_mask
@@ -17,7 +17,7 @@ from search.candidates.proposals import Proposals
 from search.candidates.selection import FINALISTS, explained_spectra, finalists
 from search.candidates.settings import SearchSettings
 from search.candidates.windows import ChargeStates, WindowSearcher
-from search.denovo.answers import Answers, best_by_row
+from search.denovo.answers import Answers
 from search.denovo.learned.weights import Weights
 from search.denovo.sequencer import Sequencer
 from search.denovo.settings import MAX_CHARGE
@@ -96,7 +96,7 @@ class CandidateFinder:
         rows, charges = spectra.charge_states(settings.sequencing.default_charges)
         states = ChargeStates(rows, charges, spectra.precursor_mz[rows]).take(charges <= MAX_CHARGE)
         best, crowd = self._windows.search(matcher, states, WINDOWS)
-        close = best.scores > best_by_row(best.rows, best.scores) - WINDOW_GAP
+        close = best.scores > best_in_groups(best.rows, best.scores) - WINDOW_GAP
         close |= ranks_in_groups(best.rows, best.scores) < FINALISTS
         places = (column[close] for column in (best.rows, best.charges, best.starts, best.lengths))
         forms = Proposals.of_windows(self._proteins.text, settings.mod_rules, *places)

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups
+from dmss.arrays import Array, best_in_groups, ranks_in_groups
 from dmss.chem.precursors import PrecursorRules
 from search.candidates.proposals import Proposals
-from search.denovo.answers import best_by_row
 from search.denovo.learned.ranker import Scorer
 from search.kernels.matching.declarations import MATCH_FEATURES
 from search.matching.matcher import Matcher, map_pairs
@@ -37,7 +36,7 @@ def finalists(proposals: Proposals, scorer: Scorer, homology: Homology) -> Propo
         quick = map_pairs(scorer.evidence.device, proposals.pairs, scorer.quick_scores)
     scores = quick + odds[kept]
     ranks = ranks_in_groups(groups, scores)
-    is_close = scores > best_by_row(groups, scores) - FINALIST_GAP
+    is_close = scores > best_in_groups(groups, scores) - FINALIST_GAP
     kept = np.flatnonzero((ranks < 2) | (is_close & (ranks < FINALISTS)))
     kept = kept[np.lexsort((ranks[kept], groups[kept]))]
     return replace(proposals, quick_scores=quick).take(kept)

@@ -12,13 +12,13 @@ from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.rules import ModRule, ModRules
 from dmss.errors import InputError
-from dmss.io.spectra import read_spectra
+from dmss.io.labels import own_labels
+from dmss.io.spectra import read_spectra, spectrum_keys
 from dmss.io.spectrum_files import spectrum_files
 from dmss.io.tsv import write_tsv
 from dmss.job import Job
-from search.denovo.answer_table import WrittenAnswers, read_answers, spectrum_keys
+from search.denovo.answer_table import WrittenAnswers, read_answers
 from search.denovo.evaluation import Evaluation, evaluate, precision_coverage_figure
-from search.denovo.labels import labelled_pairs
 
 logger = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def _read_truths(files: Sequence[Path], rules: ModRules) -> tuple[Array, Peptide
     keys, peptides = [], []
     for file, path in enumerate(files):
         for spectra, _ in read_spectra([path]):
-            labelled = labelled_pairs(spectra, path, rules)
+            labelled = own_labels(spectra, path, rules)
             keys.append(spectrum_keys(file, spectra.index[labelled.rows]))
             peptides.append(labelled.peptides)
     if not sum(map(len, keys)):

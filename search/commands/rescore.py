@@ -29,7 +29,7 @@ from search.rescoring.candidates import without_peaks
 from search.rescoring.learner import confident_targets
 from search.rescoring.psms import to_psms
 from search.rescoring.rescorer import Rescored, Rescorer, RescoringSettings
-from search.rescoring.spectra import SpectrumSource, mirror_evidence
+from search.rescoring.spectra import SpectrumSource, mirror_source
 from search.results.psms import Provenance, Psms
 from search.results.rollups import FDR
 from search.results.writer import RESULT_FILES, write_results
@@ -79,8 +79,8 @@ def run(config: DictConfig) -> None:
             config=job.config_text,
             notes=[_engine_note(placed), *rescored.notes],
         )
-        evidence = mirror_evidence(source, psms, rescored.model)
-        summary = write_results(folder, psms, provenance, database, evidence)
+        mirrors = mirror_source(source, psms, rescored.model)
+        summary = write_results(folder, psms, provenance, database, mirrors)
         without_hits = np.setdiff1d(np.arange(len(spectra)), placed.rows)
         skipped += [spectra.skip(row, "no usable hit") for row in without_hits.tolist()]
         write_skipped(folder / "skipped.tsv", skipped, file_names(files))

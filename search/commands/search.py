@@ -26,7 +26,7 @@ from search.database import load_database
 from search.denovo.learned.weights import load_weights
 from search.kernels.choice import choose_device, network_device
 from search.pipeline import identify
-from search.rescoring.spectra import SpectrumSource, mirror_evidence
+from search.rescoring.spectra import SpectrumSource, mirror_source
 from search.results.psms import Provenance
 from search.results.summary import Summary
 from search.results.writer import RESULT_FILES, write_results
@@ -115,5 +115,5 @@ class _Search:
             notes=rescored.notes,
         )
         write_skipped(folder / "skipped.tsv", findings.skipped, file_names(self.files))
-        evidence = mirror_evidence(self.spectra, psms, rescored.model)
-        return write_results(folder, psms, provenance, self.proteins, evidence)
+        mirrors = mirror_source(self.spectra, psms, rescored.model)
+        return write_results(folder, psms, provenance, self.proteins, mirrors)

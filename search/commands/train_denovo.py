@@ -11,13 +11,13 @@ from omegaconf import DictConfig
 from dmss.arrays import Array
 from dmss.errors import InputError
 from dmss.io.fasta import read_fasta
+from dmss.io.labels import own_labels
 from dmss.io.spectra import read_all_spectra
 from dmss.io.spectrum_files import file_names, spectrum_files
 from dmss.io.tsv import TsvWriter
 from dmss.job import Job
 from dmss.prediction.predictor import Predictor
 from dmss.settings import require
-from search.denovo.labels import labelled_pairs
 from search.denovo.learned.prior import ResiduePrior
 from search.denovo.learned.weights import FILE_NAME, load_weights, save_weights
 from search.denovo.settings import SequencingSettings
@@ -70,8 +70,8 @@ def run(config: DictConfig) -> None:
 def _read(path: Path, file: int, job: TrainDenovoJob) -> Examples:
     spectra, unread = read_all_spectra([path])
     spectra.file[:] = file
-    labelled = labelled_pairs(spectra, path, job.settings.mod_rules)
-    examples = examples_of(spectra, labelled, job.settings, job.validation_share)
+    labels = own_labels(spectra, path, job.settings.mod_rules)
+    examples = examples_of(spectra, labels, job.settings, job.validation_share)
     logger.info(
         "%s: %d of %d spectra have a label that fits their precursor and the limits",
         *(path, len(examples), len(spectra) + len(unread)),

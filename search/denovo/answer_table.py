@@ -9,9 +9,9 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.columns import Columns
-from dmss.errors import InputError
+from dmss.io.labels import file_column, peptide_column
+from dmss.io.spectra import spectrum_keys
 from dmss.io.tables import Table, read_table
-from dmss.training.labelled_spectra import file_named, parse_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +25,10 @@ class WrittenAnswers(Columns):
     residue_confidences: Array
 
 
-def spectrum_keys(file: Array | int, index: Array) -> Array:
-    """One number for a spectrum, which ascends through the files."""
-    keys: Array = np.asarray(file, np.int64) << 40 | index
-    return keys
-
-
 def read_answers(path: Path, files: Sequence[Path]) -> WrittenAnswers:
     """`files` are the spectrum files that the table names."""
     table = read_table(path, ["peptide"])
-    numbers, index = _file_numbers(table, files), table.integers("index")
+    numbers, index = file_column(table, files), table.integers("index")
     spectra = spectrum_keys(numbers, index)
     ranks, confidences = table.integers("rank"), table.numbers("confidence")
     _, firsts = np.unique(np.column_stack([spectra, ranks]), axis=0, return_index=True)
@@ -47,19 +41,9 @@ def read_answers(path: Path, files: Sequence[Path]) -> WrittenAnswers:
     for cause, found in faults.items():
         if found.any():
             raise table.error(int(found.argmax()), cause)
-    peptides = parse_labels(table.texts("peptide"), path, [f"line {line}" for line in table.lines])
+    peptides = peptide_column(table, "peptide")
     residues = _residue_confidences(table, peptides)
     return WrittenAnswers(peptides, spectra, ranks, confidences, residues)
-
-
-def _file_numbers(table: Table, files: Sequence[Path]) -> Array:
-    names, numbers = table.texts("file"), {}
-    for name in dict.fromkeys(names):
-        try:
-            numbers[name] = file_named(name, files, table)
-        except InputError as error:
-            raise table.error(names.index(name), error.cause) from None
-    return np.array([numbers[name] for name in names], np.int64)
 
 
 def _residue_confidences(table: Table, peptides: PeptideBatch) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups, row_cumsums
+from dmss.arrays import Array, best_in_groups, ranks_in_groups, row_cumsums
 from dmss.chem.batch import PeptideBatch
 from dmss.columns import Columns
 from search.matching.matcher import Pairs
@@ -54,17 +54,9 @@ def best_answers(
     return everything.take(order[ranks[order] <= most])
 
 
-def best_by_row(rows: Array, scores: Array) -> Array:
-    """For each item, the highest score of its row."""
-    best = np.full(rows.max(initial=-1) + 1, -np.inf)
-    np.maximum.at(best, rows, scores)
-    found: Array = best[rows]
-    return found
-
-
 def shares(rows: Array, scores: Array) -> Array:
     """exp(score), normalised to add up to 1 within each row."""
-    raw = np.exp(scores - best_by_row(rows, scores))
+    raw = np.exp(scores - best_in_groups(rows, scores))
     normalised: Array = raw / np.bincount(rows, raw)[rows]
     return normalised
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -25,8 +24,7 @@ _COMET_ID = re.compile(r"(.+)_\d+_\d+_\d+")  # run_scan_charge_rank
 
 
 def read_pin(table: Table) -> Iterator[Hit]:
-    hits = [i for i, row in enumerate(table.rows) if row[0].lower() != "defaultdirection"]
-    table = replace(table, rows=[table.rows[i] for i in hits], lines=[table.lines[i] for i in hits])
+    table = table.where(row[0].lower() != "defaultdirection" for row in table.rows)
     last = table.find("Peptide")
     assert last is not None, "it is a key column"
     ids = [row[0] for row in table.rows]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmss.arrays import Array, offsets_from, ranks_in_groups, row_numbers, take_rows
+from dmss.arrays import Array, best_in_groups, offsets_from, ranks_in_groups, row_numbers, take_rows
 from dmss.chem.masses import PROTON
 from dmss.chem.tolerance import Tolerance
 from search.kernels.device import Device
@@ -105,8 +105,6 @@ def _without_noise(peaks: Peaks, most: int) -> Peaks:
 
 
 def _scaled(peaks: Peaks) -> Peaks:
-    rows = row_numbers(peaks.offsets)
-    base = np.zeros(len(peaks))
-    np.maximum.at(base, rows, peaks.intensity)
-    intensity = (peaks.intensity / base[rows]).astype(np.float32)
+    base = best_in_groups(row_numbers(peaks.offsets), peaks.intensity)
+    intensity = (peaks.intensity / base).astype(np.float32)
     return Peaks(peaks.mz.astype(np.float32), intensity, peaks.offsets)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dmss.arrays import Array, positions, ranks_in_groups, row_numbers
+from dmss.arrays import Array, best_in_groups, positions, ranks_in_groups, row_numbers
 from dmss.chem.fragments import ION_TYPES, fragment_mz, possible_ions
 from dmss.chem.tolerance import Tolerance
 from dmss.io.limits import MAX_MZ
-from search.results.psms import Evidence, Psms
+from search.results.psms import MirrorSource, Psms
 from search.results.rollups import FDR, PeptideTable
 
 # About 1 kB each, which keeps the file small enough to send.
@@ -19,19 +19,19 @@ _FULL_HEIGHT = 255
 
 
 def mirror_data(
-    psms: Psms, peptides: PeptideTable, evidence: Evidence, tolerance: Tolerance
+    psms: Psms, peptides: PeptideTable, mirrors: MirrorSource, tolerance: Tolerance
 ) -> dict[str, Any]:
     """An ion is numbered 6 * cleavage + its column in an ion array; -1 is no ion."""
     rows = _chosen_rows(psms, peptides)
     if not len(rows):
         return {"rows": []}
-    spectra, predicted = evidence(rows)
+    spectra, predicted = mirrors(rows)
     batch = psms.peptides.take(rows)
     residue, column = np.nonzero(possible_ions(batch, psms.charge[rows]))
     ion_row = row_numbers(batch.offsets)[residue]
     ion_mz = fragment_mz(batch)[residue, column]
     ion_number = positions(batch.offsets)[residue] * ION_TYPES + column
-    ion_height = _heights(ion_row, np.nan_to_num(predicted[residue, column]).clip(0), len(rows))
+    ion_height = _heights(ion_row, np.nan_to_num(predicted[residue, column]).clip(0))
 
     peak_row = row_numbers(spectra.offsets)
     # An ion that the model expects gets a peak before one that it rules out.
@@ -40,7 +40,7 @@ def mirror_data(
         nearest = _nearest(peak_row, spectra.mz, ion_row[ions], ion_mz[ions], tolerance)
         peak_ion[nearest >= 0] = ion_number[ions][nearest[nearest >= 0]]
     is_kept = (peak_ion >= 0) | (ranks_in_groups(peak_row, spectra.intensity) < _UNMATCHED_PEAKS)
-    peak_height = _heights(peak_row, spectra.intensity, len(rows))
+    peak_height = _heights(peak_row, spectra.intensity)
     return {
         "rows": rows.tolist(),
         "observed": _pack(is_kept, peak_row, spectra.mz, peak_height, peak_ion, len(rows)),
@@ -71,10 +71,9 @@ def _nearest(
     return np.where(np.abs(ions[nearest] - peaks) <= tolerance.width(peak_mz), order[nearest], -1)
 
 
-def _heights(rows: Array, intensities: Array, count: int) -> Array:
-    tallest = np.full(count, 1e-30)
-    np.maximum.at(tallest, rows, intensities.astype(np.float64))
-    heights: Array = np.round(intensities / tallest[rows] * _FULL_HEIGHT)
+def _heights(rows: Array, intensities: Array) -> Array:
+    tallest = best_in_groups(rows, intensities).clip(1e-30)
+    heights: Array = np.round(intensities / tallest * _FULL_HEIGHT)
     return heights
 
 

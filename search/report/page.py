@@ -13,7 +13,7 @@ from dmss.io.spectrum_files import file_names
 from search.report.charts import chart_data
 from search.report.mirrors import mirror_data
 from search.report.rows import peptide_data, protein_data, psm_data
-from search.results.psms import Evidence, Provenance, Psms
+from search.results.psms import MirrorSource, Provenance, Psms
 from search.results.rollups import FDR, PeptideTable, ProteinTable
 from search.results.summary import Summary
 
@@ -29,7 +29,7 @@ def write_report(
     proteins: ProteinTable,
     summary: Summary,
     provenance: Provenance,
-    evidence: Evidence,
+    mirrors: MirrorSource,
 ) -> None:
     names = file_names(provenance.spectra_files)
     data = {
@@ -39,7 +39,7 @@ def write_report(
         "psms": psm_data(psms),
         "peptides": peptide_data(peptides),
         "proteins": protein_data(proteins),
-        "mirrors": mirror_data(psms, peptides, evidence, provenance.fragment_tolerance),
+        "mirrors": mirror_data(psms, peptides, mirrors, provenance.fragment_tolerance),
     }
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     databases = [file.name for file in provenance.fasta_files]

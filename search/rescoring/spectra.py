@@ -7,10 +7,10 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.io.skipped import Skipped
-from dmss.io.spectra import SpectrumBatch, read_spectra
+from dmss.io.spectra import SpectrumBatch, read_spectra, spectrum_keys
 from search.kernels.batching import in_batches
 from search.rescoring.run_model import BYTES_PER_RESIDUE, RunModel
-from search.results.psms import Evidence, Psms
+from search.results.psms import MirrorSource, Psms
 
 KEPT_PEAKS = 4_000_000  # 12 bytes each
 
@@ -37,19 +37,17 @@ class SpectrumSource:
 
     def take(self, file: Array, index: Array) -> SpectrumBatch:
         """The spectra with these places in these files."""
-        wanted = _keys(file, index)
+        wanted = spectrum_keys(file, index)
         found = SpectrumBatch.concatenate(
-            [batch.take(np.isin(_keys(batch.file, batch.index), wanted)) for batch, _ in self]
+            [
+                batch.take(np.isin(spectrum_keys(batch.file, batch.index), wanted))
+                for batch, _ in self
+            ]
         )
-        return found.take(np.searchsorted(_keys(found.file, found.index), wanted))
+        return found.take(np.searchsorted(spectrum_keys(found.file, found.index), wanted))
 
 
-def _keys(file: Array, index: Array) -> Array:
-    packed: Array = file.astype(np.int64) << 40 | index
-    return packed
-
-
-def mirror_evidence(source: SpectrumSource, psms: Psms, model: RunModel) -> Evidence:
+def mirror_source(source: SpectrumSource, psms: Psms, model: RunModel) -> MirrorSource:
     """Gives the report the spectra and predictions of the PSMs that it chooses to draw."""
 
     def fetch(rows: Array) -> tuple[SpectrumBatch, Array]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -17,10 +17,8 @@ from dmss.columns import Columns
 if TYPE_CHECKING:
     from dmss.io.spectra import SpectrumBatch
 
-Table = TypeVar("Table")
-
 # From ascending rows of `Psms` to their spectra and their predicted (R, 6) ion array.
-Evidence: TypeAlias = Callable[[Array], "tuple[SpectrumBatch, Array]"]
+MirrorSource: TypeAlias = Callable[[Array], "tuple[SpectrumBatch, Array]"]
 
 
 @dataclass(frozen=True, eq=False)

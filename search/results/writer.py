@@ -7,7 +7,7 @@ from dmss.io.spectrum_files import file_names
 from dmss.io.tsv import write_tsv
 from search.report.page import write_report
 from search.results.exports import write_mztab, write_pin, write_variant_fasta
-from search.results.psms import Evidence, Provenance, Psms
+from search.results.psms import MirrorSource, Provenance, Psms
 from search.results.rollups import roll_up_peptides, roll_up_proteins
 from search.results.summary import Summary, summarise
 from search.results.tables import FORMATS, peptide_columns, protein_columns, psm_columns
@@ -19,7 +19,11 @@ RESULT_FILES = (
 
 
 def write_results(
-    folder: Path, psms: Psms, provenance: Provenance, database: Proteins | None, evidence: Evidence
+    folder: Path,
+    psms: Psms,
+    provenance: Provenance,
+    database: Proteins | None,
+    mirrors: MirrorSource,
 ) -> Summary:
     """Write the `RESULT_FILES`. Without a `database` there are no descriptions and no coverage."""
     peptides = roll_up_peptides(psms)
@@ -33,5 +37,5 @@ def write_results(
     write_mztab(folder / "psms.mztab", psms, provenance)
     write_pin(folder / "psms.pin", psms, database)
     write_variant_fasta(folder / "variants.fasta", psms)
-    write_report(folder / "report.html", psms, peptides, proteins, summary, provenance, evidence)
+    write_report(folder / "report.html", psms, peptides, proteins, summary, provenance, mirrors)
     return summary

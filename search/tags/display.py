@@ -15,7 +15,7 @@ import numpy as np
 from dmss.arrays import Array, offsets_from, ranges, row_sums
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import GAP
-from search.tags.matches import Kind, Matches
+from search.tags.matches import Blocks, Kind, Matches
 
 _OPENING, _CLOSING = (np.frombuffer(marks, np.uint8) for marks in (b" [<{", b" ]>}"))
 _TO_LOWER = ord("a") - ord("A")
@@ -23,8 +23,12 @@ _TO_LOWER = ord("a") - ord("A")
 
 def alignment_lines(matches: Matches) -> list[tuple[str, str, str]]:
     """The tag, peptide and database line of each match."""
-    blocks = matches.blocks
-    sequences = matches.tags, matches.peptides, matches.windows
+    return lines_of_blocks(matches.blocks, (matches.tags, matches.peptides, matches.windows))
+
+
+def lines_of_blocks(
+    blocks: Blocks, sequences: tuple[PeptideBatch, PeptideBatch, PeptideBatch]
+) -> list[tuple[str, str, str]]:
     texts, sizes = zip(*map(_block_texts, sequences, blocks.lengths.T), strict=True)
     bracketed = (blocks.kinds != Kind.LETTER) & ~_are_identical(texts, sizes)
     widths = np.max(sizes, axis=0) + 2 * bracketed

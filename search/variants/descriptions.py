@@ -12,8 +12,8 @@ from dmss.chem.tolerance import Tolerance
 from dmss.io.proteins import Proteins
 from search.candidates.findings import Findings
 from search.results.psms import DenovoAnswers, Variants
-from search.tags.display import alignment_lines
-from search.tags.matches import Blocks, Kind, Matches
+from search.tags.display import lines_of_blocks
+from search.tags.matches import Blocks, Kind
 
 _ROW_STRIDE = 1e6  # Da; puts the prefix masses of all peptides on one ascending axis
 
@@ -113,11 +113,10 @@ def alignments(
     kinds = np.where(same & (sizes == 1).all(axis=1), Kind.LETTER, Kind.REWRITTEN)
     offsets = np.searchsorted(peptide_ends, peptides.offsets)
     kinds[offsets[1:][np.abs(tags.masses() - peptides.masses()) > 2 * width] - 1] = Kind.BAD
-    unused = (np.zeros(len(tags)),) * 6
-    matches = Matches(*unused, tags, peptides, windows, Blocks(offsets, kinds, sizes))
+    lines = lines_of_blocks(Blocks(offsets, kinds, sizes), (tags, peptides, windows))
     return [
         f"de novo   {tag}\npeptide   {peptide}\ndatabase  {window}"
-        for tag, peptide, window in alignment_lines(matches)
+        for tag, peptide, window in lines
     ]
 
 

@@ -1,8 +1,7 @@
 import numpy as np
 
-from dmss.arrays import offsets_from, ranks_in_groups
+from dmss.arrays import best_in_groups, offsets_from, ranks_in_groups
 from search.denovo.alphabet import Alphabet
-from search.denovo.answers import best_by_row
 from search.denovo.hypotheses import Precursors, precursor_errors
 from search.denovo.reductions import standings, sum_rows
 from search.denovo.sequences import Ladders, Speller, first_occurrences
@@ -28,7 +27,7 @@ def test_standings_equal_those_on_the_host():
     device, (rows, scores) = QuickStandIn(), np.random.default_rng(0).integers(0, 9, (2, 60))
     ranks, behind = standings(device, device.upload(rows), device.upload(scores))
     assert ranks.tolist() == ranks_in_groups(rows, scores).tolist()
-    assert behind.tolist() == (best_by_row(rows, scores) - scores).tolist()
+    assert behind.tolist() == (best_in_groups(rows, scores) - scores).tolist()
 
 
 def test_tokens_give_the_peptides_and_the_ladders_that_they_came_from():

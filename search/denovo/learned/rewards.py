@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, best_in_groups
 from search.denovo.alphabet import LETTER_NUMBER, Alphabet
-from search.denovo.answers import best_by_row
 from search.denovo.candidates import (
     FIRST_RESIDUE_MASS,
     POINTS,
@@ -79,7 +78,7 @@ class LearnedSearch:
         logits = self._model.first_round(device, seeded.features)[:, 0]
         linked = self._linker.link(seeded, logits, totals)
         chains = device.download(linked.chains)
-        worthy = chains >= best_by_row(hypotheses.rows, chains) - CHAIN_MARGIN
+        worthy = chains >= best_in_groups(hypotheses.rows, chains) - CHAIN_MARGIN
         return hypotheses.take(worthy), self._sites(linked, totals, device.upload(worthy))
 
     def _sites(self, linked: Linked, totals: devices.Array, worthy: devices.Array) -> Sites:

@@ -7,6 +7,7 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.rules import ModRules
+from dmss.io.labels import Labels
 from dmss.io.spectra import SpectrumBatch
 from dmss.training.split import held_out
 from search.denovo.hypotheses import precursor_errors
@@ -19,9 +20,10 @@ SKEWED_SHARE = 0.5  # of the peptides starting with one letter
 
 
 def examples_of(
-    spectra: SpectrumBatch, labelled: Pairs, settings: SequencingSettings, held_out_share: float
+    spectra: SpectrumBatch, labels: Labels, settings: SequencingSettings, held_out_share: float
 ) -> Examples:
     """Those that sequencing could get right: within its limits, and fitting their precursors."""
+    labelled = Pairs(labels.peptides, labels.rows, labels.charges)
     pairs = labelled.take(_usable(spectra, labelled, settings))
     peptides = pairs.peptides
     starts = np.bincount(peptides.letters[peptides.offsets[:-1]], minlength=1)

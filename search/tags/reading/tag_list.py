@@ -11,6 +11,7 @@ from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.peptide import Peptide
 from dmss.errors import InputError
+from dmss.io.limits import MAX_PEPTIDE_TEXT
 from dmss.io.text import excerpt, line_error
 from search.tags.reading.formats import Entry, read_entries
 from search.tags.reading.notation import parse_tag
@@ -18,7 +19,6 @@ from search.tags.rows import unsearchable
 
 logger = logging.getLogger(__name__)
 
-MAX_CHARACTERS = 2_000  # in one tag, with its modifications
 _NOTHING = Peptide("", ())
 
 
@@ -72,8 +72,8 @@ def read_tags(paths: Sequence[Path]) -> TagList:
 
 
 def _parse(entry: Entry) -> Peptide:
-    if len(entry.text) > MAX_CHARACTERS:
-        raise InputError(f"the tag is over the limit of {MAX_CHARACTERS:,} characters")
+    if len(entry.text) > MAX_PEPTIDE_TEXT:
+        raise InputError(f"the tag is over the limit of {MAX_PEPTIDE_TEXT:,} characters")
     return parse_tag(entry.text, only_gaps=entry.only_gaps) if entry.text else _NOTHING
 
 
