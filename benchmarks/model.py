@@ -18,6 +18,7 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
 from dmss.io import prosit
 from dmss.io.tables import read_table
+from dmss.io.tsv import write_tsv
 from dmss.model.architecture import MAX_CHARGE, Inputs
 from dmss.model.encoding import Encoder
 from dmss.model.model import Model
@@ -69,18 +70,18 @@ def intensity_accuracy(data: Path, work: Path, device: str) -> Table:
 
 
 def irt_accuracy(data: Path, work: Path, device: str) -> Table:
-    truth = data / "irt/test.csv.gz"
-    sequences = read_table(truth, ["sequence"]).texts("sequence")
-    peptides = _parse([sequence.replace("C", "C[UNIMOD:4]") for sequence in sequences])
-    with h5py.File(work / "irt.hdf5", "w") as file:
-        file["iRT"] = Predictor.load(None, device).irt(peptides)
-    found = score(data, "irt", truth, work / "irt.hdf5")
-    rows = [
-        ("dmss", f"{found['pcc']:.4f}", found["mae"], found["error_p95"]),
-        ("DeepLC 4.5", "0.983", 4.86, 18.2),
-    ]
-    method = f"{found['n']:,} ProteomeTools peptides. DeepLC's row is quoted from the data's notes."
-    return Table("iRT", ("Model", "PCC", "Mean error", "95th percentile"), rows, method)
+    table, predictor = read_table(data / "irt/test.csv.gz", ["irt"]), Predictor.load(None, device)
+    without_methionine = table.where("M" not in text for text in table.texts("sequence"))
+    rows: list[tuple[object, ...]] = [("DeepLC 4.5, quoted", len(table), "0.983", 4.86, 18.2)]
+    for name, part in (("dmss", table), ("dmss, peptides without M", without_methionine)):
+        peptides = _parse([text.replace("C", "C[UNIMOD:4]") for text in part.texts("sequence")])
+        write_tsv(work / "irt.tsv", {"irt": part.texts("irt")})
+        with h5py.File(work / "irt.hdf5", "w") as file:
+            file["iRT"] = predictor.irt(peptides)
+        found = score(data, "irt", work / "irt.tsv", work / "irt.hdf5")
+        rows.append((name, len(part), f"{found['pcc']:.4f}", found["mae"], found["error_p95"]))
+    columns = ("Model", "Peptides", "PCC", "Mean error", "95th percentile")
+    return Table("iRT", columns, rows, "ProteomeTools. DeepLC's row is from the data's notes.")
 
 
 def prediction_speed(data: Path, work: Path) -> Table:
