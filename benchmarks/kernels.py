@@ -27,7 +27,7 @@ from search.tags.settings import TagSettings
 
 SPECTRA = 150
 TAGS = 600
-ROUNDS = 5
+ROUNDS = 12
 VECTOR_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
 # Into one cell of the alignment: 2 by a letter, 9 by good blocks, 1 insertion, 3 in a bad block.
 ALIGNMENT_MOVES = 15

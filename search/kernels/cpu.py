@@ -12,6 +12,7 @@ from search.kernels.device import Array, Device, Launch
 # A larger batch is no faster on a CPU, so memory stays flat however much there is.
 BATCH_BYTES = 256 * 2**20
 CACHE_LINE = 64  # bytes
+WORKER_GAP = 2 * 4096  # bytes; the most that `scratch` in target_cpu.h leaves after a worker
 
 
 def simd_levels() -> list[str]:
@@ -56,7 +57,11 @@ class CpuDevice(Device):
 
     def run(self, launch: Launch) -> None:
         workers = min(self.threads, launch.blocks)
-        arguments = [np.asarray(value) for value in launch.with_scratch(_aligned, workers)]
+
+        def empty(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+            return _aligned(size + workers * WORKER_GAP // dtype.itemsize, dtype)
+
+        arguments = [np.asarray(value) for value in launch.with_scratch(empty, workers)]
         key = (launch.source, launch.name)
         _dmss_kernels.launch(key, self.simd_level, launch.blocks, workers, arguments)
 

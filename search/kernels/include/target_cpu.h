@@ -15,7 +15,11 @@ struct Block {
     i64 worker;
 
     DEVICE i64 index() const { return number; }
-    template <class T> DEVICE T* scratch(T* array, i64 size) const { return array + worker * size; }
+    // Workers stay a page apart: cores that write near each other fight over cache lines.
+    template <class T> DEVICE T* scratch(T* array, i64 size) const {
+        constexpr i64 PAGE = 4096 / sizeof(T);
+        return array + worker * (size / PAGE + 2) * PAGE;
+    }
 };
 
 DEVICE void barrier() {}
