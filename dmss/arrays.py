@@ -81,3 +81,11 @@ def best_in_groups(groups: Array, scores: Array) -> Array:
     np.maximum.at(best, groups, scores)
     found: Array = best[groups]
     return found
+
+
+def mix_bits(bits: Array) -> Array:
+    """The finaliser of SplitMix64, on uint64 from NumPy or CuPy. Held-out splits depend on it."""
+    bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
+    mixed: Array = bits ^ bits >> 31
+    return mixed

@@ -45,17 +45,12 @@ class PredictJob(Job):
 
     def __post_init__(self) -> None:
         precursors, fragments = self.precursors, self.fragments
-        charges = precursors.charges
-        are_known = set(charges) <= set(range(1, MAX_CHARGE + 1)) and len(set(charges)) == len(
-            charges
-        )
-        require(charges and are_known, "charges", f"different numbers from 1 to {MAX_CHARGE}")
-        require(
-            precursors.nce is None or 1 < precursors.nce <= MAX_NCE, "nce", "a percentage, like 30"
-        )
-        require(
-            precursors.digestion.max_length <= MAX_LENGTH, "max_length", f"at most {MAX_LENGTH}"
-        )
+        charges, nce, longest = precursors.charges, precursors.nce, precursors.digestion.max_length
+        are_known = set(charges) <= set(range(1, MAX_CHARGE + 1))
+        are_usable = charges and are_known and len(set(charges)) == len(charges)
+        require(are_usable, "charges", f"different numbers from 1 to {MAX_CHARGE}")
+        require(nce is None or 1 < nce <= MAX_NCE, "nce", "a percentage, like 30")
+        require(longest <= MAX_LENGTH, "max_length", f"at most {MAX_LENGTH}")
         require(0 <= fragments.min_intensity <= 1, "min_intensity", "from 0 to 1")
         require(fragments.max_fragments >= 1, "max_fragments", "at least 1")
         require(self.shard_size >= 1, "shard_size", "at least 1")

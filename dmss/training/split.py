@@ -2,17 +2,9 @@
 
 import numpy as np
 
-from dmss.arrays import Array, positions, row_sums
+from dmss.arrays import Array, mix_bits, positions, row_sums
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE
-
-
-def _scramble(x: Array) -> Array:
-    """The finaliser of SplitMix64, on uint64."""
-    x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9
-    x = (x ^ (x >> 27)) * 0x94D049BB133111EB
-    scrambled: Array = x ^ (x >> 31)
-    return scrambled
 
 
 def held_out(peptides: PeptideBatch, share: float) -> Array:
@@ -22,6 +14,6 @@ def held_out(peptides: PeptideBatch, share: float) -> Array:
     side. A smaller share picks a subset of what a larger one picks.
     """
     placed = positions(peptides.offsets) * 256 + ISOBARIC_CODE[peptides.letters]
-    sums = row_sums(_scramble(placed.view(np.uint64)).view(np.int64), peptides.offsets)
-    uniform: Array = (_scramble(sums.view(np.uint64)) >> 11) / 2**53
+    sums = row_sums(mix_bits(placed.view(np.uint64)).view(np.int64), peptides.offsets)
+    uniform: Array = (mix_bits(sums.view(np.uint64)) >> 11) / 2**53
     return uniform < share

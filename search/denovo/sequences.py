@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, mix_bits
 from dmss.chem.rules import ModRules
 from dmss.columns import Columns
 from search.denovo.alphabet import LETTER_NUMBER, Alphabet, variable_mods
@@ -103,11 +103,5 @@ def first_occurrences(device: devices.Device, sequences: Sequences) -> devices.A
     ends = (sequences.rows << 3 | sequences.charges) << 8 | sequences.lengths
     hashes = ends.astype(np.uint64)
     for word in sequences.tokens.view(np.uint64).T:
-        hashes = _mixed(hashes) + word
+        hashes = mix_bits(hashes) + word
     return device.xp.sort(device.xp.unique(hashes, return_index=True)[1])
-
-
-def _mixed(bits: devices.Array) -> devices.Array:
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # those of SplitMix64
-        bits = (bits ^ bits >> 31) * np.uint64(factor)
-    return bits ^ bits >> 31
