@@ -21,6 +21,11 @@ def activation_named(text: str) -> Activation:
     return Activation.BOTH if _BY_COLLISIONS.search(text) else Activation.ELECTRONS
 
 
+def method_in_instrument(text: str) -> str:
+    """Mascot's types, like `ETD-TRAP`, name a method. Models, like `LTQ Orbitrap XL ETD`, don't."""
+    return "" if " " in text.strip() else text
+
+
 def methods_in_filter(text: str) -> str:
     """`etd hcd` for a Thermo scan filter, or a title, that holds `595.83@etd25.00@hcd20.00`."""
     return " ".join(_FILTER_STEP.findall(text))

@@ -4,9 +4,10 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
-from dmss.io.activation import activation_named, methods_in_filter
+from dmss.io.activation import activation_named, method_in_instrument, methods_in_filter
 from dmss.io.formats.peak_text import PeakLines, Piece, read_pieces, split_fields
 from dmss.io.limits import MAX_CHARGE
 from dmss.io.numbers import parse_charges, parse_number
@@ -16,12 +17,21 @@ from dmss.io.text import excerpt, line_error
 _FIRST_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
 _NATIVE_ID = re.compile(r"controllerType=\d+ controllerNumber=\d+ scan=\d+|(?<=NativeID:\")[^\"]+")
 _TITLE_MINUTES = re.compile(r", (\d+(?:\.\d+)?) ?min$")  # as Bruker's exporter writes the time
-_ACTIVATION_KEYS = ("INSTRUMENT", "ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION")
+_METHOD_KEYS = ("ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION")
 _OTHER_MS_LEVEL = re.compile(r"(?:MS)?[13-9]", re.IGNORECASE)
 
 
+@dataclass
+class _Defaults:
+    """What the lines between records say of those that follow."""
+
+    charges: tuple[int, ...] = ()
+    method: str = ""
+    instrument: str = ""
+
+
 def read_mgf(path: Path) -> Iterator[Scan]:
-    defaults = Scan()  # what the lines between records say of those that follow
+    defaults = _Defaults()
     pieces = read_pieces(path)
     for piece in pieces:
         key, value = _split_header(piece)
@@ -29,10 +39,13 @@ def read_mgf(path: Path) -> Iterator[Scan]:
             if scan := _read_record(path, piece.line, pieces, defaults):
                 yield scan
         elif key == "CHARGE":
-            defaults.charges = ()
-            apply_header(path, piece.line, key, value, defaults)
-        elif key in _ACTIVATION_KEYS:
-            apply_header(path, piece.line, key, value, defaults)
+            stated = Scan()
+            apply_header(path, piece.line, key, value, stated)
+            defaults.charges = stated.charges
+        elif key in _METHOD_KEYS:
+            defaults.method = value
+        elif key == "INSTRUMENT":
+            defaults.instrument = value
         elif piece.is_numeric or key in ("END IONS", "PEPMASS") or "BEGIN IONS".startswith(key):
             found = excerpt(piece.text.partition("\n")[0])
             cause = f"{found} lies outside BEGIN IONS and END IONS; is the file cut off?"
@@ -60,17 +73,16 @@ def apply_header(path: Path, line: int, key: str, value: str, scan: Scan) -> Non
                 scan.number = int(number[0]) if number else -1
             case "SEQ":
                 scan.label = value
-            case _ if key in _ACTIVATION_KEYS:
-                scan.activation = activation_named(value)
     except ValueError as error:
         raise line_error(path, line, f"{key}: {error}") from error
 
 
 def _read_record(
-    path: Path, first_line: int, pieces: Iterator[Piece], defaults: Scan
+    path: Path, first_line: int, pieces: Iterator[Piece], defaults: _Defaults
 ) -> Scan | None:
     """Read up to END IONS. Gives None for a scan that says it is not MS2."""
-    scan, peaks, is_ms2 = Scan(activation=defaults.activation), PeakLines(path), True
+    scan, peaks, is_ms2 = Scan(), PeakLines(path), True
+    method, instrument = defaults.method, defaults.instrument
     for piece in pieces:
         if piece.is_numeric:
             peaks.add(piece.line, piece.text)
@@ -78,11 +90,16 @@ def _read_record(
         key, value = _split_header(piece)
         if key == "END IONS":
             scan.charges = scan.charges or defaults.charges
+            scan.activation = activation_named(method or method_in_instrument(instrument))
             _complete_from_title(scan)
             return peaks.move_into(scan) if is_ms2 else None
         if key == "BEGIN IONS":
             break
-        if key == "MSLEVEL":
+        if key in _METHOD_KEYS:
+            method = value
+        elif key == "INSTRUMENT":
+            instrument = value
+        elif key == "MSLEVEL":
             is_ms2 = not _OTHER_MS_LEVEL.fullmatch(value)
         elif "=" in piece.text:
             apply_header(path, piece.line, key, value, scan)
