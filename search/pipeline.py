@@ -43,14 +43,7 @@ def identify(
     """One PSM for each spectrum that has candidates, under one FDR for each kind."""
     candidates, is_variant = findings.candidates, findings.is_variant
     rows, is_decoy = candidates.rows, candidates.is_decoy
-    if not len(findings.spectra):
-        raise InputError(f"no spectrum is usable: {summarise_skipped(findings.skipped)}")
-    if is_variant.all():
-        raise InputError(
-            f"no peptide of the database fits any of the {len(findings.spectra):,} usable spectra: "
-            "check the FASTA, the tolerances and the modifications"
-        )
-    require_decoys(is_decoy)
+    _require_competition(findings)
 
     rescorer = Rescorer(
         predictor, settings.rescoring, settings.sequencing.instrument, device, settings.seed
@@ -71,6 +64,19 @@ def identify(
         findings, chosen, proteins, settings.mod_rules, settings.sequencing.fragment_tolerance
     )
     return replace(psms, denovo=denovo, variants=variants), rescored
+
+
+def _require_competition(findings: Findings) -> None:
+    if not len(findings.spectra):
+        raise InputError(f"no spectrum is usable: {summarise_skipped(findings.skipped)}")
+    spectra = f"any of the {len(findings.spectra):,} usable spectra"
+    check = "check the FASTA, the enzyme, the tolerances and the modifications"
+    enlarge = "add the organism's proteins to --fasta, or use dmss denovo and then dmss tags"
+    if not len(findings.candidates):
+        raise InputError(f"no peptide of the database fits {spectra}: {check}")
+    if findings.is_variant.all():
+        raise InputError(f"only variants fit {spectra}: {check}; if they are right, {enlarge}")
+    require_decoys(findings.candidates.is_decoy, f"the search is too small, so {enlarge}")
 
 
 def _proteins_with(windows: PeptideBatch, is_decoy: Array, proteins: Proteins) -> ProteinLists:

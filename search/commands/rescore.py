@@ -37,6 +37,7 @@ from search.results.writer import RESULT_FILES, write_results
 logger = logging.getLogger(__name__)
 
 _RESULTS = (*RESULT_FILES, "skipped.tsv", "unused_hits.tsv")
+_DECOY_ADVICE = "search with decoys, give the hits unfiltered, and check decoy_prefix"
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,12 @@ def run(config: DictConfig) -> None:
         rescorer = Rescorer(predictor, job.rescoring, job.instrument, device, job.seed)
         database = load_database(job.fasta) if job.fasta else None
         hits, unreadable = read_hits(job.inputs, job.decoy_prefix or "")
-        require_decoys(hits.is_decoy)
+        require_decoys(hits.is_decoy, _DECOY_ADVICE)
 
         source = SpectrumSource(files)
         spectra, skipped = _read_without_peaks(source)
         placed = place_hits(hits, spectra, files, job.mod_rules)
-        require_decoys(placed.hits.is_decoy)
+        require_decoys(placed.hits.is_decoy, _DECOY_ADVICE)
         psms, rescored = _rescore(placed, spectra, source, database, rescorer, job)
 
         provenance = Provenance(

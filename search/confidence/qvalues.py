@@ -56,10 +56,10 @@ def winners(groups: Array, scores: Array, is_decoy: Array) -> Array:
     return order[is_last]
 
 
-def require_decoys(is_decoy: Array) -> None:
+def require_decoys(is_decoy: Array, remedy: str) -> None:
     """Refuse candidates among which no decoy competes. That none of them wins is no fault."""
     if not is_decoy.any():
         raise InputError(
             f"there are {len(is_decoy):,} target hits and 0 decoys, and no FDR can be stated "
-            "without decoys: search with decoys, and give the hits unfiltered"
+            f"without decoys: {remedy}"
         )

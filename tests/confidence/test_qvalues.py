@@ -54,9 +54,9 @@ def test_a_decoy_wins_a_tie():
 
 
 def test_no_fdr_without_decoys():
-    require_decoys(decoys("TTD"))
-    with pytest.raises(InputError, match="3 target hits and 0 decoys"):
-        require_decoys(decoys("TTT"))
+    require_decoys(decoys("TTD"), "add some")
+    with pytest.raises(InputError, match=r"3 target hits and 0 decoys.*: add some"):
+        require_decoys(decoys("TTT"), "add some")
 
 
 def test_a_nan_score_is_a_fault():

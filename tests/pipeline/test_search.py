@@ -125,6 +125,21 @@ def test_a_database_that_fits_no_spectrum_states_no_fdr(few, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize(
+    ("origin", "said"),
+    [("database", "target hits and 0 decoys"), ("variant", "only variants fit")],
+)
+def test_a_search_too_small_for_an_fdr_says_what_to_do(demo, tmp_path, spectra, origin, said):
+    row = next(row for row in accepted(demo.results) if row["kind"] == origin)
+    sequence = row["database_peptide"] or parse_peptide(row["peptide"]).sequence
+    write_mgf(tmp_path / "one.mgf", spectra.take(np.array([int(row["index"])])))
+    # No enzymatic window fits, so neither does its decoy; the de novo tag finds the place.
+    (tmp_path / "one.fasta").write_text(f">p\nGG{sequence}\n")
+    files = {"fasta": tmp_path / "one.fasta", "output": tmp_path / "out"}
+    with pytest.raises(dmss.InputError, match=f"{said}.*add the organism's proteins"):
+        search.run("search", tmp_path / "one.mgf", **files)
+
+
 def test_a_file_without_a_usable_spectrum_says_why(run_cli, demo, tmp_path):
     (tmp_path / "bare.mgf").write_text("BEGIN IONS\nPEPMASS=500\nEND IONS\n")
     outcome = run_cli("search", tmp_path / "bare.mgf", "--fasta", demo.fasta, "-o", tmp_path / "o")
