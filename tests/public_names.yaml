@@ -75,7 +75,8 @@ results:
     psms.tsv:
       file index title peptide charge kind proteins score spectral_angle q_value is_decoy
       peptide_q_value precursor_mz precursor_error_ppm isotope_error retention_time
-      predicted_retention_time denovo_peptide residue_confidence database_peptide substitutions flag
+      predicted_retention_time denovo_peptide denovo_residue_confidence database_peptide
+      substitutions flag
     report.html:
     skipped.tsv: file index title reason
     variants.fasta:

@@ -42,7 +42,7 @@ def psm_columns(psms: Psms, peptides: PeptideTable, file_names: Sequence[str]) -
         "denovo_peptide": [""] * len(psms)
         if psms.denovo is None
         else psms.denovo.peptides.proforma(),
-        "residue_confidence": _residue_confidences(psms),
+        "denovo_residue_confidence": _residue_confidences(psms),
         **_variant_columns(psms),
     }
 

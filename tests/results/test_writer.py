@@ -70,7 +70,7 @@ def test_psms_tsv(written):
     ]
     assert [rows[1080][name] for name in picked[2:]] == ["database", "rev_P180", "true", ""]
     assert float(rows[961]["q_value"]) == pytest.approx(1 / 120)
-    assert rows[1]["residue_confidence"] == ",".join(["0.50"] * 10)
+    assert rows[1]["denovo_residue_confidence"] == ",".join(["0.50"] * 10)
 
 
 def test_proteins_tsv(written):
