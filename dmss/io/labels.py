@@ -13,6 +13,7 @@ from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRules
 from dmss.columns import Columns
 from dmss.errors import InputError
+from dmss.io.peptide_columns import peptide_texts
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.tables import Table
 
@@ -46,8 +47,8 @@ def own_labels(spectra: SpectrumBatch, path: Path, rules: ModRules) -> Labels:
     return Labels.fitted(_parse(spectra.labels[rows].tolist(), path, places), spectra, rows, rules)
 
 
-def peptide_column(table: Table, *names: str) -> PeptideBatch:
-    return _parse(table.texts(*names), table.path, [f"line {line}" for line in table.lines])
+def peptide_column(table: Table) -> PeptideBatch:
+    return _parse(peptide_texts(table), table.path, [f"line {line}" for line in table.lines])
 
 
 def file_column(table: Table, files: Sequence[Path]) -> Array:

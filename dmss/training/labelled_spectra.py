@@ -67,6 +67,9 @@ def from_psms(table: Table, task: Task, labelling: Labelling) -> Examples:
     if not accepted.any():
         cause = f"no target PSM has a q-value of {labelling.max_q_value} or less (max_q_value)"
         raise InputError(cause, table.path)
+    if table.has("rank") and (runners_up := accepted & (table.numbers("rank") > 1)).any():
+        cause = "a runner-up is no label; keep the rows of rank 1 that you trust"
+        raise table.error(int(runners_up.argmax()), cause)
     identified = _identified(
         table.where(accepted), spectrum_files(labelling.spectra), labelling.rules
     )
@@ -75,7 +78,7 @@ def from_psms(table: Table, task: Task, labelling: Labelling) -> Examples:
 
 
 def _identified(table: Table, files: Sequence[Path], rules: ModRules) -> Iterator[Identified]:
-    peptides, owners = peptide_column(table, "peptide"), file_column(table, files)
+    peptides, owners = peptide_column(table), file_column(table, files)
     indices = table.integers("index")
     for number in np.unique(owners):
         for spectra, _ in read_spectra([files[number]]):

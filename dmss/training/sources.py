@@ -11,6 +11,7 @@ from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.errors import InputError
 from dmss.io.labels import peptide_column
+from dmss.io.peptide_columns import PEPTIDE_COLUMNS
 from dmss.io.prosit import is_hdf5, read_retention_times
 from dmss.io.tables import Table, read_table
 from dmss.io.text import format_suffix
@@ -21,7 +22,6 @@ from dmss.training.labelled_spectra import Labelling, from_labels, from_psms
 logger = logging.getLogger(__name__)
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt"}
-PEPTIDE_COLUMNS = ("peptide", "modified_sequence", "modified_peptide", "sequence", "seq")
 TIME_COLUMNS = ("irt", "rt", "retention_time", "normalized_retention_time", "tr")
 MIN_SHARED_PEPTIDES = 50  # to map one retention scale onto another
 ALIGNMENT_KNOTS = np.linspace(0.02, 0.98, 13)
@@ -50,7 +50,7 @@ def _from_time_table(table: Table, labelling: Labelling) -> Examples:
     times = table.numbers(*TIME_COLUMNS)
     for row in np.flatnonzero(~(np.abs(times) < 1e9)):
         raise table.error(int(row), "the retention time is missing, NaN or infinite")
-    return Examples.of_times(labelling.rules.fix(peptide_column(table, *PEPTIDE_COLUMNS)), times)
+    return Examples.of_times(labelling.rules.fix(peptide_column(table)), times)
 
 
 def on_one_scale(sources: Sequence[Source]) -> list[Source]:

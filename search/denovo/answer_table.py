@@ -41,7 +41,7 @@ def read_answers(path: Path, files: Sequence[Path]) -> WrittenAnswers:
     for cause, found in faults.items():
         if found.any():
             raise table.error(int(found.argmax()), cause)
-    peptides = peptide_column(table, "peptide")
+    peptides = peptide_column(table)
     residues = _residue_confidences(table, peptides)
     return WrittenAnswers(peptides, spectra, ranks, confidences, residues)
 

@@ -135,3 +135,9 @@ def test_a_decoy_is_never_learned_however_it_is_marked(tmp_path):
     psms.write_text(rows.format("perhaps"))
     with pytest.raises(InputError, match=r"line 3.*not true or false"):
         examples_in(psms, spectra=(spectra,))
+
+
+def test_a_retention_table_is_read_by_its_modified_column_where_that_is_filled(tmp_path):
+    (tmp_path / "times.csv").write_text("Peptide,Modified Peptide,RT\nAMK,AM[147]K,1\nAGK,,2\n")
+    found = examples_in(tmp_path / "times.csv", "irt").peptides
+    assert found.proforma() == ["AM[UNIMOD:35]K", "AGK"]

@@ -1,5 +1,6 @@
 """Reading the precursors that a user lists: a table, a bare list of peptides, or Prosit HDF5."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,15 +18,13 @@ from dmss.io.delimited import Header, find_header
 from dmss.io.libraries.library import PrecursorList
 from dmss.io.limits import MAX_PEPTIDE_TEXT
 from dmss.io.numbers import parse_charges
+from dmss.io.peptide_columns import PEPTIDE_COLUMNS, peptide_texts
 from dmss.io.prosit import PrositFile, is_hdf5
 from dmss.io.tables import Table, read_parts_below, read_table_parts
 from dmss.io.text import excerpt, read_lines, require_file
 
-# Tables that have both kinds of column often leave the first empty for unmodified peptides.
-MODIFIED_COLUMNS = (
-    "modified_peptide", "modified_sequence", "modified_peptide_sequence", "proforma", "peptidoform",
-)  # fmt: skip
-PLAIN_COLUMNS = ("peptide", "sequence", "peptide_sequence", "stripped_sequence", "peptides", "seq")
+logger = logging.getLogger(__name__)
+
 CHARGE_COLUMNS = ("charge", "precursor_charge", "z", "charge_state", "charges")
 ENERGY_COLUMNS = ("nce", "collision_energy", "ce", "normalized_collision_energy")
 PROTEIN_COLUMNS = ("protein", "proteins", "protein_id", "protein_ids", "protein_name", "accession")
@@ -45,33 +44,31 @@ def read_peptide_list(path: Path, file: int, rules: ModRules) -> Iterator[Precur
             rows = prosit.precursors(start, start + _HDF5_ROWS)
             yield PrecursorList.of(rows.peptides, rows.charges, rows.nce, file, start)
         return
-    first_index = 0
+    first_index = decoys = 0
     for table in _read_parts(path):
         yield _parse_rows(table, file, first_index, rules)
         first_index += len(table)
+        decoys += table.flags("is_decoy").sum() if table.has("is_decoy") else 0
+    if decoys:  # they are kept, as rescoring needs their predictions too
+        logger.warning(
+            "%s lists %d decoys; for a library, keep only accepted targets", path, decoys
+        )
 
 
 def _read_parts(path: Path) -> Iterator[Table]:
-    keys = PLAIN_COLUMNS + MODIFIED_COLUMNS
-    header = find_header(path, keys)
+    header = find_header(path, PEPTIDE_COLUMNS)
     lines = ((number, line.strip()) for number, line in read_lines(path))
     number, first = next(((n, line) for n, line in lines if line and line[0] != "#"), (0, ""))
     # Further down a bare list, PEPTIDE is a peptide and not a header.
     has_header = header and (header.line == number or header.names != [header.names[0].upper()])
     if not has_header and _BARE_PEPTIDE.fullmatch(first[:MAX_PEPTIDE_TEXT]):
         return read_parts_below(path, Header(0, "\t", ["peptide"]))
-    return read_table_parts(path, keys)
+    return read_table_parts(path, PEPTIDE_COLUMNS)
 
 
 def _parse_rows(table: Table, file: int, first_index: int, rules: ModRules) -> PrecursorList:
-    modified, plain = _texts(table, MODIFIED_COLUMNS), _texts(table, PLAIN_COLUMNS)
-    entries = [
-        (row, *entry)
-        for row, cells in enumerate(
-            zip(modified, plain, _texts(table, CHARGE_COLUMNS), strict=True)
-        )
-        for entry in _parse_row(cells[0] or cells[1], cells[2])
-    ]
+    cells = zip(peptide_texts(table), _texts(table, CHARGE_COLUMNS), strict=True)
+    entries = [(row, *entry) for row, pair in enumerate(cells) for entry in _parse_row(*pair)]
     rows, peptides, charges, faults = zip(*entries, strict=True) if entries else ((),) * 4
     at = np.array(rows, np.int64)
     listed = PrecursorList.of(
