@@ -60,10 +60,7 @@ class Table:
         return positions
 
     def texts(self, *names: str) -> list[str]:
-        column = self.find(*names)
-        if column is None:
-            found = excerpt(", ".join(self.header))
-            raise InputError(f"{self.path} has no column {names[0]!r}; its columns are {found}")
+        column = self._required(names)
         return [row[column] for row in self.rows]
 
     def numbers(self, *names: str) -> NDArray[np.float64]:
@@ -76,7 +73,7 @@ class Table:
                 if cell.lower() not in _MISSING:
                     values[row] = parse_number(cell, decimal_comma)
             except ValueError as error:
-                raise self.error(row, f"column {names[0]!r}: {error}") from error
+                raise self._cell_error(row, names, str(error)) from error
         return values
 
     def integers(self, *names: str, missing: int | None = None) -> NDArray[np.int64]:
@@ -86,7 +83,7 @@ class Table:
             values[np.isnan(values)] = missing
         for row in np.flatnonzero((values != np.round(values)) | (np.abs(values) > 2**53)):
             cell = excerpt(self.texts(*names)[row])
-            raise self.error(int(row), f"column {names[0]!r}: {cell} is not a whole number")
+            raise self._cell_error(int(row), names, f"{cell} is not a whole number")
         return values.astype(np.int64)
 
     def flags(self, *names: str) -> NDArray[np.bool_]:
@@ -94,11 +91,21 @@ class Table:
         cells = [cell.lower() for cell in self.texts(*names)]
         for row, cell in enumerate(cells):
             if cell not in _YES and cell not in _NO:
-                raise self.error(row, f"column {names[0]!r}: {excerpt(cell)} is not true or false")
+                raise self._cell_error(row, names, f"{excerpt(cell)} is not true or false")
         return np.array([cell in _YES for cell in cells], bool)
 
     def error(self, row: int, cause: str) -> InputError:
         return line_error(self.path, self.lines[row], cause)
+
+    def _cell_error(self, row: int, names: Sequence[str], cause: str) -> InputError:
+        return self.error(row, f"column {self.header[self._required(names)]!r}: {cause}")
+
+    def _required(self, names: Sequence[str]) -> int:
+        column = self.find(*names)
+        if column is None:
+            found = excerpt(", ".join(self.header))
+            raise InputError(f"{self.path} has no column {names[0]!r}; its columns are {found}")
+        return column
 
 
 def read_table(path: Path, key_columns: Sequence[str]) -> Table:

@@ -54,6 +54,13 @@ def test_a_word_that_may_mean_yes_is_never_taken_for_no(tmp_path):
         read(tmp_path, text.replace("TRUE", "WAHR")).flags("decoy")
 
 
+@pytest.mark.parametrize("kind", ["numbers", "integers", "flags"])
+def test_a_bad_cell_is_placed_by_the_name_that_the_file_uses(tmp_path, kind):
+    (tmp_path / "table.csv").write_text("peptide,RT\nAK,soon\n")
+    with pytest.raises(InputError, match="line 2: column 'RT'"):
+        getattr(read_table(tmp_path / "table.csv", ["peptide"]), kind)("irt", "rt")
+
+
 def test_one_clear_decimal_comma_settles_its_column(tmp_path):
     assert read(tmp_path, "peptide;irt\nA;1,250\nB;0,5\n").numbers("irt").tolist() == [1.25, 0.5]
 
