@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Table
+from dmss.arrays import Array
 from dmss.io.spectra import read_all_spectra
 from dmss.settings import load_config, read_settings
 from search.database import load_database
@@ -61,10 +62,12 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     speedups, rates = [], []
     for workload in workloads:
         builds = [CpuDevice(1, level) for level in levels]
-        scalar, *others = _least_times(workload.launches, builds, time.process_time)
-        one, two = _least_times(workload.launches, [CpuDevice(1), CpuDevice(2)], time.perf_counter)
-        speedups.append([workload.name, *(scalar / seconds for seconds in others), one / two])
-        rate = workload.updates / others[-1]
+        scalar, *others = _times(workload.launches, builds, time.process_time)
+        one, two = _times(workload.launches, [CpuDevice(1), CpuDevice(2)], time.perf_counter)
+        # A shared machine changes speed, so only times from the same round can be compared.
+        ratios = np.median([*(scalar / seconds for seconds in others), one / two], axis=1)
+        speedups.append([workload.name, *ratios.tolist()])
+        rate = workload.updates / float(others[-1].min())
         limit = hertz * VECTOR_BYTES[levels[-1]] / workload.score_bytes
         rates.append([workload.name, rate / 1e9, limit / 1e9, f"{rate / limit:.0%}"])
     tables = [
@@ -73,7 +76,8 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
             ["Kernel", *levels[1:], "Two threads against one"],
             speedups,
             f"The launches for {SPECTRA} human test spectra, and for {TAGS} tags against mouse; "
-            f"the best of {ROUNDS} rounds. Builds are compared by CPU time, threads by wall time.",
+            f"the median ratio of {ROUNDS} rounds. Builds are compared by CPU time, threads by "
+            "wall time.",
         ),
         Table(
             f"Cell updates on one core, {levels[-1]}",
@@ -115,10 +119,10 @@ def _alignment(data: Path) -> Workload:
     return Workload("Alignment", launches, float(rows * BAND * ALIGNMENT_MOVES), score_bytes=4)
 
 
-def _least_times(
+def _times(
     launches: Sequence[Launch], devices: Sequence[Device], clock: Callable[[], float]
-) -> list[float]:
-    """The devices take turns, so that a busy moment does not fall on one of them alone."""
+) -> Array:
+    """(devices, rounds). They take turns, so that a busy moment does not fall on one alone."""
     times = np.empty((ROUNDS, len(devices)))
     for turn, number in np.ndindex(times.shape):
         device, start = devices[number], clock()
@@ -126,7 +130,7 @@ def _least_times(
             device.run(launch)
         device.download(launch.arguments[launch.written[0]][:1])  # waits for a GPU
         times[turn, number] = clock() - start
-    return list(map(float, times.min(axis=0)))
+    return times.T
 
 
 def _on_gpu(workloads: Sequence[Workload], gpu: Device) -> Table:
@@ -140,7 +144,7 @@ def _on_gpu(workloads: Sequence[Workload], gpu: Device) -> Table:
     rows = []
     for workload in workloads:
         launches = list(map(uploaded, workload.launches))
-        (seconds,) = _least_times(launches, [gpu], time.perf_counter)
+        seconds = float(_times(launches, [gpu], time.perf_counter).min())
         rows.append([workload.name, workload.updates / seconds / 1e9])
     return Table(f"Cell updates on {gpu.describe()}", ["Kernel", "Billions a second"], rows)
 
