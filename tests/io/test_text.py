@@ -47,8 +47,8 @@ def test_compression_is_told_by_content(tmp_path, module):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(b"a\nb\nc")[:-8], "line 3: the compressed file is cut off"),
-        (gzip.compress(b"a\nb\nc")[:-8] + bytes(8), "damaged"),
+        (gzip.compress(b"a\nb\nc", mtime=0)[:-8], "line 3: the compressed file is cut off"),
+        (gzip.compress(b"a\nb\nc", mtime=0)[:-8] + bytes(8), "damaged"),
         (b"PK\x03\x04rest", "Excel workbook"),
         (b"\x01\x02\x03\x04\x05\x00\x07\x08", "binary data"),
         ("ab".encode("utf-16")[:-1], "cut off"),
