@@ -120,6 +120,11 @@ def _fit_network(
     return report.records(module)
 
 
+class _LastingEnvironment(LightningEnvironment):
+    def teardown(self) -> None:
+        """Keeps WORLD_SIZE. Without it, every rank would take itself for the first after a fit."""
+
+
 def _trainer(run: Run, callbacks: list[Callback], validates: bool) -> Trainer:
     hardware = run.hardware
     plugins: list[Any] = [SafeCheckpoints()]
@@ -128,7 +133,7 @@ def _trainer(run: Run, callbacks: list[Callback], validates: bool) -> Trainer:
         os.environ.setdefault("SLURM_NTASKS_PER_NODE", str(hardware.processes_per_node))
         plugins.append(SLURMEnvironment(auto_requeue=False))  # a requeued job resumes by itself
     elif not torch.distributed.is_torchelastic_launched():
-        plugins.append(LightningEnvironment())
+        plugins.append(_LastingEnvironment())
     return Trainer(
         accelerator="cuda" if hardware.on_gpu else "cpu",
         devices=hardware.processes_per_node,

@@ -127,6 +127,14 @@ def test_sources_get_their_instrument_and_weight(train, tmp_path):
     assert metrics(tmp_path / "model", "train_rows") == ["600"]
 
 
+def test_a_rank_still_knows_its_place_after_a_fit(train, monkeypatch):
+    """Only the first rank may save the model and delete the checkpoints."""
+    monkeypatch.setenv("RANK", "0")
+    monkeypatch.setenv("WORLD_SIZE", "1")
+    train("model", "epochs=1")
+    assert os.environ.get("WORLD_SIZE") == "1"
+
+
 @pytest.mark.parametrize("launcher", ["own", "srun"])
 def test_two_processes_keep_step_and_count_each_spectrum_once(spectra, tmp_path, launcher):
     validation = invented_spectra(41, seed=1)  # three batches for two ranks
