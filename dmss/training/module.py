@@ -12,10 +12,11 @@ from torch.utils.data import DataLoader
 from dmss.errors import InputError
 from dmss.model.network import DMSS
 from dmss.sharding.ranks import Rank
+from dmss.training.batches import Batch
 from dmss.training.corpus import Chunk
 from dmss.training.objective import Objective
 from dmss.training.optimisation import Optimisation
-from dmss.training.stream import Batch, BatchStream
+from dmss.training.stream import BatchStream
 from dmss.training.transfer import SCORING_BATCH
 
 

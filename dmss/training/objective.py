@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from dmss.chem.fragments import ION_CHARGES
 from dmss.model.network import DMSS
-from dmss.training.stream import Batch
+from dmss.training.batches import Batch
 
 Loss = Literal["angle", "cosine"]
 

@@ -11,33 +11,17 @@ same numbering of the epoch's batches, takes its own run of numbers, and reads o
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
 from dmss.arrays import Array, offsets_from
-from dmss.model.architecture import Inputs
-from dmss.model.encoding import Encoder, equal_length_groups
 from dmss.sharding.ranks import Rank
+from dmss.training.batches import Batch, WindowBatches
 from dmss.training.corpus import Chunk
-from dmss.training.examples import Examples
 
 ALONE = Rank(0, 1, 0)
 WINDOW_ROWS = 2**17
-ENERGY_DROPOUT = 0.1  # this share of stated energies is hidden, so that unknown ones work too
-
-
-class Batch(NamedTuple):
-    inputs: Inputs
-    targets: Tensor  # (B, L, 6) intensities, or (B,) retention times
-    is_repeat: bool  # served a second time only to keep the ranks in step
-
-    def to(self, device: torch.device) -> "Batch":
-        targets = self.targets.to(device, non_blocking=True)
-        return Batch(self.inputs.to(device), targets, self.is_repeat)
 
 
 class BatchStream(IterableDataset[Batch]):
@@ -73,34 +57,10 @@ class BatchStream(IterableDataset[Batch]):
         return int(np.ceil(rows_by_length / self._batch_size).sum())
 
     def _serve(self, window: int, wanted: Array, are_repeats: Array) -> Iterator[Batch]:
-        chunks = self._windows[window]
-        examples = Examples.concatenate([chunk.read() for chunk in chunks])
-        sizes = [chunk.size for chunk in chunks]
-        instruments = np.repeat([chunk.role.instrument for chunk in chunks], sizes)
-        shared = np.repeat([chunk.role.shared for chunk in chunks], sizes)
-        if self._seed is None:
-            nce, is_default = examples.nce, shared > 0
-            batches = self._cut(examples, np.arange(len(examples)))
-        else:
-            random = np.random.default_rng([*self._seed, 1 + window])
-            nce = np.where(random.random(len(examples)) < ENERGY_DROPOUT, np.nan, examples.nce)
-            is_default = random.random(len(examples)) < shared
-            batches = self._cut(examples, random.permutation(len(examples)))
-            random.shuffle(batches)
-        instruments[is_default] = 0
-        encoder = Encoder(examples.peptides, examples.charges, nce, instruments)
+        seed = None if self._seed is None else (*self._seed, 1 + window)
+        batches = WindowBatches(self._windows[window], self._batch_size, seed)
         for number, is_repeat in zip(wanted, are_repeats.tolist(), strict=True):
-            rows = batches[number]
-            at = encoder.residue_rows(rows) if examples.are_spectra else rows
-            targets = torch.from_numpy(examples.targets.take(at, axis=0))
-            yield Batch(encoder.encode(rows), targets, is_repeat)
-
-    def _cut(self, examples: Examples, order: Array) -> list[Array]:
-        return [
-            rows
-            for _, group in equal_length_groups(examples.peptides.lengths, order)
-            for rows in np.array_split(group, -(-len(group) // self._batch_size))
-        ]
+            yield batches.batch(number, is_repeat)
 
 
 def _draw(chunks: Sequence[Chunk], seed: tuple[int, ...]) -> list[Chunk]:

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from dmss.arrays import Array
 from dmss.chem.fragments import ION_CHARGES, ION_SERIES
 from dmss.model.architecture import RESIDUES
+from dmss.training.batches import Batch
 from dmss.training.module import NetworkTraining
-from dmss.training.stream import Batch
 
 PLOTTED_SPECTRA = 4
 LOSS_EVERY = 50  # steps
