@@ -11,7 +11,7 @@ from dmss.errors import InputError
 if TYPE_CHECKING:
     from dmss.api import PredictedSpectrum, predict
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "PredictedSpectrum", "predict"]
 
 

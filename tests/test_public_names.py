@@ -17,15 +17,23 @@ from dmss.cli.table import COMMANDS
 PROMISED = yaml.safe_load((Path(__file__).parent / "public_names.yaml").read_text())
 
 
+def kept(promised, present):
+    """Whether every promised name is still there, in the promised order."""
+    return [name for name in present if name in promised] == list(promised)
+
+
+def test_a_name_may_be_added_but_neither_removed_nor_moved():
+    assert [kept("ac", now) for now in ("abcd", "ab", "ca")] == [True, False, False]
+
+
 def test_the_python_api():
-    assert (dmss.__all__, search.__all__) == (
-        ["InputError", "PredictedSpectrum", "predict"],
-        ["run"],
-    )
-    arguments = "peptides charge nce instrument fixed_mods model_dir device"
-    assert list(signature(dmss.predict).parameters) == arguments.split()
-    attributes = "peptide charge precursor_mz irt ions mz intensity"
-    assert [field.name for field in fields(dmss.PredictedSpectrum)] == attributes.split()
+    assert kept(["InputError", "PredictedSpectrum", "predict"], dmss.__all__)
+    assert kept(["run"], search.__all__)
+    # Callers may give these by position, so a new one goes last.
+    arguments = ["peptides", "charge", "nce", "instrument", "fixed_mods", "model_dir", "device"]
+    assert list(signature(dmss.predict).parameters)[: len(arguments)] == arguments
+    attributes = ["peptide", "charge", "precursor_mz", "irt", "ions", "mz", "intensity"]
+    assert [field.name for field in fields(dmss.PredictedSpectrum)][: len(attributes)] == attributes
     assert issubclass(dmss.InputError, ValueError)
 
 
@@ -35,7 +43,8 @@ def test_the_package_states_the_version_of_its_distribution():
 
 
 def test_commands_and_flags():
-    assert (list(COMMANDS), FLAGS) == (list(PROMISED["settings"]), PROMISED["flags"])
+    assert kept(PROMISED["settings"], COMMANDS)
+    assert PROMISED["flags"].items() <= FLAGS.items()
 
 
 @pytest.mark.parametrize("command", PROMISED["settings"])
