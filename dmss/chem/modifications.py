@@ -14,6 +14,7 @@ class Modification:
     unimod: int | None = None
     composition: Composition | None = None
     parts: tuple["Modification", ...] = ()  # set where several share one site
+    loss: float = 0.0  # Da: the neutral loss of fragments that carry it; 0 for none
 
     def proforma(self) -> str:
         """With its brackets: `[UNIMOD:35]`, `[Formula:C2]` or `[+15.9949]`."""
@@ -41,7 +42,9 @@ def stack(first: Modification | None, second: Modification) -> Modification:
         composition = combine(first.composition + second.composition)
     parts = (first.parts or (first,)) + (second.parts or (second,))
     name = "+".join(part.name for part in parts) if all(part.name for part in parts) else ""
-    return Modification(first.mass + second.mass, name, None, composition, parts)
+    return Modification(
+        first.mass + second.mass, name, None, composition, parts, second.loss or first.loss
+    )
 
 
 N_TERM, C_TERM = "n", "c"  # the termini, where sites are listed beside residue letters
@@ -94,11 +97,15 @@ _COMMON = (
     (188, "Label:13C(6)", "C-6[13C6]", "KRL", "arg6 lys6"),
 )
 
+# The losses that can outweigh the intact fragments. Others are declared in the settings.
+_LOSSES = {"Phospho": "H3PO4", "Malonyl": "CO2"}
+
 USUAL_SITES: dict[Modification, str] = {}
 BY_NAME: dict[str, Modification] = {}  # lower-case names, spellings and `unimod:N`
 for _unimod, _name, _formula, _sites, _spellings in _COMMON:
     _atoms = parse_formula(_formula)
-    _modification = Modification(composition_mass(_atoms), _name, _unimod, _atoms)
+    _loss = composition_mass(parse_formula(_LOSSES[_name])) if _name in _LOSSES else 0.0
+    _modification = Modification(composition_mass(_atoms), _name, _unimod, _atoms, loss=_loss)
     USUAL_SITES[_modification] = _sites
     for _key in (_name.lower(), f"unimod:{_unimod}", *_spellings.split()):
         BY_NAME[_key] = _modification

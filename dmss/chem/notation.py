@@ -72,7 +72,7 @@ def parse_modification(text: str, sites: str) -> Modification:
     found = found or unimod_by_name().get(name) or unimod_by_name().get(without_site)
     if found is None:
         raise InputError(f"unknown modification {text!r}: give its Unimod name or its mass shift")
-    return BY_NAME.get(f"unimod:{found.unimod}", found)
+    return found
 
 
 def _from_mass(text: str, sites: str) -> Modification:

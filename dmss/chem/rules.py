@@ -10,14 +10,15 @@ import numpy as np
 
 from dmss.arrays import Array, ranges, row_numbers
 from dmss.chem.batch import ModTable, PeptideBatch
-from dmss.chem.masses import RESIDUE_MASS
+from dmss.chem.masses import RESIDUE_MASS, composition_mass, parse_formula
 from dmss.chem.modifications import C_TERM, N_TERM, Modification
-from dmss.chem.notation import parse_modification
+from dmss.chem.notation import MAX_SHIFT, parse_modification
 from dmss.errors import InputError
 
 MAX_COMBINATIONS = 256  # multisets of variable modifications
 MAX_FORMS = 20_000_000  # modified forms of one batch
 
+_LOSS = re.compile(r"\s*/\s*loss\s*[:=]\s*", re.IGNORECASE)
 _SITE = re.compile(r"(protein[ _-]?)?([nc])[ _-]?term(?:[: ]([a-z]+))?", re.IGNORECASE)
 
 
@@ -34,8 +35,17 @@ class ModRule:
     def parse(cls, text: str) -> "ModRule":
         """Read `Phospho@STY`, `+15.995@M`, `Acetyl@Protein-N-term` or `UNIMOD:28@N-term:Q`.
 
-        `Oxidation (M)` and `M[UNIMOD:35]` are understood too.
+        `Oxidation (M)` and `M[UNIMOD:35]` are understood too. A neutral loss follows as a formula
+        or a mass: `Sulfo@Y/loss:SO3`, or `Phospho@Y/loss:0` for none.
         """
+        text, *loss = _LOSS.split(text, maxsplit=1)
+        rule = cls._parse_without_loss(text)
+        if not loss:
+            return rule
+        return replace(rule, modification=replace(rule.modification, loss=_parse_loss(loss[0])))
+
+    @classmethod
+    def _parse_without_loss(cls, text: str) -> "ModRule":
         found = (
             re.fullmatch(r"(?P<what>.+)@(?P<where>.+)", text)
             or re.fullmatch(r"(?P<what>.+) \((?P<where>.+)\)", text)
@@ -59,6 +69,14 @@ class ModRule:
     def allowed_letters(self) -> Array:
         """(256,) bool by ASCII code."""
         return np.array([not self.residues or chr(code) in self.residues for code in range(256)])
+
+
+def _parse_loss(text: str) -> float:
+    is_mass = re.fullmatch(r"-?(\d+\.?\d*)", text.strip())
+    loss = float(is_mass[1]) if is_mass else composition_mass(parse_formula(text))
+    if not 0 <= loss <= MAX_SHIFT:
+        raise InputError(f"the neutral loss {text[:40]!r} is not from 0 to {MAX_SHIFT:g} Da")
+    return loss
 
 
 @dataclass(frozen=True)
