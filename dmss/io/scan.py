@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io import limits
-from dmss.io.activation import Activation
+from dmss.io.activation import (
+    Activation,
+    Analyser,
+    Fragmentation,
+    activation_named,
+    analyser_in_filter,
+    analyser_named,
+    fragmentation_named,
+    methods_in_filter,
+)
 from dmss.io.centroid import centroid, looks_like_profile
 
 _SCAN_NUMBER = re.compile(
@@ -38,6 +47,24 @@ class Scan:
     is_negative: bool = False
     activation: Activation = Activation.COLLISIONS
     precursor_advice: str = ""  # for the reason, should the precursor be missing
+    isolation_low: float = math.nan  # m/z
+    isolation_high: float = math.nan
+    fragmentation: Fragmentation = Fragmentation.UNKNOWN
+    analyser: Analyser = Analyser.UNKNOWN
+
+    def set_conditions(self, methods: str, instrument: str = "", scan_filter: str = "") -> None:
+        """Take what a file says in words. The scan's own Thermo filter outranks the rest."""
+        steps = methods_in_filter(scan_filter)
+        self.activation = activation_named(f"{methods} {steps}")
+        self.analyser = analyser_named(analyser_in_filter(scan_filter) or instrument)
+        self.fragmentation = fragmentation_named(steps) or fragmentation_named(methods, instrument)
+        if not math.isnan(energy := energy_in_filter(scan_filter)):
+            self.nce = energy
+
+    def set_isolation(self, target: float, below: float, above: float) -> None:
+        """Set the window from its offsets. Converters write 0 for a width that they do not know."""
+        if target > 0 and below >= 0 and above >= 0 and 0 < below + above < limits.MAX_MZ:
+            self.isolation_low, self.isolation_high = target - below, target + above
 
     def fault(self) -> str | None:
         """Why the spectrum cannot be used, if it cannot."""

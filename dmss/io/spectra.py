@@ -40,6 +40,10 @@ class SpectrumBatch:
     titles: NDArray[np.object_]  # str; "" if absent, like the next two
     native_ids: NDArray[np.object_]
     labels: NDArray[np.object_]  # the peptide of an MGF's SEQ line, as written
+    isolation_low: NDArray[np.float64]  # the bounds of the isolation window in m/z; NaN if unknown
+    isolation_high: NDArray[np.float64]
+    fragmentation: NDArray[np.uint8]  # a `Fragmentation`
+    analyser: NDArray[np.uint8]  # an `Analyser`
 
     @classmethod
     def from_scans(
@@ -60,6 +64,10 @@ class SpectrumBatch:
             titles=np.array([scan.title for scan in scans], object),
             native_ids=np.array([scan.native_id for scan in scans], object),
             labels=np.array([scan.label for scan in scans], object),
+            isolation_low=np.array([scan.isolation_low for scan in scans], np.float64),
+            isolation_high=np.array([scan.isolation_high for scan in scans], np.float64),
+            fragmentation=np.array([scan.fragmentation for scan in scans], np.uint8),
+            analyser=np.array([scan.analyser for scan in scans], np.uint8),
         )
 
     @classmethod

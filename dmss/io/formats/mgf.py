@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from dmss.io.activation import activation_named, method_in_instrument, methods_in_filter
+from dmss.io.activation import method_in_instrument
 from dmss.io.formats.peak_text import PeakLines, Piece, read_pieces, split_fields
 from dmss.io.limits import MAX_CHARGE
 from dmss.io.numbers import parse_charges, parse_number
-from dmss.io.scan import Scan, energy_in_filter, scan_number_in
+from dmss.io.scan import Scan, scan_number_in
 from dmss.io.text import excerpt, line_error
 
 _FIRST_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
@@ -90,7 +90,7 @@ def _read_record(
         key, value = _split_header(piece)
         if key == "END IONS":
             scan.charges = scan.charges or defaults.charges
-            scan.activation = activation_named(method or method_in_instrument(instrument))
+            scan.set_conditions(method or method_in_instrument(instrument), instrument, scan.title)
             _complete_from_title(scan)
             return peaks.move_into(scan) if is_ms2 else None
         if key == "BEGIN IONS":
@@ -138,9 +138,5 @@ def _complete_from_title(scan: Scan) -> None:
         scan.native_id = native_id[0]
     if scan.number < 0:
         scan.number = scan_number_in(scan.title)
-    if methods := methods_in_filter(scan.title):
-        scan.activation = activation_named(methods)
-    if math.isnan(scan.nce):
-        scan.nce = energy_in_filter(scan.title)
     if math.isnan(scan.retention_time) and (minutes := _TITLE_MINUTES.search(scan.title)):
         scan.retention_time = 60 * float(minutes[1])

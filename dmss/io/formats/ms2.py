@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from dmss.io.activation import activation_named
 from dmss.io.formats.peak_text import PeakLines, read_pieces
 from dmss.io.numbers import parse_charges, parse_number
 from dmss.io.scan import Scan
@@ -43,7 +42,7 @@ def _apply_line(kind: str, fields: list[str], scan: Scan) -> None:
         case "I", [key, minutes] if key.lower() in ("rtime", "rettime"):
             scan.retention_time = 60 * parse_number(minutes, decimal_comma=True)
         case "I", [key, *methods] if key.lower() == "activationtype":
-            scan.activation = activation_named(" ".join(methods))
+            scan.set_conditions(" ".join(methods))
         case "I" | "D" | "H", _:
             pass
         case _:

@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io import limits
-from dmss.io.activation import activation_named, methods_in_filter
 from dmss.io.formats import numpress
 from dmss.io.formats.xml_stream import as_doubles, decode_binary, read_elements
 from dmss.io.numbers import parse_charges, parse_number
-from dmss.io.scan import Scan, energy_in_filter, scan_number_in
+from dmss.io.scan import Scan, scan_number_in
 from dmss.io.text import excerpt, line_error
 
 MS_LEVEL, MSN_SPECTRUM = "MS:1000511", "MS:1000580"
@@ -23,6 +22,7 @@ SELECTED_MZ, OLD_SELECTED_MZ, ISOLATION_TARGET = "MS:1000744", "MS:1000040", "MS
 CHARGE, POSSIBLE_CHARGE = "MS:1000041", "MS:1000633"
 NORMALIZED_ENERGY, COLLISION_ENERGY = "MS:1000138", "MS:1000045"
 MZ_ARRAY, INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
+LOWER_OFFSET, UPPER_OFFSET = "MS:1000828", "MS:1000829"
 NO_COMPRESSION = "MS:1000576"
 
 _DTYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
@@ -44,15 +44,26 @@ Terms = dict[str, Element]  # cvParam elements by accession
 
 def read_mzml(path: Path) -> Iterator[Scan]:
     groups: dict[str, Terms] = {}
-    for line, element in read_elements(path, ("spectrum", "referenceableParamGroup")):
+    instruments: dict[str, str] = {}
+    tags = ("spectrum", "referenceableParamGroup", "instrumentConfiguration")
+    for line, element in read_elements(path, tags):
         name = element.get("id", "")
+        if element.tag == "instrumentConfiguration":
+            last = element.findall(".//analyzer")[-1:] or [element]
+            instruments[name] = " ".join(
+                t.get("name", "") for t in _terms(last[0], groups).values() if not t.get("value")
+            )
+            continue
         if element.tag != "spectrum":
             groups[name] = _terms(element, {})
             continue
         try:
             terms = _terms(element, groups)
             if _is_ms2(element, terms):
-                yield _read_spectrum(element, terms, groups)
+                scan = element.find(".//scan")
+                own = "" if scan is None else scan.get("instrumentConfigurationRef", "")
+                instrument = instruments.get(own, next(iter(instruments.values()), ""))
+                yield _read_spectrum(element, terms, groups, instrument)
         except ValueError as error:
             raise line_error(path, line, f"spectrum {excerpt(name)}: {error}") from error
 
@@ -81,26 +92,33 @@ def _is_ms2(spectrum: Element, terms: Terms) -> bool:
     return MSN_SPECTRUM in terms or spectrum.find(".//precursor") is not None
 
 
-def _read_spectrum(spectrum: Element, terms: Terms, groups: dict[str, Terms]) -> Scan:
+def _read_spectrum(
+    spectrum: Element, terms: Terms, groups: dict[str, Terms], instrument: str
+) -> Scan:
     native_id = spectrum.get("id", "")
-    nce = energy_in_filter(_value(terms, FILTER_STRING))
+    own_filter = spectrum.find(".//userParam[@name='filter string']")
+    scan_filter = (
+        _value(terms, FILTER_STRING) if own_filter is None else own_filter.get("value", "")
+    )
     methods = [_METHODS[accession] for accession in terms.keys() & _METHODS.keys()]
-    methods.append(methods_in_filter(_value(terms, FILTER_STRING)))
     mz, intensity = _read_peaks(spectrum, groups)
-    return Scan(
+    scan = Scan(
         mz=mz,
         intensity=intensity,
         precursor_mz=_number(terms, SELECTED_MZ, OLD_SELECTED_MZ, ISOLATION_TARGET),
         charges=_read_charges(spectrum),
         retention_time=_read_seconds(terms),
-        nce=_number(terms, NORMALIZED_ENERGY, COLLISION_ENERGY) if math.isnan(nce) else nce,
+        nce=_number(terms, NORMALIZED_ENERGY, COLLISION_ENERGY),
         number=scan_number_in(native_id),
         title=_value(terms, TITLE) or native_id,
         native_id=native_id,
         is_profile=False if CENTROID in terms else (PROFILE in terms or None),
         is_negative=NEGATIVE_SCAN in terms,
-        activation=activation_named(" ".join(methods)),
     )
+    scan.set_conditions(" ".join(methods), instrument, scan_filter)
+    target = _number(terms, ISOLATION_TARGET, SELECTED_MZ)
+    scan.set_isolation(target, _number(terms, LOWER_OFFSET), _number(terms, UPPER_OFFSET))
+    return scan
 
 
 def _read_seconds(terms: Terms) -> float:

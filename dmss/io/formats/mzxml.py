@@ -1,6 +1,5 @@
 """mzXML, with scans side by side or nested inside the scan of their precursor."""
 
-import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,31 +9,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io import limits
-from dmss.io.activation import activation_named, methods_in_filter
 from dmss.io.formats.xml_stream import as_doubles, decode_binary, read_elements
 from dmss.io.numbers import parse_charges, parse_number
-from dmss.io.scan import Scan, energy_in_filter, scan_number_in
+from dmss.io.scan import Scan, scan_number_in
 from dmss.io.text import excerpt, line_error
 
 _DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.,eE+-]+)S)?")
 
 
 def read_mzxml(path: Path) -> Iterator[Scan]:
-    for line, outermost in read_elements(path, ("scan",)):
+    instruments: dict[str | None, str] = {}
+    for line, outermost in read_elements(path, ("scan", "msInstrument")):
+        if outermost.tag == "msInstrument":
+            name = outermost.get("msInstrumentID") or outermost.get("id")
+            analyser = outermost.find("msMassAnalyzer")
+            instruments[name] = "" if analyser is None else analyser.get("value", "")
         for element in outermost.iter("scan"):
             try:
                 if parse_number(element.get("msLevel", "")) == 2:
-                    yield _read_scan(element)
+                    only = next(iter(instruments.values())) if len(instruments) == 1 else ""
+                    yield _read_scan(element, instruments.get(element.get("msInstrumentID"), only))
             except ValueError as error:
                 name = excerpt(element.get("num", ""))
                 raise line_error(path, line, f"scan {name}: {error}") from error
 
 
-def _read_scan(element: Element) -> Scan:
+def _read_scan(element: Element, instrument: str) -> Scan:
     native_id = f"scan={element.get('num', '')}"
     scan = Scan(
         retention_time=_parse_seconds(element.get("retentionTime", "")),
-        nce=energy_in_filter(element.get("filterLine", "")),
+        nce=parse_number(element.get("collisionEnergy") or "nan", decimal_comma=True),
         number=scan_number_in(native_id),
         title=native_id,
         native_id=native_id,
@@ -42,15 +46,15 @@ def _read_scan(element: Element) -> Scan:
         is_profile=False if element.get("centroided") in ("1", "true") else None,
         is_negative=element.get("polarity") == "-",
     )
-    if math.isnan(scan.nce):
-        scan.nce = parse_number(element.get("collisionEnergy") or "nan", decimal_comma=True)
-    methods = methods_in_filter(element.get("filterLine", ""))
+    methods = ""
     if (precursor := element.find("precursorMz")) is not None:
         scan.precursor_mz = parse_number(precursor.text or "nan", decimal_comma=True)
         stated = parse_charges(precursor.get("precursorCharge", ""))
         scan.charges = stated or parse_charges(precursor.get("possibleCharges", ""))
-        methods += " " + precursor.get("activationMethod", "")
-    scan.activation = activation_named(methods)
+        methods = precursor.get("activationMethod", "")
+        half = parse_number(precursor.get("windowWideness") or "nan", decimal_comma=True) / 2
+        scan.set_isolation(scan.precursor_mz, half, half)
+    scan.set_conditions(methods, instrument, element.get("filterLine", ""))
     if (peaks := element.find("peaks")) is not None and element.get("peaksCount") != "0":
         scan.mz, scan.intensity = _decode_pairs(peaks).T
     return scan
