@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.harness import Table, Word, run_dmss
 from benchmarks.search import sage_table
+from dmss.io.hits.reader import read_hits
 from dmss.io.tables import read_table
-from search.hits.reader import read_hits
 from search.rescoring.learner import confident_targets
 
 # Name, hits, settings. The spectra are in the same folder.

@@ -14,7 +14,7 @@ import numpy as np
 from dmss.arrays import Array, offsets_from, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.errors import InputError
-from dmss.io.proteins import Proteins
+from dmss.io.proteins import ProteinLists, Proteins
 from dmss.io.skipped import summarise_skipped
 from dmss.prediction.predictor import Predictor
 from search.candidates.findings import Findings
@@ -25,7 +25,7 @@ from search.kernels.device import Device
 from search.rescoring.learner import confident_targets
 from search.rescoring.psms import to_psms
 from search.rescoring.rescorer import Rescored, Rescorer
-from search.results.psms import ProteinLists, Psms
+from search.results.psms import Psms
 from search.results.rollups import FDR
 from search.variants.descriptions import describe_chosen
 from search.variants.judgement import choose, window_log_prior

@@ -1,14 +1,15 @@
 """A protein database as one flat text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dmss.arrays import offsets_from
+from dmss.arrays import Array, offsets_from, take_rows
 
 SEPARATOR = ord("*")
 
@@ -66,6 +67,34 @@ class Proteins:
             descriptions=[self.descriptions[row] for row in rows],
             is_decoy=self.is_decoy[keep],
         )
+
+
+@dataclass(frozen=True, eq=False)
+class ProteinLists:
+    """Row i names the proteins `names[numbers[offsets[i]:offsets[i + 1]]]`."""
+
+    names: Sequence[str]
+    numbers: Array
+    offsets: Array
+
+    @classmethod
+    def from_names(cls, rows: Iterable[Iterable[str]]) -> "ProteinLists":
+        known: dict[str, int] = {}
+        lists = [[known.setdefault(name, len(known)) for name in row] for row in rows]
+        numbers = np.array([number for row in lists for number in row], np.int64)
+        return cls(list(known), numbers, offsets_from([len(row) for row in lists]))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def take(self, rows: Array) -> "ProteinLists":
+        at, offsets = take_rows(self.offsets, rows)
+        return ProteinLists(self.names, self.numbers[at], offsets)
+
+    def lists(self) -> list[list[str]]:
+        """The names of each row, each once."""
+        names = [self.names[number] for number in self.numbers.tolist()]
+        return [list(dict.fromkeys(names[a:b])) for a, b in pairwise(self.offsets.tolist())]
 
 
 def is_decoy_name(name: str) -> bool:

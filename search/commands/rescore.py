@@ -11,6 +11,8 @@ from omegaconf import DictConfig
 from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
+from dmss.io.hits.fixed_mods import rules_in_use
+from dmss.io.hits.reader import UnusedHit, read_hits
 from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped, summarise_skipped, write_skipped
 from dmss.io.spectra import SpectrumBatch
@@ -21,9 +23,7 @@ from dmss.prediction.predictor import Predictor
 from search.confidence.qvalues import require_decoys, winners
 from search.database import load_database
 from search.hits.candidates import ENGINE_SCORE, describe_hits
-from search.hits.fixed_mods import rules_in_use
 from search.hits.placement import Placed, place_hits, with_database_names
-from search.hits.reader import UnusedHit, read_hits
 from search.kernels.choice import choose_device, network_device
 from search.rescoring.candidates import without_peaks
 from search.rescoring.learner import confident_targets

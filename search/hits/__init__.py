@@ -1,1 +1,1 @@
-"""Hits of other search engines, and the spectra that they belong to."""
+"""Hits of other search engines as candidates for rescoring."""

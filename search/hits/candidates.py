@@ -8,10 +8,10 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.precursors import PrecursorRules
 from dmss.chem.tolerance import Tolerance
+from dmss.io.hits.reader import Hits
 from dmss.io.spectra import SpectrumBatch
 from dmss.progress import progress
 from search.hits.placement import Placed
-from search.hits.reader import Hits
 from search.kernels.device import Device
 from search.matching.matcher import Matcher, Pairs
 from search.matching.peaks import Peaks, clean_peaks

@@ -10,14 +10,13 @@ from dmss.arrays import Array
 from dmss.chem.masses import PROTON
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
-from dmss.io.proteins import Proteins
+from dmss.io.hits.fixed_mods import nearest_precursors, possible_masses, with_implied_mods
+from dmss.io.hits.join import join
+from dmss.io.hits.reader import Hits, UnusedHit
+from dmss.io.proteins import ProteinLists, Proteins
 from dmss.io.spectra import SpectrumBatch
 from dmss.prediction.predictor import Predictor
 from search.database import locate
-from search.hits.fixed_mods import nearest_precursors, possible_masses, with_implied_mods
-from search.hits.join import join
-from search.hits.reader import Hits, UnusedHit
-from search.results.psms import ProteinLists
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.io.proteins import ProteinLists
 from dmss.io.spectra import SpectrumBatch
 from search.confidence.qvalues import q_values, winners
 from search.rescoring.candidates import Candidates
 from search.rescoring.rescorer import Rescored
-from search.results.psms import ProteinLists, Psms
+from search.results.psms import Psms
 
 
 def to_psms(

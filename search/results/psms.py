@@ -1,52 +1,24 @@
 """What a search or a rescoring hands to the writers."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from dmss.arrays import Array, offsets_from, take_rows
+from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.columns import Columns
+from dmss.io.proteins import ProteinLists
 
 if TYPE_CHECKING:
     from dmss.io.spectra import SpectrumBatch
 
 # From ascending rows of `Psms` to their spectra and their predicted (R, 6) ion array.
 MirrorSource: TypeAlias = Callable[[Array], "tuple[SpectrumBatch, Array]"]
-
-
-@dataclass(frozen=True, eq=False)
-class ProteinLists:
-    """Row i names the proteins `names[numbers[offsets[i]:offsets[i + 1]]]`."""
-
-    names: Sequence[str]
-    numbers: Array
-    offsets: Array
-
-    @classmethod
-    def from_names(cls, rows: Iterable[Iterable[str]]) -> "ProteinLists":
-        known: dict[str, int] = {}
-        lists = [[known.setdefault(name, len(known)) for name in row] for row in rows]
-        numbers = np.array([number for row in lists for number in row], np.int64)
-        return cls(list(known), numbers, offsets_from([len(row) for row in lists]))
-
-    def __len__(self) -> int:
-        return len(self.offsets) - 1
-
-    def take(self, rows: Array) -> "ProteinLists":
-        at, offsets = take_rows(self.offsets, rows)
-        return ProteinLists(self.names, self.numbers[at], offsets)
-
-    def lists(self) -> list[list[str]]:
-        """The names of each row, each once."""
-        names = [self.names[number] for number in self.numbers.tolist()]
-        return [list(dict.fromkeys(names[a:b])) for a, b in pairwise(self.offsets.tolist())]
 
 
 @dataclass(frozen=True, eq=False)

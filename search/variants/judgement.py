@@ -11,9 +11,8 @@ A run has too few variants to learn a score from, so this one is fixed.
 import numpy as np
 
 from dmss.arrays import Array, row_numbers
-from dmss.io.proteins import Proteins
+from dmss.io.proteins import ProteinLists, Proteins
 from search.confidence.qvalues import winners
-from search.results.psms import ProteinLists
 
 SHARE_IN_KNOWN_PROTEINS = 0.5  # of variants, before the spectrum is seen
 # A spectrum is far more often from the database as it stands, and a change can always be fitted

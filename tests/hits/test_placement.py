@@ -7,13 +7,13 @@ import pytest
 from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRule, ModRules
 from dmss.errors import InputError
+from dmss.io.hits.fixed_mods import rules_in_use
+from dmss.io.hits.join import join
+from dmss.io.hits.reader import read_hits
 from dmss.io.proteins import Proteins
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
-from search.hits.fixed_mods import rules_in_use
-from search.hits.join import join
 from search.hits.placement import place_hits, with_database_names
-from search.hits.reader import read_hits
 
 PEPTIDES = ["ACDEFK", "GHIKLMNR", "WWYYPQSTK"]
 MZ = [parse_peptide(text).mz(2) for text in PEPTIDES]

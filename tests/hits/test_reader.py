@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dmss.errors import InputError
-from search.hits.reader import read_hits
+from dmss.io.hits.reader import read_hits
 from support.hit_samples import (
     COMET,
     FILES,

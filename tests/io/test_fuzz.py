@@ -14,10 +14,10 @@ from dmss.chem.rules import ModRules
 from dmss.errors import InputError
 from dmss.io.fasta import read_fasta
 from dmss.io.formats import numpress
+from dmss.io.hits.reader import read_hits
 from dmss.io.libraries.peptide_lists import read_peptide_list
 from dmss.io.spectra import read_all_spectra
 from dmss.io.tables import read_table
-from search.hits.reader import read_hits
 from support import hit_samples
 from support.spectrum_samples import SAMPLES
 

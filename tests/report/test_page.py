@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from dmss.io.proteins import ProteinLists
 from search.report import mirrors
-from search.results.psms import ProteinLists
 from support.browser import find_chromium, open_browser
 from support.made_up_results import made_up_results
 

@@ -11,11 +11,11 @@ from dmss.chem.fragments import fragment_mz, possible_ions
 from dmss.chem.masses import AMINO_ACIDS, PROTON
 from dmss.chem.rules import ModRule, ModRules
 from dmss.chem.tolerance import Tolerance
-from dmss.io.proteins import Proteins
+from dmss.io.proteins import ProteinLists, Proteins
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
 from search.confidence.qvalues import q_values
-from search.results.psms import DenovoAnswers, ProteinLists, Provenance, Psms, Variants
+from search.results.psms import DenovoAnswers, Provenance, Psms, Variants
 from search.results.writer import write_results
 
 RULES = ModRules((ModRule.parse("Carbamidomethyl@C"),), (ModRule.parse("Oxidation@M"),), 2)

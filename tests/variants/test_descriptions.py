@@ -4,8 +4,7 @@ import pytest
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
 from dmss.chem.tolerance import Tolerance
-from dmss.io.proteins import Proteins
-from search.results.psms import ProteinLists
+from dmss.io.proteins import ProteinLists, Proteins
 from search.variants.descriptions import alignments, other_explanations, substitutions
 from search.variants.judgement import choose, window_log_prior
 

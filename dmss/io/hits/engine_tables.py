@@ -8,10 +8,10 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.masses import PROTON
+from dmss.io.hits.hit import Hit, run_name, shift_text, split_spectrum_name, with_modifications
 from dmss.io.scan import scan_number_in
 from dmss.io.tables import Table
 from dmss.io.text import excerpt
-from search.hits.hit import Hit, run_name, shift_text, split_spectrum_name, with_modifications
 
 _COMET_MOD = re.compile(r"(?P<at>\d+)_[SV]_(?P<mass>-?[\d.]+)(?:_(?P<end>[nNcC]))?")
 _FRAGGER_MOD = re.compile(r"(?:(?P<at>\d+)[A-Z]|(?P<end>[NC])-term)\((?P<mass>-?[\d.]+)\)", re.I)

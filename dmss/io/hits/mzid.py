@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 
 from dmss.chem.modifications import BY_NAME
 from dmss.io.formats.xml_stream import read_elements
+from dmss.io.hits.hit import Hit, run_name, shift_text, with_modifications
+from dmss.io.hits.xml_values import explained, numbers_among
 from dmss.io.scan import scan_number_in
-from search.hits.hit import Hit, run_name, shift_text, with_modifications
-from search.hits.xml_values import explained, numbers_among
 
 _RESULT = "SpectrumIdentificationResult"
 _TAGS = ("DBSequence", "Peptide", "PeptideEvidence", "SpectraData", _RESULT)

@@ -15,11 +15,11 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
+from dmss.io.hits.fixed_mods import nearest_precursors, possible_masses
+from dmss.io.hits.hit import run_name
+from dmss.io.hits.reader import Hits
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.text import excerpt
-from search.hits.fixed_mods import nearest_precursors, possible_masses
-from search.hits.hit import run_name
-from search.hits.reader import Hits
 
 # Wide enough for a corrected isotope, or a second peptide from the same isolation window.
 _SAME_PRECURSOR = 2.5  # m/z

@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 
 from dmss.chem.masses import ELEMENT_MASS, RESIDUE_MASS, WATER
 from dmss.io.formats.xml_stream import read_elements
+from dmss.io.hits.hit import Hit, mz_of, shift_text, split_spectrum_name, with_modifications
+from dmss.io.hits.xml_values import explained, numbers_among
 from dmss.io.scan import scan_number_in
-from search.hits.hit import Hit, mz_of, shift_text, split_spectrum_name, with_modifications
-from search.hits.xml_values import explained, numbers_among
 
 _COUNTS = ("num_matched_ions", "tot_num_ions", "num_tol_term", "num_missed_cleavages")
 

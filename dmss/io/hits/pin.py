@@ -7,9 +7,9 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.io.delimited import column_key
+from dmss.io.hits.engine_tables import HitColumns, decoy_labels
+from dmss.io.hits.hit import Hit, run_name, split_spectrum_name
 from dmss.io.tables import Table
-from search.hits.engine_tables import HitColumns, decoy_labels
-from search.hits.hit import Hit, run_name, split_spectrum_name
 
 KEY_COLUMNS = ("Label", "ScanNr", "Peptide")
 

@@ -15,17 +15,16 @@ from dmss.chem.peptide import Peptide
 from dmss.columns import Columns
 from dmss.errors import InputError
 from dmss.io.delimited import Header, find_header
+from dmss.io.hits import pin
+from dmss.io.hits.engine_tables import LAYOUTS
+from dmss.io.hits.hit import Hit, run_name
+from dmss.io.hits.mzid import read_mzid
+from dmss.io.hits.pepxml import read_pepxml
+from dmss.io.hits.scores import as_features, leading_score
 from dmss.io.limits import MAX_CHARGE
-from dmss.io.proteins import is_decoy_name
+from dmss.io.proteins import ProteinLists, is_decoy_name
 from dmss.io.tables import read_table_parts
 from dmss.io.text import read_start
-from search.hits import pin
-from search.hits.engine_tables import LAYOUTS
-from search.hits.hit import Hit, run_name
-from search.hits.mzid import read_mzid
-from search.hits.pepxml import read_pepxml
-from search.hits.scores import as_features, leading_score
-from search.results.psms import ProteinLists
 
 _FORMATS = "the tables of Sage, Comet, MSFragger, FragPipe and MaxQuant, PIN, pepXML and mzIdentML"
 _HEADER_KEYS = ("peptide", "plain_peptide", "modified_peptide", "Modified sequence")
