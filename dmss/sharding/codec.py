@@ -16,6 +16,8 @@ import numpy as np
 
 from dmss.arrays import Array
 
+_SCALARS = {type(None), bool, int, float, str}
+
 
 def encode(value: Any, arrays: list[Array]) -> Any:
     """The JSON form of `value`. Its numeric arrays are appended to `arrays`."""
@@ -32,7 +34,7 @@ def encode(value: Any, arrays: list[Array]) -> Any:
         case None | bool() | int() | float() | str():
             return value
         case list():
-            return [encode(item, arrays) for item in value]
+            return value if _is_flat(value) else [encode(item, arrays) for item in value]
         case tuple():
             return {"tuple": encode(list(value), arrays)}
         case Mapping():
@@ -48,7 +50,7 @@ def decode(tree: Any, arrays: Sequence[Array], classes: Mapping[str, type]) -> A
     def build(node: Any) -> Any:
         match node:
             case list():
-                return [build(item) for item in node]
+                return node if _is_flat(node) else [build(item) for item in node]
             case {"class": name, "fields": fields}:
                 return classes[name](**{key: build(item) for key, item in fields.items()})
             case {"objects": items, "shape": shape, "dtype": "O" | "T" as kind}:
@@ -71,7 +73,7 @@ def decode(tree: Any, arrays: Sequence[Array], classes: Mapping[str, type]) -> A
     return build(tree)
 
 
-def classes_in(hint: Any) -> dict[str, type]:
+def classes_in(hint: Any) -> Mapping[str, type]:
     """The record classes that a type mentions, at any depth, by name."""
     found: dict[str, type] = {}
     pending = [hint]
@@ -84,6 +86,11 @@ def classes_in(hint: Any) -> dict[str, type]:
                 raise TypeError(f"two classes in one shard are both called {kind.__name__}")
             pending += get_type_hints(kind).values()
     return found
+
+
+def _is_flat(items: list[Any]) -> bool:
+    """Whether JSON takes the list as it is, which spares a call for each of many titles."""
+    return set(map(type, items)) <= _SCALARS
 
 
 def _field_names(kind: Any) -> Sequence[str] | None:

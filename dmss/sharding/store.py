@@ -8,7 +8,7 @@ import json
 import os
 import shutil
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TypeVar
 from zipfile import BadZipFile
 
 import numpy as np
@@ -28,45 +28,47 @@ def _folder_for(output: Path) -> Path:
     return output / ".dmss.shards" if output.is_dir() and not beside.exists() else beside
 
 
-class ShardStore(Generic[Result]):
-    def __init__(self, output: Path, fingerprint: str, result_type: type[Result]) -> None:
+class ShardStore:
+    """Shards by the name of their round and their number in it."""
+
+    def __init__(self, output: Path, fingerprint: str) -> None:
         self.folder = _folder_for(output.resolve())
         self._fingerprint = fingerprint
-        self._classes = classes_in(result_type)
 
-    def path(self, number: int) -> Path:
-        return self.folder / f"{self._fingerprint}-{number}.npz"
+    def path(self, name: str, number: int) -> Path:
+        return self.folder / f"{self._fingerprint}-{name}-{number}.npz"
 
-    def has(self, number: int) -> bool:
-        return self.path(number).exists()
+    def has(self, name: str, number: int) -> bool:
+        return self.path(name, number).exists()
 
-    def count(self) -> int:
-        return len(list(self.folder.glob(f"{self._fingerprint}-*.npz")))
+    def count(self, name: str) -> int:
+        return len(list(self.folder.glob(f"{self._fingerprint}-{name}-[0-9]*.npz")))
 
-    def save(self, number: int, result: Result) -> None:
+    def save(self, name: str, number: int, result: object) -> None:
         """Store a shard whole or not at all, even if the machine loses power."""
         arrays: list[Array] = []
         header = json.dumps({"version": FORMAT_VERSION, "result": encode(result, arrays)})
         self.folder.mkdir(parents=True, exist_ok=True)
-        partial = self.path(number).with_suffix(".partial")
+        partial = self.path(name, number).with_suffix(".partial")
         try:
             with partial.open("wb") as file:
                 np.savez(file, *arrays, header=np.frombuffer(header.encode(), np.uint8))
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(self.path(number))
+            partial.replace(self.path(name, number))
         finally:
             partial.unlink(missing_ok=True)
 
-    def load(self, number: int) -> Result:
-        path = self.path(number)
+    def load(self, name: str, number: int, result_type: type[Result]) -> Result:
+        classes = classes_in(result_type)
+        path = self.path(name, number)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 header = json.loads(stored["header"].tobytes())
                 if header["version"] > FORMAT_VERSION:
                     raise InputError("this shard was written by a newer dmss", path)
                 arrays = [stored[f"arr_{i}"] for i in range(len(stored.files) - 1)]
-            result: Result = decode(header["result"], arrays, self._classes)
+            result: Result = decode(header["result"], arrays, classes)
         except FileNotFoundError:
             raise InputError("missing; all ranks must share the output's folder", path) from None
         except InputError:

@@ -1,11 +1,12 @@
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
 from dmss.errors import InputError
-from dmss.sharding.run import run_sharded
+from dmss.sharding.run import ShardedRun, run_sharded
 from support.ranks import loopback_environment, run_ranks
 
 JOB = ["-m", "support.squares_job"]
@@ -108,3 +109,55 @@ def test_bad_input_leaves_nothing_behind(tmp_path):
     with pytest.raises(InputError):
         run(tmp_path, work)
     assert not list(tmp_path.iterdir())
+
+
+def test_every_rank_gets_every_round_and_none_waits_for_rank_0_to_write(tmp_path):
+    for status, messages in run_ranks(["-m", "support.rounds_job", tmp_path]):
+        assert status == 0
+        assert "[26, 19, 14, 11, 10]" in messages
+    assert [path.name for path in tmp_path.iterdir()] == ["left"]
+
+
+def test_a_run_resumes_in_the_middle_of_a_later_round(tmp_path):
+    def first(number):
+        job.save("peaks", number, [number] * 2)
+        return -number
+
+    def both_rounds():
+        job.map("first", range(4), first, int)
+        job.map("second", range(4), interrupted_at_two, int)
+
+    with pytest.raises(KeyboardInterrupt), ShardedRun(tmp_path / "out", "aa") as job:
+        both_rounds()
+    with ShardedRun(tmp_path / "out", "aa") as job:
+        assert job.map("first", [None] * 4, first, int) == [0, -1, -2, -3]
+        assert [job.needs("second", number) for number in range(4)] == [False, False, True, True]
+        second = job.map("second", [None, None, 2, 3], lambda n: job.load("peaks", n, list), list)
+        assert second == [0, 1, [2, 2], [3, 3]]
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_next_shard_is_read_while_this_one_runs(tmp_path):
+    read = [threading.Event() for _ in range(4)]
+
+    def shards():
+        for number in range(4):
+            read[number].set()
+            yield number
+
+    with ShardedRun(tmp_path / "out", "aa") as job:
+        assert all(job.map("a", shards(), lambda n: read[min(n + 1, 3)].wait(30), bool))
+
+
+def test_workers_run_at_once_and_keep_the_order(tmp_path):
+    both = threading.Barrier(2, timeout=30)
+    with ShardedRun(tmp_path / "out", "aa") as job:
+        results = job.map("a", range(10), lambda n: (both.wait(), n)[1], int, workers=2)
+    assert results == list(range(10))
+
+
+def test_a_shard_whose_data_was_not_saved_is_not_finished(tmp_path):
+    with ShardedRun(tmp_path / "out", "aa") as job:
+        with pytest.raises(TypeError, match="cannot be stored"):
+            job.map("a", [0], lambda n: job.save("peaks", n, object()), int)
+        assert job.needs("a", 0)

@@ -37,46 +37,46 @@ HITS = Hits(
 )
 
 
-def store_of(folder, result_type=Hits):
-    return ShardStore(folder / "out", "ab", result_type)
+def store_of(folder):
+    return ShardStore(folder / "out", "ab")
 
 
 def test_a_result_comes_back_with_its_types(tmp_path):
     store = store_of(tmp_path)
-    store.save(5, HITS)
-    assert (store.has(5), store.has(4)) == (True, False)
-    assert repr(store.load(5)) == repr(HITS)
+    store.save("a", 5, HITS)
+    assert (store.has("a", 5), store.has("a", 4)) == (True, False)
+    assert repr(store.load("a", 5, Hits)) == repr(HITS)
 
 
 def test_peptides_keep_their_modifications(tmp_path):
     texts = ["[UNIMOD:1]-PEM[UNIMOD:35]K", "AC[+12.345]DK"]
     batch = PeptideBatch.from_peptides([parse_peptide(text) for text in texts])
-    store = store_of(tmp_path, PeptideBatch)
-    store.save(0, batch)
-    assert list(store.load(0).proforma()) == list(batch.proforma())
-    assert store.load(0).masses().tolist() == batch.masses().tolist()
+    store = store_of(tmp_path)
+    store.save("a", 0, batch)
+    assert list(store.load("a", 0, PeptideBatch).proforma()) == list(batch.proforma())
+    assert store.load("a", 0, PeptideBatch).masses().tolist() == batch.masses().tolist()
 
 
 def test_version_1_opens(tmp_path):
     store = store_of(tmp_path)
     store.folder.mkdir()
-    shutil.copy(STORED, store.path(0))
-    assert repr(store.load(0)) == repr(HITS)
+    shutil.copy(STORED, store.path("a", 0))
+    assert repr(store.load("a", 0, Hits)) == repr(HITS)
 
 
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     store = store_of(tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(store_module, "FORMAT_VERSION", 2)
-        store.save(0, HITS)
+        store.save("a", 0, HITS)
     with pytest.raises(InputError, match="newer dmss"):
-        store.load(0)
+        store.load("a", 0, Hits)
 
 
 def test_a_file_cannot_name_a_class_outside_the_expected_type(tmp_path):
-    store_of(tmp_path).save(0, HITS)
+    store_of(tmp_path).save("a", 0, HITS)
     with pytest.raises(InputError, match="damaged"):
-        store_of(tmp_path, Note).load(0)
+        store_of(tmp_path).load("a", 0, Note)
 
 
 @pytest.mark.parametrize(
@@ -84,10 +84,10 @@ def test_a_file_cannot_name_a_class_outside_the_expected_type(tmp_path):
 )
 def test_damage_is_noticed(tmp_path, damage):
     store = store_of(tmp_path)
-    store.save(0, HITS)
-    store.path(0).write_bytes(damage(store.path(0).read_bytes()))
+    store.save("a", 0, HITS)
+    store.path("a", 0).write_bytes(damage(store.path("a", 0).read_bytes()))
     with pytest.raises(InputError, match="damaged"):
-        store.load(0)
+        store.load("a", 0, Hits)
 
 
 def test_a_failed_write_leaves_no_shard(tmp_path, monkeypatch):
@@ -97,5 +97,5 @@ def test_a_failed_write_leaves_no_shard(tmp_path, monkeypatch):
     monkeypatch.setattr("os.fsync", full_disk)
     store = store_of(tmp_path)
     with pytest.raises(OSError, match="no space"):
-        store.save(0, HITS)
+        store.save("a", 0, HITS)
     assert not list(store.folder.iterdir())

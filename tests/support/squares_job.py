@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from pathlib import Path
 
 from dmss.sharding.ranks import current_rank
@@ -15,6 +16,9 @@ def main(folder, fault=None, faulty_shard=None):
     def work(shard):
         if str(shard) == faulty_shard:
             if fault == "kill":
+                previous = shard - current_rank().count
+                while not any(Path(folder).glob(f".*.shards/*-{previous}.npz")):
+                    time.sleep(0.01)  # it is written in the background
                 os.kill(os.getpid(), signal.SIGKILL)
             raise ArithmeticError("the planned fault")
         with Path(folder, "log").open("a") as log:
