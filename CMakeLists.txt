@@ -69,6 +69,10 @@ if(native_sources)
   install(TARGETS _dmss_native LIBRARY DESTINATION .)
 endif()
 
+# The loops of the spectrum readers.
+nanobind_add_module(_dmss_io NOMINSIZE dmss/io/native/module.cpp)
+install(TARGETS _dmss_io LIBRARY DESTINATION .)
+
 if(NOT SKBUILD_STATE STREQUAL "editable")
   install(DIRECTORY conf/ DESTINATION dmss/_conf)
   install(DIRECTORY data/ DESTINATION dmss/_data)

@@ -129,7 +129,9 @@ class PeptideBatch:
 
     def spell(self, write: Callable[[Modification], str], hyphen: str) -> list[str]:
         """Write each modification with `write`; `hyphen` joins a terminal one to the sequence."""
-        words = [write(mod) if mod else "" for mod in self.table]
+        words = [""] * len(self.table)
+        for number in np.unique(np.concatenate([self.mods, self.n_term, self.c_term])).tolist():
+            words[number] = write(mod) if (mod := self.table[number]) else ""
         pieces = np.array([chr(code) for code in range(256)], object)[self.letters]
         modified = np.flatnonzero(self.mods)
         pieces[modified] += np.array(words, object)[self.mods[modified]]
@@ -144,7 +146,8 @@ class PeptideBatch:
     def identities(self, *, merge_isobaric: bool = False) -> Array:
         """(N,) numbers that are equal exactly where the peptides are; optionally with I = L."""
         letters = ISOBARIC_CODE[self.letters] if merge_isobaric else self.letters
-        canonical = np.array([self.table.index(mod) for mod in self.table], np.uint16)
+        firsts: dict[Modification | None, int] = {}
+        canonical = np.array([firsts.setdefault(m, i) for i, m in enumerate(self.table)], np.uint16)
         identities = np.empty(len(self), np.int64)
         count, lengths = 0, self.lengths
         for length in np.unique(lengths):

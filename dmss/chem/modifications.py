@@ -16,6 +16,9 @@ class Modification:
     parts: tuple["Modification", ...] = ()  # set where several share one site
     loss: float = 0.0  # Da: the neutral loss of fragments that carry it; 0 for none
 
+    def __hash__(self) -> int:
+        return hash(self.mass)  # far quicker than all fields, for tables of many mass shifts
+
     def proforma(self) -> str:
         """With its brackets: `[UNIMOD:35]`, `[Formula:C2]` or `[+15.9949]`."""
         if self.parts:

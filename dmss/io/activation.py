@@ -37,6 +37,9 @@ _ANALYSERS = {
     Analyser.ORBITRAP: re.compile(r"orbi|ftms|ft-?icr|fourier|exactive|exploris", re.IGNORECASE),
     Analyser.ION_TRAP: re.compile(r"trap|itms|\blcq\b", re.IGNORECASE),
 }
+_WITH_TWO_ANALYSERS = re.compile(
+    r"ltq.(?:orbi|ft)|velos|elite|fusion|eclipse|ascend", re.IGNORECASE
+)
 _WITHOUT_TRAP = re.compile(r"exactive|exploris|astral|esi-quad|qtrap", re.IGNORECASE)
 
 
@@ -51,6 +54,8 @@ def activation_named(text: str) -> Activation:
 @lru_cache(maxsize=256)
 def analyser_named(text: str) -> Analyser:
     """From `FTMS`, `radial ejection linear ion trap`, `ESI-QUAD-TOF` and the like."""
+    if _WITH_TWO_ANALYSERS.search(text):
+        return Analyser.UNKNOWN
     return next((kind for kind, name in _ANALYSERS.items() if name.search(text)), Analyser.UNKNOWN)
 
 

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-_WIDEST_STEP = 0.15  # m/z; ion traps, the coarsest analysers, sample about every 0.08
+WIDEST_STEP = 0.15  # m/z; ion traps, the coarsest analysers, sample about every 0.08
 _FEWEST_POINTS = 10
 
 
 def looks_like_profile(mz: NDArray[np.float64]) -> bool:
     """For formats that do not say: whether most points lie close together and evenly spaced."""
     steps = np.diff(mz)
-    if len(mz) < _FEWEST_POINTS or 2 * np.count_nonzero(steps < _WIDEST_STEP) < len(steps):
+    if len(mz) < _FEWEST_POINTS or 2 * np.count_nonzero(steps < WIDEST_STEP) < len(steps):
         return False
-    even = (steps[1:] < _WIDEST_STEP) & (np.abs(np.diff(steps)) < 0.15 * steps[1:])
+    even = (steps[1:] < WIDEST_STEP) & (np.abs(np.diff(steps)) < 0.15 * steps[1:])
     return bool(even.mean() > 0.5)
 
 
@@ -44,4 +44,4 @@ def _follows_gap(mz: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Points whose distance to the one before is well over the sampling step on either side."""
     steps = np.concatenate([[np.inf], np.diff(mz), [np.inf]])
     nearby = np.minimum(steps[:-2], steps[2:])
-    return np.concatenate([[True], steps[1:-1] > np.minimum(2.5 * nearby, 2 * _WIDEST_STEP)])
+    return np.concatenate([[True], steps[1:-1] > np.minimum(2.5 * nearby, 2 * WIDEST_STEP)])

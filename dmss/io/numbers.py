@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from dmss.io.text import excerpt
 
@@ -17,6 +18,11 @@ _CHARGE_SEPARATOR = re.compile(r"(?:[\s,;/]|and|or)+", re.IGNORECASE)
 
 def parse_number(text: str, decimal_comma: bool = False) -> float:
     """Read `12.5`, `12,5` or `1,234.5`. `1,250` is ambiguous, unless `decimal_comma` is set."""
+    if "_" not in text:
+        try:
+            return float(text)
+        except ValueError:
+            pass
     text = text.strip()
     if not text.isascii():  # full-width digits, no-break spaces, a typeset minus
         text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
@@ -40,6 +46,7 @@ def proves_decimal_comma(text: str) -> bool:
     return bool(_DECIMAL_COMMA.fullmatch(text)) and not _MAYBE_THOUSANDS.fullmatch(text)
 
 
+@lru_cache(maxsize=256)
 def parse_charges(text: str) -> tuple[int, ...]:
     """Read `2`, `+2`, `2.0` or `2+ and 3+`. A charge of 0 means unknown, and is left out."""
     words = _CHARGE_SEPARATOR.split(re.sub(r"(?<=\d)\s+(?=[+-](?!\d))", "", text))

@@ -84,6 +84,19 @@ class ProteinLists:
         numbers = np.array([number for row in lists for number in row], np.int64)
         return cls(list(known), numbers, offsets_from([len(row) for row in lists]))
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["ProteinLists"]) -> "ProteinLists":
+        """Quickest where the parts share their `names`."""
+        tables = [part.names for part in parts if len(part.numbers)]
+        if any(names is not tables[0] and names != tables[0] for names in tables):
+            return cls.from_names(row for part in parts for row in part.lists())
+        none = np.empty(0, np.int64)
+        return cls(
+            tables[0] if tables else max((part.names for part in parts), key=len, default=[]),
+            np.concatenate([none, *(part.numbers for part in parts)]),
+            offsets_from(np.concatenate([none, *(np.diff(part.offsets) for part in parts)])),
+        )
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

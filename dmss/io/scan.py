@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +20,8 @@ from dmss.io.activation import (
     fragmentation_named,
     methods_in_filter,
 )
-from dmss.io.centroid import centroid, looks_like_profile
+from dmss.io.centroid import WIDEST_STEP, centroid, looks_like_profile
+from dmss.io.native import are_tidy
 
 _SCAN_NUMBER = re.compile(
     r"\bscan(?:s|Id| number)?\s*[=:#]?\s*(\d{1,15})\b"  # scan=12, or Scan 12
@@ -26,15 +29,17 @@ _SCAN_NUMBER = re.compile(
     re.IGNORECASE,
 )
 _FILTER_ENERGY = re.compile(r"@(?:hcd|cid)(\d+(?:\.\d+)?)")
+_FILTER_MZ = re.compile(r"(\d+\.\d+)@[a-z]{3}\d")
+_NO_PEAKS = np.empty(0)
 _MAX_INTENSITY = float(np.finfo(np.float32).max)
 
 
 @dataclass
 class Scan:
-    """An MS2 spectrum. Readers fill in what the file gives; the defaults mean "not stated"."""
+    """An MS2 or MS3 spectrum, as far as its file states it: the defaults mean "not stated"."""
 
-    mz: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    intensity: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    mz: NDArray[np.float64] = field(default_factory=lambda: _NO_PEAKS)
+    intensity: NDArray[np.float64] = field(default_factory=lambda: _NO_PEAKS)
     precursor_mz: float = math.nan
     charges: tuple[int, ...] = ()
     retention_time: float = math.nan  # seconds
@@ -51,29 +56,57 @@ class Scan:
     isolation_high: float = math.nan
     fragmentation: Fragmentation = Fragmentation.UNKNOWN
     analyser: Analyser = Analyser.UNKNOWN
+    first_target: float = math.nan  # the m/z first isolated, as a Thermo filter gives it
+    parents: tuple[int | str, ...] = ()  # scan numbers or native ids of the scans that led to it
 
-    def set_conditions(self, methods: str, instrument: str = "", scan_filter: str = "") -> None:
+    def set_conditions(
+        self, methods: str, instrument: str = "", scan_filter: str = "", analyser: str = ""
+    ) -> None:
         """Take what a file says in words. The scan's own Thermo filter outranks the rest."""
-        steps = methods_in_filter(scan_filter)
+        steps = ""
+        if "@" in scan_filter:
+            steps, analyser = (
+                methods_in_filter(scan_filter),
+                analyser_in_filter(scan_filter) or analyser,
+            )
+            if energies := _FILTER_ENERGY.findall(scan_filter):
+                self.nce = float(energies[0])
+            if target := _FILTER_MZ.search(scan_filter):
+                self.first_target = float(target[1])
+                self.stand_in_for_precursor(self.first_target)
         self.activation = activation_named(f"{methods} {steps}")
-        self.analyser = analyser_named(analyser_in_filter(scan_filter) or instrument)
-        self.fragmentation = fragmentation_named(steps) or fragmentation_named(methods, instrument)
-        if not math.isnan(energy := energy_in_filter(scan_filter)):
-            self.nce = energy
+        self.analyser = analyser_named(analyser or instrument)
+        self.fragmentation = fragmentation_named(steps) or fragmentation_named(
+            methods, f"{instrument} {analyser}"
+        )
+
+    def stand_in_for_precursor(self, mz: float) -> None:
+        """Use this m/z if the precursor is missing, or is the 0 of a converter that found none."""
+        if mz > 0 and not self.precursor_mz > 0:
+            self.precursor_mz = mz
 
     def set_isolation(self, target: float, below: float, above: float) -> None:
         """Set the window from its offsets. Converters write 0 for a width that they do not know."""
         if target > 0 and below >= 0 and above >= 0 and 0 < below + above < limits.MAX_MZ:
             self.isolation_low, self.isolation_high = target - below, target + above
 
-    def fault(self) -> str | None:
-        """Why the spectrum cannot be used, if it cannot."""
+    def tidy(self) -> str | None:
+        """Leave centroided peaks of positive intensity, in order of m/z; or say why not."""
         if self.activation is Activation.ELECTRONS:
             return "ETD and ECD are not supported; dmss needs the b and y ions of HCD or CID"
-        return self._peak_fault() or self._precursor_fault()
+        return self.tidy_peaks() or self._precursor_fault()
 
-    def clean_peaks(self) -> None:
-        """Leave centroided peaks of positive intensity, in order of m/z."""
+    def tidy_peaks(self) -> str | None:
+        """Like `tidy`, whatever the precursor and the method."""
+        profile_step = WIDEST_STEP if self.is_profile is None else 0.0
+        if not self.is_profile and are_tidy(self.mz, self.intensity, limits.MAX_MZ, profile_step):
+            return None
+        if fault := self._peak_fault():
+            return fault
+        self._clean_peaks()
+        return None
+
+    def _clean_peaks(self) -> None:
         mz, intensity = self.mz, self.intensity
         if (mz[1:] < mz[:-1]).any():
             order = np.argsort(mz, kind="stable")
@@ -104,20 +137,27 @@ class Scan:
             return f"precursor m/z is {self.precursor_mz:g}"
         if self.precursor_mz > limits.MAX_MZ:
             return f"precursor m/z is over the limit of {limits.MAX_MZ:,.0f}"
-        if self.is_negative or min(self.charges, default=0) < 0:
+        if self.is_negative or (self.charges and min(self.charges) < 0):
             return "negative ions are not supported"
-        if max(self.charges, default=0) > limits.MAX_CHARGE:
+        if self.charges and max(self.charges) > limits.MAX_CHARGE:
             return f"charge {max(self.charges)} is over the limit of {limits.MAX_CHARGE}"
         return None
+
+
+class Record(NamedTuple):
+    """A spectrum that has been found in its file but not yet parsed, which costs far more."""
+
+    level: int  # 2 for MS2; 0 for what is no mass spectrum
+    size: int  # about how many peaks it has
+    read: Callable[[], Scan]  # to be called before its reader is closed
+
+    @classmethod
+    def of(cls, scan: Scan) -> "Record":
+        """For formats in which finding a spectrum means parsing it."""
+        return cls(2, len(scan.mz), lambda: scan)
 
 
 def scan_number_in(text: str) -> int:
     """The scan number in a native id, a title or a file name; -1 if there is none."""
     match = _SCAN_NUMBER.search(text[:1000])
     return int(match[1] or match[2]) if match else -1
-
-
-def energy_in_filter(text: str) -> float:
-    """The collision energy in a Thermo scan filter, like `ms2 595.83@hcd30.00`, or NaN."""
-    match = _FILTER_ENERGY.search(text)
-    return float(match[1]) if match else math.nan

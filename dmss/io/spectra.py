@@ -1,11 +1,11 @@
 """MS2 spectra as flat arrays, streamed in batches from files of any supported format."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,14 +13,21 @@ from numpy.typing import ArrayLike, NDArray
 from dmss.arrays import Array, offsets_from, take_rows
 from dmss.errors import InputError
 from dmss.io.activation import Activation
+from dmss.io.dia import looks_like_dia
 from dmss.io.limits import MAX_CHARGE
-from dmss.io.scan import Scan
+from dmss.io.scan import Record, Scan
 from dmss.io.skipped import Skipped
 from dmss.io.spectrum_files import choose_reader, spectrum_files
 
 logger = logging.getLogger(__name__)
 
 _PEAKS_PER_BATCH = 8_000_000  # ends a batch early, so that dense spectra cannot fill memory
+_MIXED_ACTIVATION = "has EThcD or ETciD spectra; only their b and y ions are used"
+_DIA = (
+    "looks like a DIA run: its MS2 scans cover fixed or wide windows. dmss takes each for the "
+    "spectrum of one precursor, so its results will mean little; give a predicted library to a "
+    "DIA engine instead"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +51,18 @@ class SpectrumBatch:
     isolation_high: NDArray[np.float64]
     fragmentation: NDArray[np.uint8]  # a `Fragmentation`
     analyser: NDArray[np.uint8]  # an `Analyser`
+    positions: NDArray[np.int64]  # like `index`, but among the file's spectra of every MS level
 
     @classmethod
     def from_scans(
-        cls, scans: Sequence[Scan], file: ArrayLike = 0, index: ArrayLike | None = None
+        cls,
+        scans: Sequence[Scan],
+        file: ArrayLike = 0,
+        index: ArrayLike | None = None,
+        positions: ArrayLike | None = None,
     ) -> Self:
         """Pack scans whose peaks are clean. By default they are the spectra of one file."""
+        index = range(len(scans)) if index is None else index
         return cls(
             mz=np.concatenate([np.empty(0), *(scan.mz for scan in scans)]),
             intensity=np.concatenate([[], *(scan.intensity for scan in scans)], dtype=np.float32),
@@ -59,7 +72,7 @@ class SpectrumBatch:
             retention_time=np.array([_plausible(scan.retention_time) for scan in scans]),
             nce=np.array([_plausible(scan.nce) or np.nan for scan in scans], np.float32),
             file=np.full(len(scans), file, np.int32),
-            index=np.array(range(len(scans)) if index is None else index, np.int64),
+            index=np.array(index, np.int64),
             scans=np.array([scan.number for scan in scans], np.int64),
             titles=np.array([scan.title for scan in scans], object),
             native_ids=np.array([scan.native_id for scan in scans], object),
@@ -68,6 +81,7 @@ class SpectrumBatch:
             isolation_high=np.array([scan.isolation_high for scan in scans], np.float64),
             fragmentation=np.array([scan.fragmentation for scan in scans], np.uint8),
             analyser=np.array([scan.analyser for scan in scans], np.uint8),
+            positions=np.array(index if positions is None else positions, np.int64),
         )
 
     @classmethod
@@ -106,6 +120,9 @@ class SpectrumBatch:
         return Skipped(int(self.file[row]), int(self.index[row]), self.titles[row], reason)
 
 
+ReadBatch: TypeAlias = tuple[SpectrumBatch, list[Skipped]]
+
+
 def charge_mask(charges: Iterable[int]) -> int:
     """Charges as bits: 2+ and 3+ make 0b1100."""
     return sum(1 << charge for charge in set(charges))
@@ -117,64 +134,95 @@ def spectrum_keys(file: Array | int, index: Array) -> Array:
     return keys
 
 
-def read_spectra(
-    paths: Iterable[Path], batch_size: int = 1024
-) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
+def read_spectra(paths: Iterable[Path], batch_size: int = 1024) -> Iterator[ReadBatch]:
     """Stream the MS2 spectra of files and folders, each batch with those left out along the way.
 
-    Missing files and unknown formats are refused at once. A batch may span files, and is empty
-    only if all that it covers was skipped.
+    Missing files and unknown formats are refused at once. A batch covers `batch_size` spectra,
+    skipped ones included, or fewer if they are dense. It may span files, and may be empty.
     """
-    return _read_batches(spectrum_files(paths), batch_size)
+    return filter(None, read_own_spectra(paths, batch_size, lambda _: True))
 
 
-def read_all_spectra(paths: Iterable[Path]) -> tuple[SpectrumBatch, list[Skipped]]:
+def read_own_spectra(
+    paths: Iterable[Path], batch_size: int, owns: Callable[[int], bool]
+) -> Iterator[ReadBatch | None]:
+    """Like `read_spectra`, with None for each batch whose number (from 0) `owns` refuses.
+
+    Those spectra are found but not parsed. Batches begin and end alike whatever is owned.
+    """
+    return _read_batches(spectrum_files(paths), batch_size, owns)
+
+
+def read_all_spectra(paths: Iterable[Path]) -> ReadBatch:
     batches, skipped = zip(*read_spectra(paths), strict=True)
     return SpectrumBatch.concatenate(batches), [entry for part in skipped for entry in part]
 
 
 def _read_batches(
-    files: Sequence[Path], batch_size: int
-) -> Iterator[tuple[SpectrumBatch, list[Skipped]]]:
-    kept: list[tuple[int, int, Scan]] = []
-    skipped: list[Skipped] = []
-    peak_count = 0
-    for file, index, scan in _numbered_scans(files):
-        if fault := scan.fault():
-            skipped.append(Skipped(file, index, scan.title, fault))
-            continue
-        if len(kept) == batch_size or peak_count > _PEAKS_PER_BATCH:
-            yield _pack(kept), skipped
-            kept, skipped, peak_count = [], [], 0
-        scan.clean_peaks()
-        kept.append((file, index, scan))
-        peak_count += len(scan.mz)
-    yield _pack(kept), skipped
+    files: Sequence[Path], batch_size: int, owns: Callable[[int], bool]
+) -> Iterator[ReadBatch | None]:
+    number = count = size = 0
+    batch = _GrowingBatch(files) if owns(0) else None
+    for file, index, position, record in _ms2_records(files):
+        if count == batch_size or size > _PEAKS_PER_BATCH:
+            yield batch and batch.finish()
+            number, count, size = number + 1, 0, 0
+            batch = _GrowingBatch(files) if owns(number) else None
+        count, size = count + 1, size + record.size
+        if batch:
+            batch.add(file, index, position, record.read())
+    yield batch and batch.finish()
 
 
-def _numbered_scans(files: Sequence[Path]) -> Iterator[tuple[int, int, Scan]]:
+def _ms2_records(files: Sequence[Path]) -> Iterator[tuple[int, int, int, Record]]:
+    """Each after its file, its index among MS2 spectra and its position among all."""
     found_any = False
     for file, path in enumerate(files):
-        index = -1
-        for index, scan in enumerate(choose_reader(path)(path)):
-            if scan.activation is Activation.BOTH:
-                _warn_of_mixed_activation(path)
-            yield file, index, scan
-        found_any |= index >= 0
-        if index < 0 and len(files) > 1:
+        index = 0
+        for position, record in enumerate(choose_reader(path)(path)):
+            if record.level == 2:
+                yield file, index, position, record
+                index += 1
+        found_any |= index > 0
+        if index == 0 and len(files) > 1:
             logger.warning("%s holds no MS2 spectra", path)
     if not found_any:
         raise InputError(f"There are no MS2 spectra in {', '.join(map(str, files[:5]))}")
 
 
+class _GrowingBatch:
+    def __init__(self, files: Sequence[Path]) -> None:
+        self._files = files
+        self._kept: list[tuple[Scan, int, int, int]] = []
+        self._skipped: list[Skipped] = []
+        self._peak_count = 0
+
+    def add(self, file: int, index: int, position: int, scan: Scan) -> None:
+        if fault := scan.tidy():
+            self._skipped.append(Skipped(file, index, scan.title, fault))
+            return
+        if scan.activation is Activation.BOTH:
+            _warn_once(self._files[file], _MIXED_ACTIVATION)
+        self._kept.append((scan, file, index, position))
+        self._peak_count += len(scan.mz)
+        if self._peak_count > 5 * _PEAKS_PER_BATCH:
+            raise InputError("its spectra hold far more peaks than they state", self._files[file])
+
+    def finish(self) -> ReadBatch:
+        scans, files, indices, positions = zip(*self._kept, strict=True) if self._kept else [()] * 4
+        batch = SpectrumBatch.from_scans(scans, files, indices, positions)
+        self._kept = []
+        for file in set(files):
+            own = batch.file == file
+            widths = (batch.isolation_high - batch.isolation_low)[own]
+            if looks_like_dia(batch.precursor_mz[own], widths, batch.charges[own] != 0):
+                _warn_once(self._files[file], _DIA)
+        return batch, self._skipped
+
+
 @cache
-def _warn_of_mixed_activation(path: Path) -> None:
-    logger.warning("%s has EThcD or ETciD spectra; only their b and y ions are used", path)
-
-
-def _pack(numbered: list[tuple[int, int, Scan]]) -> SpectrumBatch:
-    files, indices, scans = zip(*numbered, strict=True) if numbered else ((), (), ())
-    return SpectrumBatch.from_scans(scans, files, indices)
+def _warn_once(path: Path, message: str) -> None:
+    logger.warning("%s %s", path, message)
 
 
 def _plausible(value: float) -> float:

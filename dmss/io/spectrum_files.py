@@ -10,15 +10,18 @@ from dmss.errors import InputError
 from dmss.io.formats.mgf import read_mgf
 from dmss.io.formats.ms2 import read_ms2
 from dmss.io.formats.mzml import read_mzml
+from dmss.io.formats.mzmlb import is_mzmlb, read_mzmlb
 from dmss.io.formats.mzxml import read_mzxml
 from dmss.io.formats.peak_lists import read_dta, read_pkl
 from dmss.io.formats.plain import is_peak_list, read_plain
-from dmss.io.scan import Scan
-from dmss.io.text import format_suffix, read_start
+from dmss.io.formats.thermo import is_thermo_raw, read_thermo, require_thermo_reader
+from dmss.io.repeated_runs import warn_of_repeated_runs, without_copies
+from dmss.io.scan import Record
+from dmss.io.text import format_suffix, read_start, require_file
 
 logger = logging.getLogger(__name__)
 
-Reader = Callable[[Path], Iterator[Scan]]
+Reader = Callable[[Path], Iterator[Record]]
 
 _BY_CONTENT: dict[str, Reader] = {
     r"<(\w+:)?(indexed)?mzML[\s>]": read_mzml,
@@ -29,6 +32,7 @@ _BY_CONTENT: dict[str, Reader] = {
 _BY_SUFFIX: dict[str, Reader] = {
     ".mgf": read_mgf,
     ".mzml": read_mzml,
+    ".mzmlb": read_mzmlb,
     ".mzxml": read_mzxml,
     ".ms2": read_ms2,
     ".pkl": read_pkl,
@@ -43,7 +47,7 @@ _VENDORS = {
     ".lcd": "Shimadzu",
 }
 _SNIFF_SIZE = 2**16
-_FORMATS = "MGF, mzML, mzXML, MS2, PKL, DTA or a plain peak list"
+_FORMATS = "MGF, mzML, mzMLb, mzXML, Thermo raw, MS2, PKL, DTA or a plain peak list"
 
 
 def spectrum_files(paths: Iterable[Path]) -> list[Path]:
@@ -51,13 +55,14 @@ def spectrum_files(paths: Iterable[Path]) -> list[Path]:
     files: dict[Path, Path] = {}
     for path in map(Path, paths):
         _refuse_vendor_format(path)
-        for file in _files_in(path) if path.is_dir() else [path]:
+        for file in without_copies(_files_in(path), _first_spectra) if path.is_dir() else [path]:
             choose_reader(file)
             if file.resolve() in files:
                 logger.warning("%s is given twice; reading it once", file)
             files.setdefault(file.resolve(), file)
     if not files:
         raise InputError(f"No spectrum file was given; dmss reads {_FORMATS}")
+    warn_of_repeated_runs(list(files.values()), _first_spectra)
     return list(files.values())
 
 
@@ -69,6 +74,12 @@ def file_names(files: Sequence[Path]) -> list[str]:
 
 def choose_reader(path: Path) -> Reader:
     """Content decides where it can, since files get renamed; PKL and DTA need their suffix."""
+    require_file(path)
+    if is_thermo_raw(path):
+        require_thermo_reader(path)
+        return read_thermo
+    if is_mzmlb(path):
+        return read_mzmlb
     start = read_start(path)
     if not start.strip():
         raise InputError(f"{path} is empty")
@@ -83,13 +94,18 @@ def choose_reader(path: Path) -> Reader:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    """Text files count only where there is nothing better: they are mostly notes or results."""
+    """Raw files lie beside their conversions, and text files are mostly notes or results.
+
+    So either kind counts only where there is nothing better.
+    """
     try:
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     except OSError as error:
         raise InputError(f"{folder} cannot be read: {error.strerror}") from error
-    for suffixes in (_BY_SUFFIX, _PLAIN_SUFFIXES):
+    for suffixes in (_BY_SUFFIX, (".raw",), _PLAIN_SUFFIXES):
         if files := [e for e in entries if format_suffix(e) in suffixes and not e.is_dir()]:
+            for file in files:
+                _refuse_vendor_format(file)
             if others := sorted({entry.name for entry in entries} - {file.name for file in files}):
                 shown = ", ".join(others[:5]) + (", ..." if len(others) > 5 else "")
                 logger.info("%s: not reading %d other entries (%s)", folder, len(others), shown)
@@ -99,10 +115,15 @@ def _files_in(folder: Path) -> list[Path]:
     raise InputError(f"The folder {folder} holds no spectrum file; dmss reads {_FORMATS}")
 
 
+def _first_spectra(path: Path) -> Iterator[Record]:
+    """Nothing for the formats that mostly hold one spectrum a file."""
+    reader = choose_reader(path)
+    return iter(()) if reader in (read_dta, read_pkl, read_plain) else reader(path)
+
+
 def _refuse_vendor_format(path: Path) -> None:
-    if (vendor := _VENDORS.get(format_suffix(path))) and path.exists():
+    if (vendor := _VENDORS.get(format_suffix(path))) and path.exists() and not is_thermo_raw(path):
         raise InputError(
             f"{path} is raw data from a {vendor} instrument. Convert it to mzML first, with "
-            f'ProteoWizard: msconvert "{path}" --mzML --filter "peakPicking vendor" '
-            "(for Thermo files, ThermoRawFileParser does the same on any system)"
+            f'ProteoWizard: msconvert "{path}" --mzML --filter "peakPicking vendor"'
         )

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from io import BufferedIOBase
+from io import BufferedIOBase, IncrementalNewlineDecoder
 from pathlib import Path
 
 from dmss.errors import InputError
@@ -80,6 +80,15 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} is a pipe or a device; save its content to a file first")
 
 
+def first_bytes(path: Path, count: int) -> bytes:
+    """Nothing if the file cannot be read, which its reader will then explain."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(count)
+    return b""
+
+
 def read_start(path: Path) -> str:
     """About the first megabyte, for telling formats apart."""
     return next(read_chunks(path), "")
@@ -125,7 +134,8 @@ def read_chunks(path: Path) -> Iterator[str]:
             chunk = chunk.removeprefix("\n")
         ended_in_return = chunk.endswith("\r")
         if "\r" in chunk:
-            chunk = chunk.replace("\r\n", "\n").replace("\r", "\n")
+            newlines = IncrementalNewlineDecoder(None, translate=True)  # faster than replace()
+            chunk = newlines.decode(chunk, final=True)
         # Joined files have byte-order marks in the middle, and DOS programs end with Ctrl-Z.
         if chunk := chunk.replace("\ufeff", "").replace("\x1a", ""):
             yield chunk

@@ -1,14 +1,17 @@
 """Writing result tables: UTF-8, tab-separated, with a header, and safe to open in a spreadsheet."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dmss.io.formulas import guard
 
+_PART_ROWS = 10_000
 _NEEDS_QUOTES = re.compile(r'^"|[\t\n\r]')
 
 
@@ -43,8 +46,8 @@ class TsvWriter:
 
     def write_columns(self, columns: Mapping[str, Iterable[Any]]) -> None:
         """Append rows, given as an array or a list for each column name."""
-        for row in zip(*(columns[name] for name in self._columns), strict=True):
-            self.write_row(*row)
+        cells = map(_format_column, (columns[name] for name in self._columns), self._formats)
+        self._file.writelines("\t".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
 def write_tsv(
@@ -59,6 +62,31 @@ def text_cell(text: str) -> str:
     """Quote only what a CSV reader would misread, so that splitting at tabs mostly works too."""
     text = guard(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _format_column(values: Iterable[Any], float_format: str) -> Iterator[str]:
+    """A part at a time, so that the kind of an array is looked at once and memory stays flat."""
+    if not isinstance(values, np.ndarray | list):
+        return (_format(value, float_format) for value in values)
+    starts = range(0, len(values), _PART_ROWS)
+    return chain.from_iterable(
+        _format_part(values[i : i + _PART_ROWS], float_format) for i in starts
+    )
+
+
+def _format_part(values: NDArray[Any] | list[Any], float_format: str) -> Iterable[str]:
+    kind = values.dtype.kind if isinstance(values, np.ndarray) and values.ndim == 1 else "O"
+    if isinstance(values, np.ndarray) and kind == "f":
+        spec = float_format or (".10g" if values.dtype == np.float64 else ".6g")
+        return ["" if value != value else format(value, spec) for value in values.tolist()]
+    if isinstance(values, np.ndarray) and kind in "iub":
+        return map(("false", "true").__getitem__ if kind == "b" else str, values.tolist())
+    return [
+        value
+        if type(value) is str and value[:1].isalnum() and value.isprintable()
+        else _format(value, float_format)
+        for value in values
+    ]
 
 
 def _format(value: object, float_format: str) -> str:

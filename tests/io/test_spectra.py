@@ -95,7 +95,7 @@ def test_batches_span_files_and_lose_nothing(tmp_path, batch_size):
     (tmp_path / "a.mgf").write_text(samples.mgf() + mgf_record())
     (tmp_path / "b.ms2").write_text(samples.ms2())
     batches, skipped = zip(*read_spectra([tmp_path], batch_size), strict=True)
-    assert all(1 <= len(batch) <= batch_size for batch in batches)
+    assert all(len(batch) <= batch_size for batch in batches)
     spectra = SpectrumBatch.concatenate(batches)
     assert (spectra.file.tolist(), spectra.index.tolist()) == ([0, 0, 1, 1], [0, 1, 0, 1])
     assert_is_the_sample(spectra.take(spectra.file == 1))

@@ -4,24 +4,35 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from dmss.io.activation import method_in_instrument
-from dmss.io.formats.peak_text import PeakLines, Piece, read_pieces, split_fields
-from dmss.io.limits import MAX_CHARGE
+from dmss.io.formats.peak_text import (
+    CHARACTERS_PER_PEAK,
+    PIECE_SIZE,
+    PeakLines,
+    Piece,
+    oversized,
+    read_pieces,
+    split_fields,
+)
+from dmss.io.limits import MAX_CHARGE, MAX_RECORD_SIZE
 from dmss.io.numbers import parse_charges, parse_number
-from dmss.io.scan import Scan, scan_number_in
+from dmss.io.scan import Record, Scan, scan_number_in
 from dmss.io.text import excerpt, line_error
 
 _FIRST_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
+_WHOLE_NUMBER = re.compile(r"\b\d{1,15}\b")
 _NATIVE_ID = re.compile(r"controllerType=\d+ controllerNumber=\d+ scan=\d+|(?<=NativeID:\")[^\"]+")
 _TITLE_MINUTES = re.compile(r", (\d+(?:\.\d+)?) ?min$")  # as Bruker's exporter writes the time
 _METHOD_KEYS = ("ACTIVATION", "ACTIVATIONMETHOD", "FRAGMENTATION")
-_OTHER_MS_LEVEL = re.compile(r"(?:MS)?[13-9]", re.IGNORECASE)
+_USUAL_INITIALS = "TPCSR"  # of TITLE, PEPMASS and so on, which say nothing of the record's extent
+_MS_LEVEL = re.compile(r"(?:MS)?([1-9])", re.IGNORECASE)
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Defaults:
     """What the lines between records say of those that follow."""
 
@@ -30,26 +41,25 @@ class _Defaults:
     instrument: str = ""
 
 
-def read_mgf(path: Path) -> Iterator[Scan]:
+def read_mgf(path: Path) -> Iterator[Record]:
     defaults = _Defaults()
     pieces = read_pieces(path)
-    for piece in pieces:
-        key, value = _split_header(piece)
+    for line, text, is_numeric in pieces:
+        key, value = (text, "") if text == "BEGIN IONS" else _split_header(text)
         if key == "BEGIN IONS":
-            if scan := _read_record(path, piece.line, pieces, defaults):
-                yield scan
+            yield _find_record(path, line, pieces, defaults)
         elif key == "CHARGE":
             stated = Scan()
-            apply_header(path, piece.line, key, value, stated)
-            defaults.charges = stated.charges
+            apply_header(path, line, key, value, stated)
+            defaults = replace(defaults, charges=stated.charges)
         elif key in _METHOD_KEYS:
-            defaults.method = value
+            defaults = replace(defaults, method=value)
         elif key == "INSTRUMENT":
-            defaults.instrument = value
-        elif piece.is_numeric or key in ("END IONS", "PEPMASS") or "BEGIN IONS".startswith(key):
-            found = excerpt(piece.text.partition("\n")[0])
+            defaults = replace(defaults, instrument=value)
+        elif is_numeric or key in ("END IONS", "PEPMASS") or "BEGIN IONS".startswith(key):
+            found = excerpt(text.partition("\n")[0])
             cause = f"{found} lies outside BEGIN IONS and END IONS; is the file cut off?"
-            raise line_error(path, piece.line, cause)
+            raise line_error(path, line, cause)
 
 
 def apply_header(path: Path, line: int, key: str, value: str, scan: Scan) -> None:
@@ -69,7 +79,7 @@ def apply_header(path: Path, line: int, key: str, value: str, scan: Scan) -> Non
             case "NCE" | "COLLISION_ENERGY" | "COLLISIONENERGY":
                 scan.nce = _first_number(value)
             case "SCANS" | "SCAN":
-                number = re.search(r"\b\d{1,15}\b", value.rpartition(":")[2])  # "MS: 5 MSMS: 6/8"
+                number = _WHOLE_NUMBER.search(value.rpartition(":")[2])  # "MS: 5 MSMS: 6/8"
                 scan.number = int(number[0]) if number else -1
             case "SEQ":
                 scan.label = value
@@ -77,46 +87,67 @@ def apply_header(path: Path, line: int, key: str, value: str, scan: Scan) -> Non
         raise line_error(path, line, f"{key}: {error}") from error
 
 
-def _read_record(
+def _find_record(
     path: Path, first_line: int, pieces: Iterator[Piece], defaults: _Defaults
-) -> Scan | None:
-    """Read up to END IONS. Gives None for a scan that says it is not MS2."""
-    scan, peaks, is_ms2 = Scan(), PeakLines(path), True
-    method, instrument = defaults.method, defaults.instrument
+) -> Record:
+    """Take the pieces up to END IONS, looking only at those that may end it or give its level."""
+    own: list[Piece] = []
+    level, size = 2, 0
     for piece in pieces:
-        if piece.is_numeric:
-            peaks.add(piece.line, piece.text)
+        line, text, is_numeric = piece
+        if not is_numeric and text[0] not in _USUAL_INITIALS:
+            key, value = (text, "") if text == "END IONS" else _split_header(text)
+            if key == "END IONS":
+                read = partial(_read_record, path, own, defaults)
+                return Record(level, size // CHARACTERS_PER_PEAK, read)
+            if key == "BEGIN IONS":
+                break
+            if key == "MSLEVEL" and (stated := _MS_LEVEL.fullmatch(value)):
+                level = int(stated[1])
+        own.append(piece)
+        size += len(text) + PIECE_SIZE
+        if size > MAX_RECORD_SIZE:
+            raise oversized(path, line)
+    _read_record(path, own, defaults)  # an earlier fault says more
+    raise line_error(path, first_line, "the spectrum has no END IONS; the file is cut off")
+
+
+def _read_record(path: Path, pieces: list[Piece], defaults: _Defaults) -> Scan:
+    scan, peaks = Scan(), PeakLines(path)
+    method, instrument = defaults.method, defaults.instrument
+    for line, text, is_numeric in pieces:
+        if is_numeric:
+            peaks.add(line, text)
             continue
-        key, value = _split_header(piece)
-        if key == "END IONS":
-            scan.charges = scan.charges or defaults.charges
-            scan.set_conditions(method or method_in_instrument(instrument), instrument, scan.title)
-            _complete_from_title(scan)
-            return peaks.move_into(scan) if is_ms2 else None
-        if key == "BEGIN IONS":
-            break
+        key, value = _split_header(text)
         if key in _METHOD_KEYS:
             method = value
         elif key == "INSTRUMENT":
             instrument = value
-        elif key == "MSLEVEL":
-            is_ms2 = not _OTHER_MS_LEVEL.fullmatch(value)
-        elif "=" in piece.text:
-            apply_header(path, piece.line, key, value, scan)
+        elif "=" in text:
+            apply_header(path, line, key, value, scan)
         else:
-            cause = f"{excerpt(piece.text)} is neither a peak nor KEY=value; is the file cut off?"
-            raise line_error(path, piece.line, cause)
-    raise line_error(path, first_line, "the spectrum has no END IONS; the file is cut off")
+            cause = f"{excerpt(text)} is neither a peak nor KEY=value; is the file cut off?"
+            raise line_error(path, line, cause)
+    scan.charges = scan.charges or defaults.charges
+    if method or instrument or "@" in scan.title:
+        scan.set_conditions(method or method_in_instrument(instrument), instrument, scan.title)
+    _complete_from_title(scan)
+    return peaks.move_into(scan)
 
 
-def _split_header(piece: Piece) -> tuple[str, str]:
-    key, _, value = piece.text.partition("=")
-    return " ".join(key.upper().split()), value.strip()
+def _split_header(text: str) -> tuple[str, str]:
+    key, _, value = text.partition("=")
+    return key.upper() if key.isalpha() else " ".join(key.upper().split()), value.strip()
 
 
 def _apply_precursor(value: str, scan: Scan) -> None:
     """`m/z [intensity [charge]]`. This charge outranks CHARGE, as it does in Mascot."""
-    fields = split_fields(value) if "." in value else value.split()
+    fields = (
+        value.split()
+        if "." not in value or value.replace(".", "").isdecimal()
+        else split_fields(value)
+    )
     if not fields:
         return
     scan.precursor_mz = parse_number(fields[0], decimal_comma=True)
@@ -134,7 +165,7 @@ def _first_number(value: str) -> float:
 
 
 def _complete_from_title(scan: Scan) -> None:
-    if native_id := _NATIVE_ID.search(scan.title):
+    if ("=" in scan.title or ":" in scan.title) and (native_id := _NATIVE_ID.search(scan.title)):
         scan.native_id = native_id[0]
     if scan.number < 0:
         scan.number = scan_number_in(scan.title)

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -9,29 +11,47 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io import limits
-from dmss.io.formats.xml_stream import as_doubles, decode_binary, read_elements
+from dmss.io.formats.xml_stream import as_doubles, decode_binary, read_elements, stated_size
 from dmss.io.numbers import parse_charges, parse_number
-from dmss.io.scan import Scan, scan_number_in
+from dmss.io.scan import Record, Scan, scan_number_in
 from dmss.io.text import excerpt, line_error
 
 _DURATION = re.compile(r"PT?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.,eE+-]+)S)?")
 
 
-def read_mzxml(path: Path) -> Iterator[Scan]:
-    instruments: dict[str | None, str] = {}
+def read_mzxml(path: Path) -> Iterator[Record]:
+    analysers: dict[str | None, str] = {}
     for line, outermost in read_elements(path, ("scan", "msInstrument")):
         if outermost.tag == "msInstrument":
             name = outermost.get("msInstrumentID") or outermost.get("id")
             analyser = outermost.find("msMassAnalyzer")
-            instruments[name] = "" if analyser is None else analyser.get("value", "")
+            analysers[name] = "" if analyser is None else analyser.get("value", "")
+        only = next(iter(analysers.values())) if len(analysers) == 1 else ""
+        parents = {inner: scan for scan in outermost.iter("scan") for inner in scan.findall("scan")}
         for element in outermost.iter("scan"):
-            try:
-                if parse_number(element.get("msLevel", "")) == 2:
-                    only = next(iter(instruments.values())) if len(instruments) == 1 else ""
-                    yield _read_scan(element, instruments.get(element.get("msInstrumentID"), only))
-            except ValueError as error:
-                name = excerpt(element.get("num", ""))
-                raise line_error(path, line, f"scan {name}: {error}") from error
+            with _explained(path, line, element):
+                level = parse_number(element.get("msLevel", ""))
+            own = analysers.get(element.get("msInstrumentID"), only)
+            size = stated_size(element.get("peaksCount", ""), len(element.findtext("peaks", "")))
+            read = partial(_read_at, path, line, element, own, parents.get(element))
+            yield Record(int(level) if level in (1, 2, 3) else 0, size, read)
+
+
+@contextmanager
+def _explained(path: Path, line: int, element: Element) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise line_error(path, line, f"scan {excerpt(element.get('num', ''))}: {error}") from error
+
+
+def _read_at(path: Path, line: int, element: Element, analyser: str, outer: Element | None) -> Scan:
+    with _explained(path, line, element):
+        scan = _read_scan(element, analyser)
+    numbers = [each.get("precursorScanNum") for each in element.findall("precursorMz")]
+    numbers.append(None if outer is None else outer.get("num"))
+    scan.parents = tuple(f"scan={number}" for number in numbers if number)
+    return scan
 
 
 def _read_scan(element: Element, instrument: str) -> Scan:

@@ -9,31 +9,31 @@ from pathlib import Path
 from dmss.chem.masses import PROTON
 from dmss.io.formats.peak_text import COMMENT_MARKS, PeakLines, split_fields
 from dmss.io.numbers import parse_charges, parse_number
-from dmss.io.scan import Scan, scan_number_in
+from dmss.io.scan import Record, Scan, scan_number_in
 from dmss.io.text import line_error, read_lines
 
 _DTA_CHARGE = re.compile(r"\+?\d\+?|[1-5]\d")
 _WHOLE_PART = re.compile(r"\d{1,9}")
 
 
-def read_pkl(path: Path) -> Iterator[Scan]:
+def read_pkl(path: Path) -> Iterator[Record]:
     """A line of `m/z intensity charge` opens each spectrum."""
     scan, peaks = None, PeakLines(path)
     for number, line in _numeric_lines(path):
         fields = split_fields(line)
         if len(fields) == 3:
             if scan:
-                yield peaks.move_into(scan)
+                yield Record.of(peaks.move_into(scan))
             scan = _open_scan(path, number, fields[0], fields[2])
         elif scan:
             peaks.add(number, line)
         else:
             raise line_error(path, number, "a PKL file starts with m/z, intensity and charge")
     if scan:
-        yield peaks.move_into(scan)
+        yield Record.of(peaks.move_into(scan))
 
 
-def read_dta(path: Path) -> Iterator[Scan]:
+def read_dta(path: Path) -> Iterator[Record]:
     """A line of `MH+ charge` opens each spectrum; in joined files, a blank line comes before it."""
     scan, peaks = None, PeakLines(path)
     line_spacing = math.inf  # some files have a blank line after every line
@@ -43,14 +43,14 @@ def read_dta(path: Path) -> Iterator[Scan]:
             if not (step > line_spacing and _opens_dta_spectrum(previous, line, following)):
                 peaks.add(number, line)
                 continue
-            yield peaks.move_into(scan)
+            yield Record.of(peaks.move_into(scan))
         if len(fields := split_fields(line)) != 2:
             raise line_error(path, number, "a DTA spectrum starts with MH+ and charge")
         scan = _open_scan(path, number, *fields)
         charge = abs(scan.charges[0]) if scan.charges else 1
         scan.precursor_mz = (scan.precursor_mz + (charge - 1) * PROTON) / charge
     if scan:
-        yield peaks.move_into(scan)
+        yield Record.of(peaks.move_into(scan))
 
 
 def _numeric_lines(path: Path) -> Iterator[tuple[int, str]]:

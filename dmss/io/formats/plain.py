@@ -13,7 +13,7 @@ from dmss.io import limits
 from dmss.io.delimited import HEADER_SEARCH_LINES, Header, find_header
 from dmss.io.formats.mgf import apply_header
 from dmss.io.formats.peak_text import PeakLines, read_pieces, split_fields
-from dmss.io.scan import Scan, scan_number_in
+from dmss.io.scan import Record, Scan, scan_number_in
 from dmss.io.tables import read_parts_below
 from dmss.io.text import excerpt, line_error, read_lines, read_start
 
@@ -36,7 +36,7 @@ def is_peak_list(path: Path) -> bool:
     return bool(_PEAK_LINE.search(start)) or _peak_header(path) is not None
 
 
-def read_plain(path: Path) -> Iterator[Scan]:
+def read_plain(path: Path) -> Iterator[Record]:
     scan = Scan(title=path.name, number=scan_number_in(path.name))
     scan.precursor_advice = "; put a line like PEPMASS=500.25 above the peaks"
     for number, line in islice(read_lines(path), HEADER_SEARCH_LINES):
@@ -45,9 +45,9 @@ def read_plain(path: Path) -> Iterator[Scan]:
             apply_header(path, number, key, match[2].rstrip(',;" \t'), scan)
     if header := _peak_header(path):
         scan.mz, scan.intensity = _read_named_columns(path, header)
-        yield scan
+        yield Record.of(scan)
     else:
-        yield _read_first_two_columns(path).move_into(scan)
+        yield Record.of(_read_first_two_columns(path).move_into(scan))
 
 
 def _peak_header(path: Path) -> Header | None:
@@ -67,10 +67,10 @@ def _read_named_columns(path: Path, header: Header) -> Array:
 
 def _read_first_two_columns(path: Path) -> PeakLines:
     peaks, found_peaks = PeakLines(path), False
-    for piece in read_pieces(path):
-        if piece.is_numeric:
-            peaks.add(piece.line, piece.text)
+    for line, text, is_numeric in read_pieces(path):
+        if is_numeric:
+            peaks.add(line, text)
             found_peaks = True
-        elif found_peaks and split_fields(piece.text):
-            raise line_error(path, piece.line, f"{excerpt(piece.text)} is not a peak")
+        elif found_peaks and split_fields(text):
+            raise line_error(path, line, f"{excerpt(text)} is not a peak")
     return peaks

@@ -8,7 +8,8 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.masses import PROTON
-from dmss.io.hits.hit import Hit, run_name, shift_text, split_spectrum_name, with_modifications
+from dmss.io.hits.hit import Hit, shift_text, split_spectrum_name, with_modifications
+from dmss.io.repeated_runs import run_name
 from dmss.io.scan import scan_number_in
 from dmss.io.tables import Table
 from dmss.io.text import excerpt

@@ -4,15 +4,10 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
 
 from dmss.chem.masses import PROTON
+from dmss.io.repeated_runs import run_name
 
-_EXTENSIONS = re.compile(
-    r"(?:\.(?:gz|bz2|xz|mzml|mzxml|mgf|ms2|pkl|raw|d|wiff|pin|tsv|txt|csv|sage|pep|pepxml|xml|mzid)"
-    r"|_(?:un)?calibrated)+$",
-    re.IGNORECASE,
-)
 _RUN_SCAN_SCAN_CHARGE = re.compile(r"(.+)\.(\d{1,15})\.\d+\.\d+(?:_\d+)?")
 
 
@@ -28,11 +23,6 @@ class Hit:
     is_decoy: bool  # False also where only the protein names tell
     proteins: Sequence[str]
     features: Mapping[str, float]
-
-
-def run_name(path: str | Path) -> str:
-    r"""`D:\data\Run1.mzML.gz` and `/data/Run1.raw` are both `Run1`."""
-    return _EXTENSIONS.sub("", PureWindowsPath(path).name)
 
 
 def split_spectrum_name(name: str) -> tuple[str, int]:

@@ -16,8 +16,8 @@ from dmss.arrays import Array
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
 from dmss.io.hits.fixed_mods import nearest_precursors, possible_masses
-from dmss.io.hits.hit import run_name
 from dmss.io.hits.reader import Hits
+from dmss.io.repeated_runs import run_name
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.text import excerpt
 

@@ -6,8 +6,9 @@ from xml.etree.ElementTree import Element
 
 from dmss.chem.modifications import BY_NAME
 from dmss.io.formats.xml_stream import read_elements
-from dmss.io.hits.hit import Hit, run_name, shift_text, with_modifications
+from dmss.io.hits.hit import Hit, shift_text, with_modifications
 from dmss.io.hits.xml_values import explained, numbers_among
+from dmss.io.repeated_runs import run_name
 from dmss.io.scan import scan_number_in
 
 _RESULT = "SpectrumIdentificationResult"

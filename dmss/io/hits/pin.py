@@ -8,7 +8,8 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.io.delimited import column_key
 from dmss.io.hits.engine_tables import HitColumns, decoy_labels
-from dmss.io.hits.hit import Hit, run_name, split_spectrum_name
+from dmss.io.hits.hit import Hit, split_spectrum_name
+from dmss.io.repeated_runs import run_name
 from dmss.io.tables import Table
 
 KEY_COLUMNS = ("Label", "ScanNr", "Peptide")

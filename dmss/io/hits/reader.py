@@ -17,12 +17,13 @@ from dmss.errors import InputError
 from dmss.io.delimited import Header, find_header
 from dmss.io.hits import pin
 from dmss.io.hits.engine_tables import LAYOUTS
-from dmss.io.hits.hit import Hit, run_name
+from dmss.io.hits.hit import Hit
 from dmss.io.hits.mzid import read_mzid
 from dmss.io.hits.pepxml import read_pepxml
 from dmss.io.hits.scores import as_features, leading_score
 from dmss.io.limits import MAX_CHARGE
 from dmss.io.proteins import ProteinLists, is_decoy_name
+from dmss.io.repeated_runs import run_name
 from dmss.io.tables import read_table_parts
 from dmss.io.text import read_start
 
