@@ -6,7 +6,7 @@ defaults:
   - _self_
   - recipe: null
 
-charge: all  # all, or one precursor charge from 1 to 6
+charge: all  # all, a precursor charge from 1 to 6, or several, such as [2,3]
 # By file name without suffixes: its instrument, its weight, and the share of its rows that also
 # teach the default instrument, e.g. +sources.lumos={instrument:lumos,weight:2,shared:0.5}
 sources: {}

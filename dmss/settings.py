@@ -1,9 +1,10 @@
 """From the Hydra tree in conf/ to the typed settings that science code takes."""
 
 import dataclasses
+import logging
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
@@ -22,22 +23,59 @@ from dmss.catalogue import documented_settings
 from dmss.errors import InputError
 from dmss.resources import CONF_DIR
 
+logger = logging.getLogger(__name__)
+
 Settings = TypeVar("Settings")
 
+_OPEN_SECTIONS = ("trainer", "callbacks", "logger")  # checked against the classes that they name
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
 def load_config(command: str, overrides: Iterable[str] = ()) -> DictConfig:
     """The settings of a command, with `key=value` overrides."""
-    name = command.replace("-", "_")
+    name, overrides = command.replace("-", "_"), opened(overrides)
     # The caller may be a Hydra application itself.
     theirs = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
     try:
         with explained_errors(name), initialize_config_dir(str(CONF_DIR), version_base="1.3"):
-            return compose(name, list(overrides))
+            config = compose(name, overrides)
+            check_keys(name, config, overrides)
+            return config
     finally:
         GlobalHydra.instance().hydra = theirs
+
+
+def opened(overrides: Iterable[str]) -> list[str]:
+    """Lets `trainer.KEY=` and its like add a key, as the libraries' arguments are not listed."""
+    pattern = rf"^\+?(?=({'|'.join(_OPEN_SECTIONS)})\.)"
+    return [re.sub(pattern, "++", word) for word in overrides]
+
+
+def check_keys(config_name: str, config: DictConfig, overrides: Iterable[str]) -> None:
+    """Refuses a key that `+` added and nothing reads. One from a user's own file is warned of."""
+    settings = cast(dict[str, Any], OmegaConf.to_container(config))
+    known = [setting.key for setting in documented_settings(config_name)]
+    added = [re.split("[=@]", word)[0].lstrip("+") for word in overrides if word.startswith("+")]
+    # A key that other values refer to is in use, as in `+data=/scratch output=${data}/out`.
+    used = {*re.findall(r"\$\{([\w.]+)\}", str(settings)), "version", "command"}
+    used |= {section for section in _OPEN_SECTIONS if section in known}
+    used |= {key for key in known if not any(other.startswith(f"{key}.") for other in known)}
+    for key, _ in leaves(settings):
+        if key in known or any(f"{key}.".startswith(f"{name}.") for name in used):
+            continue
+        if any(f"{key}.".startswith(f"{name}.") for name in added):
+            raise unknown_setting(key, known)
+        logger.warning("%s", unknown_setting(key, known))
+
+
+def leaves(settings: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value with its dotted key."""
+    for name, value in settings.items():
+        if isinstance(value, Mapping) and value:
+            yield from leaves(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
 
 
 @contextmanager
@@ -60,15 +98,15 @@ def explained_errors(config_name: str) -> Iterator[None]:
         unknown = re.match(r"Could not override '(.+?)'", str(error))
         if not unknown:
             raise InputError(" ".join(str(error).split("\n")[:2]).strip()) from None
-        raise InputError(_unknown_setting(unknown[1], config_name)) from None
+        known = [setting.key for setting in documented_settings(config_name)]
+        raise unknown_setting(unknown[1], known) from None
 
 
-def _unknown_setting(key: str, config_name: str) -> str:
-    known = [setting.key for setting in documented_settings(config_name)]
+def unknown_setting(key: str, known: Sequence[str]) -> InputError:
     nested = [name for name in known if name.endswith(f".{key}")]
     close = nested or get_close_matches(key, known, 1)
     hint = f"did you mean {close[0]}?" if close else "--help lists them all"
-    return f"there is no setting {key!r}; {hint}"
+    return InputError(f"there is no setting {key!r}; {hint}")
 
 
 def _choices(given: str, options: Iterable[object]) -> str:
@@ -165,7 +203,10 @@ def require(ok: object, key: str, rule: str) -> None:
 
 def config_text(config: DictConfig) -> str:
     """The content of config.yaml: the version, the command and the resolved settings."""
-    settings = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
-    settings.pop("version", None)  # of an earlier config.yaml that served as the settings
-    record = {"version": __version__, "command": config.command, **settings}
+    return settings_text(cast(dict[str, Any], OmegaConf.to_container(config, resolve=True)))
+
+
+def settings_text(settings: Mapping[str, Any]) -> str:
+    record = {"version": None, "command": None, **settings}
+    record["version"] = __version__  # an earlier config.yaml may have served as the settings
     return yaml.safe_dump(record, sort_keys=False, allow_unicode=True)

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import socket
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -12,6 +13,7 @@ from types import ModuleType
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from dmss.cli.arguments import Arguments
@@ -19,7 +21,7 @@ from dmss.cli.common import limit_threads, literal, prepare
 from dmss.cli.table import Command
 from dmss.errors import InputError
 from dmss.resources import CONF_DIR
-from dmss.settings import explained_errors, load_config
+from dmss.settings import check_keys, explained_errors, load_config, opened
 
 
 class _PastHydra(BaseException):
@@ -27,6 +29,7 @@ class _PastHydra(BaseException):
 
 
 def launch(command: Command, arguments: Arguments) -> None:
+    _show_messages()
     with explained_errors(command.config_name):
         overrides = OverridesParser.create().parse_overrides(arguments.overrides)
         is_sweep = any(override.is_sweep_override() for override in overrides)
@@ -43,14 +46,20 @@ def _launch_through_hydra(command: Command, arguments: Arguments, is_sweep: bool
     argv = sys.argv
     os.environ["HYDRA_FULL_ERROR"] = "1"  # else Hydra prints errors itself, and exits with 1
 
-    def job(config: DictConfig) -> None:
+    launcher = (socket.gethostname(), os.getpid())
+
+    def job(config: DictConfig) -> object:
+        _show_messages()
         try:
             with explained_errors(command.config_name):
-                _run_job(command, config, is_sweep)
+                check_keys(command.config_name, config, HydraConfig.get().overrides.task)
+                return _run_job(command, config, is_sweep or _has_own_sweep())
         except (InputError, OSError, MemoryError) as error:
+            if (socket.gethostname(), os.getpid()) != launcher:
+                raise  # only an Exception finds its way back from another process
             raise _PastHydra(error) from error
 
-    sys.argv = [argv[0], *arguments.overrides, *arguments.hydra_flags]
+    sys.argv = [argv[0], *opened(arguments.overrides), *arguments.hydra_flags]
     try:
         hydra.main(str(CONF_DIR), command.config_name, version_base="1.3")(job)()
     except _PastHydra as carrier:
@@ -59,15 +68,23 @@ def _launch_through_hydra(command: Command, arguments: Arguments, is_sweep: bool
         sys.argv = argv
 
 
-def _run_job(command: Command, config: DictConfig, is_sweep: bool) -> None:
-    _show_messages()
+def _has_own_sweep() -> bool:
+    """Whether the sweeper makes several jobs from its own settings, as Optuna's does."""
+    settings = HydraConfig.get()
+    sweeper = settings.sweeper
+    is_plain = sweeper._target_.endswith(".BasicSweeper") and not sweeper.get("params")
+    return settings.mode == RunMode.MULTIRUN and not is_plain
+
+
+def _run_job(command: Command, config: DictConfig, is_sweep: bool) -> object:
+    """Returns what the command does: for training, the validation error that a sweeper lowers."""
     prepare(command, config)
     limit_threads(config.threads)
     # Spinning torch threads would take the cores from the kernels, and from other jobs.
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     if is_sweep and config.output:
         config.output = literal(_numbered(command, config.output, HydraConfig.get().job.num))
-    _load(command.module).run(config)
+    return _load(command.module).run(config)
 
 
 def _load(module: str) -> ModuleType:

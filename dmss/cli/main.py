@@ -34,8 +34,8 @@ def run(words: Sequence[str]) -> int:
         return _fail(message, 2 if isinstance(error, _BAD_PATH) else 1)
     except MemoryError:
         return _fail("out of memory", 1)
-    except KeyboardInterrupt:
-        return _fail("interrupted", 1)
+    except KeyboardInterrupt as interruption:
+        return _fail(f"interrupted {interruption}".strip(), 1)
     return 0
 
 

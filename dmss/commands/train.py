@@ -1,12 +1,13 @@
 """`dmss train`: a new intensity or iRT model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from omegaconf import DictConfig
 
 from dmss.commands.training_job import TrainingJob
+from dmss.model.description import Route
 from dmss.settings import read_settings, require
 from dmss.training.corpus import Role
 from dmss.training.plan import Blueprint, new_model
@@ -22,19 +23,31 @@ class _SourceSettings:
 @dataclass(frozen=True)
 class TrainJob(TrainingJob):
     model: Blueprint
-    charge: Literal["all", 1, 2, 3, 4, 5, 6]
+    charge: Literal["all", 1, 2, 3, 4, 5, 6] | tuple[Literal[1, 2, 3, 4, 5, 6], ...]
     sources: dict[str, Any]
 
 
-def run(config: DictConfig) -> None:
+def run(config: DictConfig) -> float:
+    """Returns the mean error on the held-out rows, for a sweeper to lower."""
     job = TrainJob.read(config)
     instruments, roles = _roles(job)
-    routes = job.model.routes(job.task, None if job.charge == "all" else job.charge)
+    routes = _routes(job)
     charges = [charge for route in routes for charge in route.charges]
     corpus = job.survey(charges, lambda path: roles.get(_source_name(path), Role()))
     model = new_model(job.task, job.model.sizes, routes, instruments, corpus, job.seed)
-    job.train(model, corpus)
+    error = job.train(model, corpus)
     job.report("Trained", corpus)
+    return error
+
+
+def _routes(job: TrainJob) -> tuple[Route, ...]:
+    """Several charges get a network each, or share one, as all charges would."""
+    if job.charge == "all" or job.task == "irt":
+        return job.model.routes(job.task, None)
+    charges = tuple(sorted({*job.charge})) if isinstance(job.charge, tuple) else (job.charge,)
+    require(charges, "charge", "all, or at least one charge")
+    routes = tuple(job.model.routes(job.task, charge)[0] for charge in charges)
+    return routes if job.model.ion_types else (replace(routes[0], charges=charges),)
 
 
 def _source_name(path: Path) -> str:

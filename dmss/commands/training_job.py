@@ -1,26 +1,25 @@
 """What `dmss train` and `dmss finetune` share: their settings, their data and their summary."""
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
-from importlib.util import find_spec
+from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
+from dmss.commands.fit_job import FitJob
 from dmss.errors import InputError
-from dmss.job import Job
 from dmss.model.architecture import Task
 from dmss.model.model import Model
-from dmss.model.storage import load_model
+from dmss.model.storage import SHIPPED_MODELS, description_path, load_model
 from dmss.settings import require
 from dmss.sharding.ranks import current_rank
 from dmss.training.corpus import Corpus, Role, count_rows
 from dmss.training.labelled_spectra import Labelling
 from dmss.training.optimisation import Optimisation
-from dmss.training.processes import Hardware
-from dmss.training.run_folder import RunFolder
 from dmss.training.sources import on_one_scale, open_source
 from dmss.training.transfer import describe_error, held_out_errors
 
@@ -28,32 +27,39 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class TrainingJob(Job):
+class TrainingJob(FitJob):
     val: tuple[Path, ...]
     task: Task
     instrument: str
     validation_share: float
     labelling: Labelling
     optimisation: Optimisation
-    hardware: Hardware
-    logger: Literal["csv", "wandb"]
 
     def __post_init__(self) -> None:
         require(0 <= self.validation_share < 1, "validation_share", "at least 0 and below 1")
-        if self.logger == "wandb" and not find_spec("wandb"):
-            raise InputError('logger=wandb needs an extra: pip install ".[wandb]"')
+
+    @classmethod
+    def run_name(cls, settings: Mapping[str, Any]) -> str:
+        return str(settings["task"])
 
     @property
-    def folder(self) -> RunFolder:
-        return RunFolder(self.output, self.task, self.overwrite)
+    def result(self) -> Path:
+        """A model for the other task may be there already: the two then share the folder."""
+        return description_path(self.output, self.task)
+
+    @property
+    def files(self) -> list[Path]:
+        files = [*self.inputs, *self.val, *self.labelling.spectra]
+        if hasattr(self, "model_dir"):  # a fine-tune
+            start = description_path(self.model_dir or SHIPPED_MODELS, self.task)
+            files += [start, start.with_suffix(".safetensors")]
+        return files
 
     def survey(self, charges: Collection[int], role_of: Callable[[Path], Role]) -> Corpus:
-        """Checks the output folder, then opens every file, and only then reads them through."""
-        self.folder.check_free()
-        if not current_rank().is_main:
-            logging.getLogger("dmss").setLevel(logging.ERROR)  # rank 0 speaks for all
+        """Opens every file and checks the Trainer's settings, and only then reads the files."""
         training = [open_source(path, self.task, self.labelling) for path in self.inputs]
         validation = [open_source(path, self.task, self.labelling, "val") for path in self.val]
+        self.check_trainer()
         if self.task == "irt":
             training = on_one_scale(training)
         corpus = Corpus.survey(
@@ -71,18 +77,20 @@ class TrainingJob(Job):
             logger.warning("nothing is held out, so the last epoch is kept rather than the best")
         return corpus
 
-    def train(self, model: Model, corpus: Corpus) -> None:
-        from dmss.training.fit import Run, fit  # Lightning takes seconds to load: errors come first
+    def train(self, model: Model, corpus: Corpus) -> float:
+        """Saves the trained model, and returns its mean error on the held-out rows."""
+        from dmss.training.networks import train_networks  # Lightning takes seconds to load
 
-        settings = (self.optimisation, self.hardware, self.folder, self.logger, self.seed)
-        fit(Run(model, corpus, *settings, self.config_text))
+        error = self.fit(partial(train_networks, model, corpus, self.optimisation, self.output))
         logger.info("Saved the %s model in %s", self.task, self.output)
+        return error
 
     def report(self, moment: str, corpus: Corpus, model: Model | None = None) -> None:
         """Prints the held-out accuracy of `model`, by default the one that was saved."""
         if not current_rank().is_main or not corpus.validation:
             return
-        model = model or load_model(self.output, self.task)
+        # A copy: the model that is yet to go to the ranks must stay on the CPU.
+        model = deepcopy(model) if model else load_model(self.output, self.task)
         for network in model.networks:
             network.to("cuda" if self.hardware.on_gpu else "cpu")
         errors = held_out_errors(model, corpus.validation)

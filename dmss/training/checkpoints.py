@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lightning.pytorch.plugins.io import CheckpointIO
+import numpy as np
+from lightning.pytorch.plugins.io import TorchCheckpointIO
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
@@ -17,7 +18,8 @@ from dmss.errors import InputError
 from dmss.io.output import output_file
 from dmss.model.storage import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no `position`, and was written only at the end of an epoch
+SUFFIX = ".safetensors"
 
 
 def write_checkpoint(state: Mapping[str, Any], path: Path) -> None:
@@ -48,6 +50,11 @@ def _pack(value: Any, tensors: list[Tensor]) -> Any:
     if isinstance(value, list | tuple):
         kind = "list" if isinstance(value, list) else "tuple"
         return {kind: [_pack(item, tensors) for item in value]}
+    if isinstance(value, np.generic | Path):
+        return str(value) if isinstance(value, Path) else value.item()
+    if not isinstance(value, str | int | float | None):
+        kinds = "tensors, numbers, text, lists and dicts"
+        raise InputError(f"a callback's state holds a {type(value).__name__}; use only {kinds}")
     return value
 
 
@@ -64,16 +71,16 @@ def _unpack(value: Any, file: Any) -> Any:
     return value
 
 
-class SafeCheckpoints(CheckpointIO):
+class SafeCheckpoints(TorchCheckpointIO):
+    """The .ckpt files of a user's own `ModelCheckpoint` stay in Lightning's format."""
+
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: str | Path, storage_options: Any = None
     ) -> None:
-        write_checkpoint(checkpoint, Path(path))
+        if Path(path).suffix == SUFFIX:
+            write_checkpoint(checkpoint, Path(path))
+        else:
+            super().save_checkpoint(checkpoint, path, storage_options)
 
-    def load_checkpoint(
-        self, path: str | Path, map_location: Any = None, weights_only: bool | None = None
-    ) -> dict[str, Any]:
+    def load_checkpoint(self, path: str | Path, *_: Any, **__: Any) -> dict[str, Any]:
         return read_checkpoint(Path(path))
-
-    def remove_checkpoint(self, path: str | Path) -> None:
-        Path(path).unlink(missing_ok=True)

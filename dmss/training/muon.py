@@ -65,6 +65,13 @@ class Muon(torch.optim.Optimizer):
             adam_step(self.param_groups[1]["params"], self.state, self.param_groups[1]["lr"])
         return loss
 
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """torch leaves `step` on the CPU, but the fused step needs it beside the weights."""
+        super().load_state_dict(state_dict)
+        for weight, state in self.state.items():
+            if "step" in state:
+                state["step"] = state["step"].to(weight.device)
+
     def _step_matrices(self, group: dict[str, Any]) -> None:
         by_shape = defaultdict(list)
         for weight in group["params"]:

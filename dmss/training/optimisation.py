@@ -17,10 +17,9 @@ MIN_MATRIX_SIDE = 32  # thinner layers are embeddings and read-outs, which Muon 
 
 
 @dataclass(frozen=True)
-class Optimisation:
+class OptimiserSettings:
     epochs: int
     batch_size: int
-    loss: Loss
     optimizer: Literal["muon", "adam"]
     learning_rate: float
     schedule: Literal["trapezoid", "cosine"]
@@ -49,10 +48,24 @@ class Optimisation:
         )
 
     def rate(self, epoch: int, step: int, steps: int) -> float:
-        """The rate depends on the position alone, so a resumed run needs no scheduler state."""
-        done = (epoch + (step + 0.5) / steps) / self.epochs
+        """For one of an epoch's `steps`."""
+        return self.rate_at((epoch + (step + 0.5) / steps) / self.epochs)
+
+    def rate_at(self, done: float) -> float:
+        """For the share of the run that is done.
+
+        There is no torch scheduler: its state would tie a resumed run to the length that the run
+        had at first, and the number of steps differs a little from epoch to epoch.
+        """
         if self.schedule == "cosine":
             factor = (1 + math.cos(math.pi * done)) / 2
         else:
             factor = min(done / WARM_UP, 1, (1 - done) / LINEAR_DECAY)
         return self.learning_rate * factor
+
+
+@dataclass(frozen=True)
+class Optimisation(OptimiserSettings):
+    """For the intensity and iRT networks."""
+
+    loss: Loss

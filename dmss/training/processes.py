@@ -1,14 +1,16 @@
 """Where training runs: one process for each device, started here or by torchrun or SLURM."""
 
 import logging
+import multiprocessing
 import os
+import signal
 import socket
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from multiprocessing import get_context
 from multiprocessing.queues import SimpleQueue
-from typing import Literal
+from threading import Thread
+from typing import Literal, TypeVar
 
 import torch
 from torch.multiprocessing.spawn import ProcessExitedException, start_processes
@@ -21,6 +23,10 @@ from dmss.sharding.ranks import current_rank
 Precision = Literal["32-true", "bf16-mixed", "16-mixed"]
 GPU_WORKERS = 4
 LOOPBACK = "127.0.0.1"
+# A fork server imports torch once for all ranks, and has not touched CUDA when it forks.
+START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -79,47 +85,70 @@ def _ranks_per_node() -> int:
     return int(os.environ.get("LOCAL_WORLD_SIZE", count))
 
 
-def run_on_every_device(work: Callable[[], None], hardware: Hardware) -> None:
-    """Runs `work` here, or in new processes that look to it as if torchrun had started them."""
+def run_on_every_device(work: Callable[[], Result], hardware: Hardware) -> Result:
+    """Runs `work` here, or in new processes that look to it as if torchrun had started them.
+
+    Lightning's launchers do not fit. That of `ddp` runs the whole command line again on each rank,
+    and with it a sweep, or the program that called us. That of `ddp_spawn` starts new ranks for
+    each network, and neither waits for their checkpoint after a signal nor passes on their errors.
+    """
     count = hardware.processes_per_node
     if count == 1 or current_rank().count > 1:
         torch.set_num_threads(hardware.threads)
-        work()
-        return
+        return work()
     with socket.create_server((LOOPBACK, 0)) as probe:
-        port = probe.getsockname()[1]
-    refusals = get_context("spawn").SimpleQueue()
-    arguments = (work, count, port, max(1, hardware.threads // count), refusals)
-    context = start_processes(_rank_main, arguments, count, join=False)  # type: ignore[no-untyped-call]
+        meeting = {"MASTER_ADDR": LOOPBACK, "MASTER_PORT": str(probe.getsockname()[1])}
+    environment = {**os.environ, **meeting, "WORLD_SIZE": str(count)}
+    context = multiprocessing.get_context(START_METHOD)
+    context.set_forkserver_preload(["dmss.training.fit", "torch._dynamo"])
+    outcomes = context.SimpleQueue()
+    arguments = (work, environment, max(1, hardware.threads // count), outcomes)
+    ranks = start_processes(_rank_main, arguments, count, False, False, START_METHOD)  # type: ignore[no-untyped-call]
     try:
-        while not context.join():
+        while not ranks.join():
             pass
     except ProcessExitedException as error:
-        if refusals.empty():
+        if outcomes.empty():
             raise OSError(f"training stopped: {error}") from None
-        raise InputError(refusals.get()) from None
     finally:
-        for process in context.processes:
+        for process in ranks.processes:
             process.terminate()
+        for process in ranks.processes:
+            process.join()  # it writes a checkpoint first
+    outcome: Result | BaseException = outcomes.get()
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
 
 
 def _rank_main(
     rank: int,
-    work: Callable[[], None],
-    count: int,
-    port: int,
+    work: Callable[[], object],
+    environment: dict[str, str],
     threads: int,
-    refusals: "SimpleQueue[str]",
+    outcomes: "SimpleQueue[object]",
 ) -> None:
-    os.environ.update(MASTER_ADDR=LOOPBACK, MASTER_PORT=str(port))
-    os.environ.update(RANK=str(rank), LOCAL_RANK=str(rank), WORLD_SIZE=str(count))
+    os.environ.update(environment, RANK=str(rank), LOCAL_RANK=str(rank))
     if sys.platform == "linux":
         os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
+    multiprocessing.set_start_method(None, force=True)  # loader workers start as they usually do
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    Thread(target=_stop_with_the_parent, daemon=True).start()
     logging.basicConfig(format="%(message)s")
-    logging.getLogger("dmss").setLevel(logging.INFO)
+    logging.getLogger("dmss").setLevel(logging.INFO if rank == 0 else logging.ERROR)
     torch.set_num_threads(threads)
     try:
-        work()
-    except InputError as error:
-        refusals.put(str(error))
-        sys.exit(2)
+        outcome = work()
+    except KeyboardInterrupt as interruption:
+        outcome = interruption
+    except (InputError, OSError) as error:
+        outcomes.put(error)
+        sys.exit(2)  # which ends the other ranks, where they would wait for this one
+    if rank == 0 or isinstance(outcome, KeyboardInterrupt):
+        outcomes.put(outcome)
+
+
+def _stop_with_the_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)

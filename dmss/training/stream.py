@@ -9,8 +9,10 @@ same numbering of the epoch's batches, takes its own run of numbers, and reads o
     ranks      |------ 0 ------|------- 1 -------|
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 from torch.utils.data import IterableDataset, get_worker_info
@@ -24,7 +26,32 @@ ALONE = Rank(0, 1, 0)
 WINDOW_ROWS = 2**17
 
 
-class BatchStream(IterableDataset[Batch]):
+class Stream(IterableDataset[Any], ABC):
+    """The numbered batches of one epoch, of which each rank and loader process takes its share."""
+
+    total: int  # batches of all ranks together
+    rank = ALONE
+    skipped = 0  # this rank's batches that a resumed run has already learned from
+
+    @abstractmethod
+    def serve(self, numbers: Array, are_repeats: Array) -> Iterator[Any]:
+        """The batches with these numbers, in this order. A number always gives the same batch."""
+
+    def __len__(self) -> int:
+        """The same on every rank. It includes the skipped batches, as Lightning expects."""
+        return -(-self.total // self.rank.count)
+
+    def __iter__(self) -> Iterator[Any]:
+        info = get_worker_info()
+        worker, workers = (info.id, info.num_workers) if info else (0, 1)
+        numbers = np.arange(len(self)) + self.rank.number * len(self)
+        # A loader asks its workers in turn, so the first one continues the part that is next.
+        taken, part = divmod(self.skipped + worker, workers)
+        numbers = np.array_split(numbers, workers)[part][taken:]
+        return self.serve(numbers % self.total, numbers >= self.total)
+
+
+class BatchStream(Stream):
     """With a `seed`, such as (run, epoch), it serves training; without, each row just once."""
 
     def __init__(
@@ -34,33 +61,23 @@ class BatchStream(IterableDataset[Batch]):
         seed: tuple[int, ...] | None = None,
         rank: Rank = ALONE,
     ) -> None:
-        self._batch_size, self._seed, self._rank = batch_size, seed, rank
+        self._batch_size, self._seed, self.rank = batch_size, seed, rank
         self._windows = _windows(chunks if seed is None else _draw(chunks, seed))
         self._first_batch = offsets_from([self._count_batches(window) for window in self._windows])
+        self.total = int(self._first_batch[-1])
 
-    def __len__(self) -> int:
-        """The number of batches, which is the same on every rank."""
-        return -(-int(self._first_batch[-1]) // self._rank.count)
-
-    def __iter__(self) -> Iterator[Batch]:
-        numbers = np.arange(len(self)) + self._rank.number * len(self)
-        if worker := get_worker_info():
-            numbers = np.array_split(numbers, worker.num_workers)[worker.id]
-        total = self._first_batch[-1]
-        windows = np.searchsorted(self._first_batch, numbers % total, side="right") - 1
-        for window in dict.fromkeys(windows.tolist()):
-            mine = numbers[windows == window]
-            yield from self._serve(window, mine % total - self._first_batch[window], mine >= total)
+    def serve(self, numbers: Array, are_repeats: Array) -> Iterator[Batch]:
+        windows = np.searchsorted(self._first_batch, numbers, side="right") - 1
+        for window, places in groupby(range(len(numbers)), windows.tolist().__getitem__):
+            seed = None if self._seed is None else (*self._seed, 1 + window)
+            batches = WindowBatches(self._windows[window], self._batch_size, seed)
+            for at in places:
+                yield batches.batch(numbers[at] - self._first_batch[window], bool(are_repeats[at]))
+            del batches  # before the next window is read
 
     def _count_batches(self, window: Sequence[Chunk]) -> int:
         rows_by_length = np.bincount(np.concatenate([chunk.lengths for chunk in window]))[1:]
         return int(np.ceil(rows_by_length / self._batch_size).sum())
-
-    def _serve(self, window: int, wanted: Array, are_repeats: Array) -> Iterator[Batch]:
-        seed = None if self._seed is None else (*self._seed, 1 + window)
-        batches = WindowBatches(self._windows[window], self._batch_size, seed)
-        for number, is_repeat in zip(wanted, are_repeats.tolist(), strict=True):
-            yield batches.batch(number, is_repeat)
 
 
 def _draw(chunks: Sequence[Chunk], seed: tuple[int, ...]) -> list[Chunk]:

@@ -18,7 +18,7 @@ def test_nested_state_comes_back_and_version_1_opens(tmp_path):
 
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patched:
-        patched.setattr(checkpoints, "FORMAT_VERSION", 2)
+        patched.setattr(checkpoints, "FORMAT_VERSION", checkpoints.FORMAT_VERSION + 1)
         write_checkpoint(STATE, tmp_path / "checkpoint")
     with pytest.raises(InputError, match="newer"):
         read_checkpoint(tmp_path / "checkpoint")

@@ -1,0 +1,1 @@
+# No callbacks but those that keep metrics.csv, the best weights and the checkpoints.

@@ -1,0 +1,1 @@
+# No log of the steps. metrics.csv is written all the same.
