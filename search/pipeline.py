@@ -17,9 +17,9 @@ from dmss.errors import InputError
 from dmss.io.proteins import ProteinLists, Proteins
 from dmss.io.skipped import summarise_skipped
 from dmss.prediction.predictor import Predictor
+from dmss.qvalues import require_decoys
 from search.candidates.findings import Findings
 from search.candidates.settings import SearchSettings
-from search.confidence.qvalues import require_decoys
 from search.database import locate
 from search.kernels.device import Device
 from search.rescoring.learner import confident_targets

@@ -20,7 +20,7 @@ from dmss.io.spectrum_files import file_names, spectrum_files
 from dmss.io.tsv import TsvWriter
 from dmss.job import Job
 from dmss.prediction.predictor import Predictor
-from search.confidence.qvalues import require_decoys, winners
+from dmss.qvalues import require_decoys, winners
 from search.database import load_database
 from search.hits.candidates import ENGINE_SCORE, describe_hits
 from search.hits.placement import Placed, place_hits, with_database_names

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmss.arrays import Array
-from search.confidence.qvalues import q_values
+from dmss.qvalues import q_values
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.columns import Columns
-from search.confidence.qvalues import q_values, winners
+from dmss.qvalues import q_values, winners
 
 FOLDS = 5
 ROUNDS = 3

@@ -5,7 +5,7 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.io.proteins import ProteinLists
 from dmss.io.spectra import SpectrumBatch
-from search.confidence.qvalues import q_values, winners
+from dmss.qvalues import q_values, winners
 from search.rescoring.candidates import Candidates
 from search.rescoring.rescorer import Rescored
 from search.results.psms import Psms

@@ -6,8 +6,8 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.io.proteins import Proteins, target_name
+from dmss.qvalues import q_values, winners
 from search.confidence.groups import ProteinGroup, parsimonious_groups, picked_q_values
-from search.confidence.qvalues import q_values, winners
 from search.results.psms import Psms
 
 FDR = 0.01  # what "accepted" means in summaries; the tables hold every q-value

@@ -12,7 +12,7 @@ import numpy as np
 
 from dmss.arrays import Array, row_numbers
 from dmss.io.proteins import ProteinLists, Proteins
-from search.confidence.qvalues import winners
+from dmss.qvalues import winners
 
 SHARE_IN_KNOWN_PROTEINS = 0.5  # of variants, before the spectrum is seen
 # A spectrum is far more often from the database as it stands, and a change can always be fitted

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dmss.errors import InputError
-from search.confidence.qvalues import q_values, require_decoys, winners
+from dmss.qvalues import q_values, require_decoys, winners
 
 
 def decoys(text):

@@ -14,7 +14,7 @@ from dmss.chem.tolerance import Tolerance
 from dmss.io.proteins import ProteinLists, Proteins
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
-from search.confidence.qvalues import q_values
+from dmss.qvalues import q_values
 from search.results.psms import DenovoAnswers, Provenance, Psms, Variants
 from search.results.writer import write_results
 
