@@ -23,6 +23,10 @@ class Columns:
 
     def take(self, rows: Array) -> Self:
         """Select by row numbers, which may repeat, or by a mask."""
+        if getattr(rows, "dtype", None) == np.bool_:
+            if len(rows) != len(self):
+                raise IndexError(f"a mask of {len(rows)} rows for a table of {len(self)}")
+            (rows,) = rows.nonzero()  # once, as a GPU is waited for each time a mask is counted
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
         chosen = dict.fromkeys(columns, rows)
         if self.per_residue:

@@ -1,103 +1,104 @@
-"""Checks the arguments of one kernel call against the kernel's declaration."""
+"""Checks the arguments of one kernel call against the kernel's declaration.
+
+All that the host knows is checked here. The values in arrays are left to the device.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from numbers import Integral, Real
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from search.kernels.device import Array, Device
+from search.kernels.device import Device
 from search.kernels.parameters import Extent, In, InOut, Offsets, Parameter, Rule, Scalar
+from search.kernels.preparation import Check, KernelArgumentError, Limits, Requirement
+
+__all__ = ["CheckedCall", "KernelArgumentError", "Signature"]
 
 
-class KernelArgumentError(ValueError):
-    """A kernel was called with arguments that break its declaration."""
+class Signature:
+    """The parameters that a caller gives, sorted by kind once for all calls."""
+
+    def __init__(
+        self, kernel: str, parameters: Mapping[str, Parameter], rules: Sequence[Rule]
+    ) -> None:
+        self.kernel = kernel
+        self.rules = tuple(rules)
+        self.scalars = {n: p for n, p in parameters.items() if isinstance(p, Scalar)}
+        self.arrays = {n: p for n, p in parameters.items() if isinstance(p, In | Offsets)}
+        self.changed = [name for name, kind in parameters.items() if isinstance(kind, InOut)]
+        self.names = {*self.scalars, *self.arrays}
 
 
 class CheckedCall:
-    """The arguments of one call, with the dimensions that they fix. Building it checks them."""
+    """The arguments of one call, with the dimensions that they fix. Building it checks them.
 
-    def __init__(
-        self,
-        kernel_name: str,
-        parameters: Mapping[str, Parameter],
-        rules: Sequence[Rule],
-        device: Device,
-        arguments: Mapping[str, Any],
-    ) -> None:
-        self._kernel_name = kernel_name
+    `value_checks` is what remains for `Device.prepare`.
+    """
+
+    def __init__(self, signature: Signature, device: Device, arguments: Mapping[str, Any]) -> None:
+        self._kernel = signature.kernel
         self._device = device
         self._arguments = arguments
-        self._known = dict(arguments)
-        given = {n: p for n, p in parameters.items() if isinstance(p, Scalar | In | Offsets)}
-        self._require(
-            given.keys() == arguments.keys(),
-            f"takes the arguments {sorted(given)}, not {sorted(arguments)}",
-        )
-        scalars = {n: p for n, p in given.items() if isinstance(p, Scalar)}
-        arrays = {n: p for n, p in given.items() if not isinstance(p, Scalar)}
-        for name, scalar in scalars.items():
-            self._known[name] = self.scalar(name, scalar, arguments[name]).item()
-        for name, array in arrays.items():
+        self._call = SimpleNamespace(**arguments)
+        self._known = vars(self._call)
+        if signature.names != arguments.keys():
+            raise self._needs(f"the arguments {sorted(signature.names)}, not {sorted(arguments)}")
+        self.scalars = {n: self.scalar(n, p, arguments[n]) for n, p in signature.scalars.items()}
+        self._known.update((name, value.item()) for name, value in self.scalars.items())
+        for name, array in signature.arrays.items():
             self._check_layout(name, array)
-        for name, scalar in scalars.items():
+        for name, scalar in signature.scalars.items():
             self._check_bounds(name, scalar)
-        for name, array in arrays.items():
+        self.value_checks: list[Check] = []
+        for name, array in signature.arrays.items():
             self._check_shape(name, array)
-        self._check_overlap(arrays)
-        self._check_values(arrays)
-        # Rules come last, so that they can index with arrays whose ranges are known to be right.
-        for rule in rules:
-            holds: Any = rule.holds(SimpleNamespace(**self._known))
-            self._require(bool(holds.all() if hasattr(holds, "all") else holds), rule.text, "needs")
+            if (limits := self._limits(array)) and arguments[name].size:
+                self.value_checks.append((arguments[name], Requirement(self._kernel, name, limits)))
+        for name in signature.changed:
+            self._check_changeable(name, signature.arrays)
+        for rule in signature.rules:
+            self._check_rule(rule)
 
     def value(self, extent: Extent) -> Any:
         if isinstance(extent, str):
             return self._known[extent]
-        return extent(SimpleNamespace(**self._known)) if callable(extent) else extent
+        return extent(self._call) if callable(extent) else extent
 
     def size(self, extent: Extent) -> int:
         size = int(self.value(extent))
-        self._require(size >= 0, f"was given a negative size ({extent} = {size})")
+        if size < 0:
+            raise self._needs(f"sizes that are not negative, but {extent} = {size}")
         return size
 
-    def scalar(self, name: str, parameter: Parameter, value: object) -> np.generic:
+    def scalar(self, name: str, parameter: Parameter, value: Any) -> np.generic:
         """`value` in the parameter's exact type, which is all that a raw kernel understands."""
-        dtype = parameter.dtype
-        if dtype.kind == "b":
-            fits = isinstance(value, bool | np.bool_)
-        elif dtype.kind == "f":
-            fits = isinstance(value, Real) and abs(float(value)) <= float(np.finfo(dtype).max)
-        else:
-            limits = np.iinfo(dtype)
-            fits = isinstance(value, Integral) and limits.min <= int(value) <= limits.max
-        self._require(fits, f"`{name}` to fit {dtype}, not to be {value!r}", "needs")
-        converted: np.generic = dtype.type(value)
+        kinds, number, low, high = _scalar_range(parameter.dtype)
+        if not (isinstance(value, kinds) and low <= number(value) <= high):
+            raise self._needs(f"`{name}` to fit {parameter.dtype}, not to be {value!r}")
+        converted: np.generic = parameter.dtype.type(value)
         return converted
 
-    def _require(self, holds: bool, problem: str, verb: str = "") -> None:
-        if not holds:
-            raise KernelArgumentError(" ".join(filter(None, [self._kernel_name, verb, problem])))
+    def _needs(self, what: str) -> KernelArgumentError:
+        return KernelArgumentError(f"{self._kernel} needs {what}")
 
     def _check_layout(self, name: str, parameter: In | Offsets) -> None:
-        array = self._arguments[name]
-
-        def need(holds: bool, what: str) -> None:
-            self._require(holds, f"`{name}` {what}", "needs")
-
-        need(self._device.holds(array), f"to be an array on {self._device.name}; upload it first")
+        array, device = self._arguments[name], self._device
+        if not device.holds(array):
+            raise self._needs(f"`{name}` to be an array on {device.name}; upload it first")
         if array.dtype != parameter.dtype:
-            need(False, f"to be {parameter.dtype}, not {array.dtype}")
-        need(array.flags.c_contiguous, "to be contiguous")
-        need(self._device.address(array) % array.itemsize == 0, "to be aligned")
+            raise self._needs(f"`{name}` to be {parameter.dtype}, not {array.dtype}")
+        if not (array.flags.c_contiguous and device.is_aligned(array)):
+            raise self._needs(f"`{name}` to be contiguous and aligned")
         shape = parameter.shape if isinstance(parameter, In) else (parameter.rows,)
-        need(array.ndim == len(shape), f"to have {len(shape)} dimensions, not {array.ndim}")
-        if isinstance(parameter, InOut):
-            need(self._device.can_change(array), "to be writable")
+        if array.ndim != len(shape):
+            raise self._needs(f"`{name}` to have {len(shape)} dimensions, not {array.ndim}")
         if isinstance(parameter, Offsets):
-            need(array.size > 0, "to hold at least one offset")
+            if not array.size:
+                raise self._needs(f"`{name}` to hold at least one offset")
             self._known.setdefault(parameter.rows, array.size - 1)
             return
         for extent, size in zip(shape, array.shape, strict=True):
@@ -105,67 +106,59 @@ class CheckedCall:
                 self._known.setdefault(extent, size)
 
     def _check_bounds(self, name: str, parameter: Scalar) -> None:
-        value = self._known[name]
         low = -math.inf if parameter.at_least is None else self.value(parameter.at_least)
         high = math.inf if parameter.at_most is None else self.value(parameter.at_most)
-        self._require(low <= value <= high, f"`{name}` in [{low}, {high}], not {value}", "needs")
+        if not low <= self._known[name] <= high:
+            raise self._needs(f"`{name}` in [{low}, {high}], not {self._known[name]}")
 
     def _check_shape(self, name: str, parameter: In | Offsets) -> None:
         if isinstance(parameter, Offsets):
             expected: tuple[int, ...] = (self.size(parameter.rows) + 1,)
         else:
-            expected = tuple(self.size(extent) for extent in parameter.shape)
-        found = self._arguments[name].shape
-        self._require(found == expected, f"`{name}` of shape {expected}, not {found}", "needs")
+            expected = tuple(map(self.size, parameter.shape))
+        if (found := self._arguments[name].shape) != expected:
+            raise self._needs(f"`{name}` of shape {expected}, not {found}")
 
-    def _check_overlap(self, arrays: Mapping[str, In | Offsets]) -> None:
+    def _limits(self, parameter: In | Offsets) -> Limits | None:
+        if isinstance(parameter, Offsets):
+            lengths = self.size(parameter.shortest), self.size(parameter.longest)
+            return Limits(0, self.size(parameter.into) + 1, lengths)
+        if parameter.at_least is None and not parameter.finite:
+            return None
+        return Limits(
+            -math.inf if parameter.at_least is None else self.value(parameter.at_least),
+            math.inf if parameter.below is None else self.value(parameter.below),
+        )
+
+    def _check_changeable(self, changed: str, arrays: Mapping[str, object]) -> None:
         def span(name: str) -> range:
             start = self._device.address(self._arguments[name])
             return range(start, start + self._arguments[name].nbytes)
 
-        for written in (name for name in arrays if isinstance(arrays[name], InOut)):
-            for other in arrays.keys() - {written}:
-                a, b = span(written), span(other)
-                apart = max(a.start, b.start) >= min(a.stop, b.stop)
-                self._require(apart, f"`{written}` not to overlap `{other}`", "needs")
+        if not self._device.can_change(self._arguments[changed]):
+            raise self._needs(f"`{changed}` to be writable")
+        own = span(changed)
+        for name in arrays.keys() - {changed}:
+            other = span(name)
+            if max(own.start, other.start) < min(own.stop, other.stop):
+                raise self._needs(f"`{changed}` not to overlap `{name}`")
 
-    def _check_values(self, arrays: Mapping[str, In | Offsets]) -> None:
-        requests = {
-            name: (self._arguments[name], isinstance(parameter, Offsets))
-            for name, parameter in arrays.items()
-            if self._arguments[name].size and _has_value_rules(parameter)
-        }
-        summaries = self._device.summarise(list(requests.values()))
-        for name, summary in zip(requests, summaries, strict=True):
-            parameter = arrays[name]
-            if isinstance(parameter, Offsets):
-                self._check_offsets(name, parameter, summary)
-            else:
-                self._check_range(name, parameter, summary)
-
-    def _check_offsets(self, name: str, parameter: Offsets, summary: Array) -> None:
-        low, high, *lengths = map(int, summary)
-        end = self.size(parameter.into)
-        self._require(
-            low >= 0 and high <= end, f"`{name}` within [0, {end}], not [{low}, {high}]", "needs"
-        )
-        shortest, longest = self.size(parameter.shortest), self.size(parameter.longest)
-        self._require(
-            all(shortest <= length <= longest for length in lengths),
-            f"the rows of `{name}` to hold {shortest} to {longest} items, not {lengths}",
-            "needs",
-        )
-
-    def _check_range(self, name: str, parameter: In, summary: Array) -> None:
-        low, high = summary
-        at_least = -math.inf if parameter.at_least is None else self.value(parameter.at_least)
-        below = math.inf if parameter.below is None else self.value(parameter.below)
-        self._require(
-            math.isfinite(low) and at_least <= low and high < below,  # false for NaN
-            f"finite values of `{name}` in [{at_least}, {below}), not from {low:g} to {high:g}",
-            "needs",
-        )
+    def _check_rule(self, rule: Rule) -> None:
+        holds: Any = rule.holds(self._call)
+        if not self._device.holds(holds):
+            if not holds:
+                raise self._needs(rule.text)
+        elif holds.size:
+            flags = self._device.upload(holds, np.bool_)
+            self.value_checks.append((flags, Requirement(self._kernel, rule.text, None)))
 
 
-def _has_value_rules(parameter: In | Offsets) -> bool:
-    return isinstance(parameter, Offsets) or parameter.finite or parameter.at_least is not None
+@cache
+def _scalar_range(dtype: np.dtype[Any]) -> tuple[tuple[type, ...], type, float, float]:
+    """The types that a scalar may be given as, the one to compare it in, and its limits."""
+    if dtype.kind == "b":
+        return (bool, np.bool_), bool, 0, 1
+    if dtype.kind == "f":
+        most = float(np.finfo(dtype).max)
+        return (float, Real), float, -most, most
+    return (int, Integral), int, np.iinfo(dtype).min, np.iinfo(dtype).max

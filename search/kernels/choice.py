@@ -14,7 +14,7 @@ from search.kernels.probe.probe import run_probes
 
 logger = logging.getLogger(__name__)
 
-INSTALL_HINT = 'pip install ".[cuda12]", or ".[cuda13]" with CUDA 13'
+INSTALL_HINT = 'pip install ".[cuda13]", or ".[cuda12]" beside a CUDA 12 build of torch'
 
 
 class NoGpuError(Exception):

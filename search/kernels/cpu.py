@@ -1,13 +1,16 @@
 """The CPU as a device: SIMD builds of the kernels, with blocks spread over threads."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import _dmss_kernels
 import numpy as np
 from numpy.typing import NDArray
 
-from search.kernels.device import Array, Device, Launch
+from search.kernels import preparation
+from search.kernels.device import Array, Device, Launch, Output
+from search.kernels.preparation import NONE_REFUSED, Check
 
 # A larger batch is no faster on a CPU, so memory stays flat however much there is.
 BATCH_BYTES = 256 * 2**20
@@ -40,11 +43,14 @@ class CpuDevice(Device):
     def describe(self) -> str:
         return f"CPU, {self.simd_level}, {self.threads} thread{'s' * (self.threads != 1)}"
 
-    def download(self, array: Array) -> NDArray[Any]:
-        return np.asarray(array)
+    def download_all(self, *arrays: Array) -> list[NDArray[Any]]:
+        return [np.asarray(array) for array in arrays]
 
     def address(self, array: Array) -> int:
-        return int(array.ctypes.data)
+        return int(_dmss_kernels.address(array))
+
+    def is_aligned(self, array: Array) -> bool:
+        return bool(array.flags.aligned)
 
     def can_change(self, array: Array) -> bool:
         return array.flags.writeable and super().can_change(array)
@@ -61,13 +67,32 @@ class CpuDevice(Device):
         def empty(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
             return _aligned(size + workers * WORKER_GAP // dtype.itemsize, dtype)
 
-        arguments = [np.asarray(value) for value in launch.with_scratch(empty, workers)]
-        key = (launch.source, launch.name)
+        key, arguments = (launch.source, launch.name), launch.with_scratch(empty, workers)
         _dmss_kernels.launch(key, self.simd_level, launch.blocks, workers, arguments)
+
+    def _prepare(self, checks: Sequence[Check], outputs: Sequence[Output]) -> list[Array]:
+        if checks:
+            refused = np.array([NONE_REFUSED])
+            table, blocks = preparation.task_table(checks, (), self.address, refused)
+            arguments = [table, np.int32(len(checks)), np.int64(0), refused]
+            key = preparation.SOURCE, preparation.NAME
+            _dmss_kernels.launch(key, self.simd_level, blocks, 1, arguments)
+            if refused[0] != NONE_REFUSED:
+                array, requirement = checks[refused[0]]
+                error = requirement.error()
+                error.add_note(f"The values run from {array.min()} to {array.max()}.")
+                raise error
+        return [_filled(*output) for output in outputs]
+
+
+def _filled(shape: tuple[int, ...], dtype: np.dtype[Any], fill: float | None) -> NDArray[Any]:
+    if fill is None:
+        return np.empty(shape, dtype)
+    return np.zeros(shape, dtype) if fill == 0 else np.full(shape, fill, dtype)
 
 
 def _aligned(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     """An empty array that starts on a cache line. In NumPy's, every AVX-512 load straddles two."""
     raw = np.empty(size * dtype.itemsize + CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % CACHE_LINE
+    start = -_dmss_kernels.address(raw) % CACHE_LINE
     return raw[start : start + size * dtype.itemsize].view(dtype)

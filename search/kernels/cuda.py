@@ -2,24 +2,31 @@
 
 Copies, kernels and array operations all go to CuPy's current stream, so they run in the order in
 which they are written. DLPack makes the receiving library's stream wait for the sending one's.
+
+Only a download makes the host wait. A failed check of arguments sets a flag on the GPU, which
+stops every later kernel and comes down with the next download.
 """
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from search.kernels import nvrtc
+from search.kernels import nvrtc, preparation
 from search.kernels.cpu import CpuDevice
-from search.kernels.device import Array, Device, Launch
+from search.kernels.device import Array, Device, Launch, Output
+from search.kernels.preparation import NONE_REFUSED, Check, Requirement
 
 if TYPE_CHECKING:
     import torch
 
 MAX_GRID = 2**31 - 1
 MAX_BATCH_BYTES = 4 * 2**30
+# A larger array comes down alone: its copy takes far longer than starting one does.
+MAX_PACKED_BYTES = 2**24
 
 
 class GpuMismatchError(RuntimeError):
@@ -27,7 +34,7 @@ class GpuMismatchError(RuntimeError):
 
 
 class CudaDevice(Device):
-    """GPU number `index`. `cupy` is the module, which tests replace."""
+    """GPU number `index`, for the thread that made it. `cupy` is the module, or a stand-in."""
 
     compared_blocks = 8
 
@@ -37,19 +44,62 @@ class CudaDevice(Device):
         cupy.cuda.Device(index).use()
         self._modules: dict[str, Any] = {}
         self._compared: set[tuple[str, str]] = set()
+        self._refused = self.upload([NONE_REFUSED], np.int64)  # the first check that has failed
+        self._never_refused = self.upload([NONE_REFUSED], np.int64)
+        self._unread: list[Requirement] = []  # the checks since the last download
 
     def describe(self) -> str:
         gpu = self.xp.cuda.runtime.getDeviceProperties(self.index)
         name, gib = gpu["name"].decode(), gpu["totalGlobalMem"] / 2**30
         return f"GPU {self.index}, {name}, sm_{gpu['major']}{gpu['minor']}, {gib:.0f} GiB"
 
-    def upload(self, array: ArrayLike, dtype: DTypeLike | None = None) -> Array:
-        # Without `blocking`, the caller could not safely change its array after this returns.
-        return self.xp.asarray(array, dtype=dtype, order="C", blocking=True)
+    def download_all(self, *arrays: Array) -> list[NDArray[Any]]:
+        if not self._unread:
+            return self._fetch(arrays)
+        refused, *fetched = self._fetch([self._refused, *arrays])
+        unread, self._unread = self._unread, []
+        if refused[0] != NONE_REFUSED:
+            self._refused[:] = self._never_refused
+            for passed in self._kept.values():
+                passed.clear()
+            raise unread[refused[0]].error()
+        return fetched
 
-    def download(self, array: Array) -> NDArray[Any]:
-        host: NDArray[Any] = self.xp.asnumpy(array)
-        return host
+    def _fetch(self, arrays: Sequence[Array]) -> list[NDArray[Any]]:
+        """Small arrays are laid side by side on the GPU, and come down in one copy."""
+        xp = self.xp
+        starts, size = {}, 0
+        for number, array in enumerate(arrays):
+            if self.holds(array) and 0 < array.nbytes <= MAX_PACKED_BYTES:
+                starts[number] = size
+                size += -(-array.nbytes // 16) * 16  # keeps the next one aligned
+        if len(starts) < 2:
+            return [xp.asnumpy(array) for array in arrays]
+        packed = xp.empty(size, np.uint8)
+        for number, start in starts.items():
+            own = self.upload(arrays[number]).reshape(-1).view(np.uint8)
+            packed[start : start + len(own)] = own
+        on_host = xp.asnumpy(packed)
+        return [
+            np.ndarray(a.shape, a.dtype, on_host, starts[n]) if n in starts else xp.asnumpy(a)
+            for n, a in enumerate(arrays)
+        ]
+
+    def _prepare(self, checks: Sequence[Check], outputs: Sequence[Output]) -> list[Array]:
+        arrays = [self.xp.empty(output.shape, output.dtype) for output in outputs]
+        fills = [
+            (array, output.fill)
+            for array, output in zip(arrays, outputs, strict=True)
+            if output.fill is not None and array.size
+        ]
+        if checks or fills:
+            table, blocks = preparation.task_table(checks, fills, self.address, self._refused)
+            function = self._function(preparation.SOURCE, preparation.NAME)
+            tasks = self.upload(table), np.int32(len(checks) + len(fills))
+            arguments = (np.int64(0), self._never_refused, *tasks, np.int64(len(self._unread)))
+            function((blocks,), (preparation.LANES,), (*arguments, self._refused))
+            self._unread += [requirement for _, requirement in checks]
+        return arrays
 
     def from_torch(self, tensor: "torch.Tensor") -> Array:
         if not tensor.is_cuda or not tensor.numel():  # an empty tensor has no memory to share
@@ -85,15 +135,16 @@ class CudaDevice(Device):
         self._run_blocks(launch, range(compared, launch.blocks))
 
     def host_copy(self, launch: Launch) -> Launch:
-        arguments = {
-            name: self.download(value) if self.holds(value) else value
-            for name, value in launch.arguments.items()
-        }
-        return replace(launch, arguments=arguments)
+        names = [name for name, value in launch.arguments.items() if self.holds(value)]
+        arrays = self.download_all(*(launch.arguments[name] for name in names))
+        return replace(
+            launch, arguments={**launch.arguments, **dict(zip(names, arrays, strict=True))}
+        )
 
     def require_agreement(self, launch: Launch, on_host: Launch) -> None:
-        for name in launch.written:
-            if not _agree(self.download(launch.arguments[name]), on_host.arguments[name]):
+        on_gpu = self.download_all(*(launch.arguments[name] for name in launch.written))
+        for name, array in zip(launch.written, on_gpu, strict=True):
+            if not _agree(array, on_host.arguments[name]):
                 raise GpuMismatchError(
                     f"the kernel {launch.name} gives another `{name}` on {self.describe()} than "
                     "on the CPU; use device=cpu, and report this with the output of dmss doctor"
@@ -103,7 +154,7 @@ class CudaDevice(Device):
         """Run in waves of as many blocks as have room for their scratch memory."""
         if not blocks:
             return
-        function = self._module(launch.source).get_function(launch.name)
+        function = self._function(launch.source, launch.name)
         wave = min(len(blocks), MAX_GRID)
         if launch.scratch_bytes_per_block:
             wave = max(1, min(wave, self.batch_bytes() // launch.scratch_bytes_per_block))
@@ -111,13 +162,13 @@ class CudaDevice(Device):
         arguments = launch.with_scratch(self.xp.empty, wave)
         for first in blocks[::wave]:
             grid = min(wave, blocks.stop - first)
-            function((grid,), (launch.lanes,), (np.int64(first), *arguments))
+            function((grid,), (launch.lanes,), (np.int64(first), self._refused, *arguments))
 
-    def _module(self, source: str) -> Any:
+    def _function(self, source: str, name: str) -> Any:
         if source not in self._modules:
             code = nvrtc.program(source)
             self._modules[source] = self.xp.RawModule(code=code, options=nvrtc.OPTIONS)
-        return self._modules[source]
+        return self._modules[source].get_function(name)
 
 
 def _agree(on_gpu: NDArray[Any], on_cpu: NDArray[Any]) -> bool:

@@ -4,16 +4,26 @@ import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from search.kernels.preparation import Check, Limits
 
 if TYPE_CHECKING:
     import torch
 
 # A NumPy array on the CPU, a CuPy array on a GPU. The two have no common static type.
 Array: TypeAlias = Any
+
+
+class Output(NamedTuple):
+    """A request for a new array. Without `fill` it is uninitialised."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fill: float | None
 
 
 @dataclass(frozen=True)
@@ -56,8 +66,8 @@ class Device(ABC):
     def __init__(self, name: str, xp: Any) -> None:
         self.name = name
         self.xp = xp
-        # For each array from `keep`, by id: its summaries, with and without row lengths.
-        self._kept: dict[int, dict[bool, NDArray[np.float64]]] = {}
+        # For each array from `keep`, by id: the limits that it has been checked against.
+        self._kept: dict[int, set[Limits | None]] = {}
 
     def upload(self, array: ArrayLike, dtype: DTypeLike | None = None) -> Array:
         """A contiguous array on this device. One that is already so is not copied."""
@@ -66,7 +76,7 @@ class Device(ABC):
     def keep(self, array: ArrayLike, dtype: DTypeLike | None = None) -> Array:
         """Upload an array that will never change, so that its values are checked only once."""
         kept = self.upload(array, dtype).view()
-        self._kept[id(kept)] = {}
+        self._kept[id(kept)] = set()
         weakref.finalize(kept, self._kept.pop, id(kept))
         return kept
 
@@ -76,28 +86,22 @@ class Device(ABC):
     def can_change(self, array: Array) -> bool:
         return id(array) not in self._kept
 
-    def summarise(self, requests: Sequence[tuple[Array, bool]]) -> list[NDArray[np.float64]]:
-        """For each (array, is offsets): its least and greatest value, then those of its steps.
+    def is_aligned(self, array: Array) -> bool:
+        return not self.address(array) % array.itemsize
 
-        All of them come back in one transfer, because each transfer makes the host wait.
-        """
-        caches = [self._kept.get(id(array), {}) for array, _ in requests]
-        pending = [
-            (cache, is_offsets, self._extremes(array, is_offsets))
-            for cache, (array, is_offsets) in zip(caches, requests, strict=True)
-            if is_offsets not in cache
-        ]
-        if pending:
-            flat = [value.astype(np.float64) for *_, values in pending for value in values]
-            fetched = iter(self.download(self.xp.stack(flat)))
-            for cache, is_offsets, values in pending:
-                cache[is_offsets] = np.array([next(fetched) for _ in values])
-        return [cache[is_offsets] for cache, (_, is_offsets) in zip(caches, requests, strict=True)]
+    def download(self, array: Array) -> NDArray[Any]:
+        """An array of this device as a NumPy array, once the kernels that write it are done."""
+        return self.download_all(array)[0]
 
-    @staticmethod
-    def _extremes(array: Array, is_offsets: bool) -> list[Array]:
-        parts = [array, array[1:] - array[:-1]] if is_offsets and array.size > 1 else [array]
-        return [extreme for part in parts for extreme in (part.min(), part.max())]
+    def prepare(self, checks: Sequence[Check], outputs: Sequence[Output]) -> list[Array]:
+        """Check the values of a call's arguments and make its outputs. Only `Kernel` calls this."""
+        kept = self._kept
+        checks = [(a, need) for a, need in checks if need.limits not in kept.get(id(a), ())]
+        arrays = self._prepare(checks, outputs)
+        for array, need in checks:
+            if id(array) in kept:
+                kept[id(array)].add(need.limits)
+        return arrays
 
     def from_torch(self, tensor: "torch.Tensor") -> Array:
         """A tensor as an array on this device, sharing its memory if it is here already."""
@@ -108,8 +112,12 @@ class Device(ABC):
         """One line for people."""
 
     @abstractmethod
-    def download(self, array: Array) -> NDArray[Any]:
-        """An array of this device as a NumPy array, once the kernels that write it are done."""
+    def download_all(self, *arrays: Array) -> list[NDArray[Any]]:
+        """`download` for several arrays, with one wait for them all."""
+
+    @abstractmethod
+    def _prepare(self, checks: Sequence[Check], outputs: Sequence[Output]) -> list[Array]:
+        """See to it that no later kernel runs on a value that fails its check."""
 
     @abstractmethod
     def address(self, array: Array) -> int:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import _dmss_kernels
 
-from search.kernels.checks import CheckedCall
-from search.kernels.device import Array, Device, Launch, ScratchSpace
-from search.kernels.parameters import Extent, InOut, Out, Parameter, Rule, Scalar, Scratch, Size
+from search.kernels.checks import CheckedCall, Signature
+from search.kernels.device import Array, Device, Launch, Output, ScratchSpace
+from search.kernels.parameters import Extent, InOut, Out, Parameter, Rule, Scratch, Size
 
 WARP_LANES = 32
 MAX_LANES = 256  # at this width any kernel fits the register file, even with 255 registers a lane
@@ -16,6 +16,14 @@ MAX_LANES = 256  # at this width any kernel fits the register file, even with 25
 
 class KernelDeclarationError(TypeError):
     """A declaration does not describe the compiled kernel."""
+
+
+class Outputs(tuple[Array, ...]):
+    """A call's `Out` arrays in their declared order. Each is also an attribute, by its name."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array: ...
 
 
 class Kernel:
@@ -44,36 +52,37 @@ class Kernel:
         self.name = name
         self.blocks = blocks
         self.lanes = lanes
-        self.rules = tuple(rules)
         self.parameters = parameters
+        self._signature = Signature(name, parameters, rules)
+        self._sizes = {n: p for n, p in parameters.items() if isinstance(p, Size)}
+        self._scratch = {n: p for n, p in parameters.items() if isinstance(p, Scratch)}
+        self._outputs = {n: p for n, p in parameters.items() if isinstance(p, Out)}
+        self._written = tuple(n for n, p in parameters.items() if isinstance(p, Out | InOut))
 
-    def __call__(self, device: Device, /, **arguments: Any) -> tuple[Array, ...]:
-        """Run the kernel and return its `Out` arrays, in order and still on the device."""
+    def __call__(self, device: Device, /, **arguments: Any) -> Outputs:
+        """Run the kernel and return its `Out` arrays, still on the device.
+
+        A GPU is not waited for, so there a value out of bounds is reported by the next download.
+        Until then no kernel runs.
+        """
         if self._mismatch:
             raise KernelDeclarationError(self._mismatch)
-        call = CheckedCall(self.name, self.parameters, self.rules, device, arguments)
-        values = {name: self._value(name, call, device, arguments) for name in self.parameters}
-        written = [name for name, kind in self.parameters.items() if isinstance(kind, Out | InOut)]
+        call = CheckedCall(self._signature, device, arguments)
+        values = dict.fromkeys(self.parameters) | arguments | call.scalars
+        for name, size in self._sizes.items():
+            values[name] = call.scalar(name, size, call.size(name))
+        for name, scratch in self._scratch.items():
+            values[name] = ScratchSpace(scratch.dtype, call.size(scratch.size))
+        wanted = [
+            Output(tuple(map(call.size, out.shape)), out.dtype, out.fill)
+            for out in self._outputs.values()
+        ]
+        outputs = Outputs(device.prepare(call.value_checks, wanted))
+        vars(outputs).update(zip(self._outputs, outputs, strict=True))
+        values.update(vars(outputs))
         if blocks := call.size(self.blocks):
-            device.run(Launch(self.source, self.name, blocks, self.lanes, values, tuple(written)))
-        return tuple(values[name] for name in written if name not in arguments)
-
-    def _value(
-        self, name: str, call: CheckedCall, device: Device, arguments: dict[str, Any]
-    ) -> Any:
-        match parameter := self.parameters[name]:
-            case Scalar():
-                return call.scalar(name, parameter, arguments[name])
-            case Size():
-                return call.scalar(name, parameter, call.size(name))
-            case Scratch():
-                return ScratchSpace(parameter.dtype, call.size(parameter.size))
-            case Out():
-                shape = tuple(call.size(extent) for extent in parameter.shape)
-                if parameter.fill == 0:
-                    return device.xp.zeros(shape, parameter.dtype)
-                return device.xp.full(shape, parameter.fill, parameter.dtype)
-        return arguments[name]
+            device.run(Launch(self.source, self.name, blocks, self.lanes, values, self._written))
+        return outputs
 
     @cached_property
     def _mismatch(self) -> str | None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import _dmss_kernels
+
 KERNEL_DIR = Path(__file__).parent
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
 
@@ -41,7 +43,20 @@ def sources() -> list[str]:
 
 def program(source: str) -> str:
     """The text to compile. CuPy's disk cache looks at no included file, hence the digest."""
-    return f'#include "{source}"  // {_digest_of_sources()}\n'
+    kernels = _dmss_kernels.signatures().items()
+    entries = [
+        entry_point(name, parameters) for (file, name), parameters in kernels if file == source
+    ]
+    return f'#include "{source}"  // {_digest_of_sources()}\n' + "".join(entries)
+
+
+def entry_point(name: str, parameters: str) -> str:
+    """The function that a launch calls. A macro could not write it, as it names each parameter."""
+    names = ", ".join(parameter.split()[-1] for parameter in parameters.split(","))
+    return (
+        f'extern "C" __global__ void {name}(Block block, In<i64> guard_, {parameters}) {{\n'
+        f"    if (*guard_ == NONE_REFUSED) {name}_block(block, {names});\n}}\n"
+    )
 
 
 @cache

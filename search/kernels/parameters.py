@@ -106,11 +106,14 @@ class Offsets(Parameter):
 
 
 class Out(Parameter):
-    """An array that the launcher makes, fills with `fill` and returns."""
+    """An array that the launcher makes, fills with `fill` and returns.
+
+    `fill=None` leaves it uninitialised, for a kernel that writes every element.
+    """
 
     cpp_form = "Out<{}>"
 
-    def __init__(self, dtype: DTypeLike, *shape: Extent, fill: float = 0) -> None:
+    def __init__(self, dtype: DTypeLike, *shape: Extent, fill: float | None = 0) -> None:
         super().__init__(dtype)
         self.shape = shape
         self.fill = fill

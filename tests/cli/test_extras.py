@@ -13,8 +13,8 @@ SLURM = ("--multirun", "hydra/launcher=submitit_slurm")
     [
         ("submitit", (*TRAIN, *SLURM), "slurm"),
         ("wandb", (*TRAIN, "logger=wandb"), "wandb"),
-        ("cupy", ("doctor", "--compile"), "cuda12"),
-        ("cupy", ("tags", "a.txt", "--fasta", "p.fasta", "-o", "out", "device=cuda"), "cuda12"),
+        ("cupy", ("doctor", "--compile"), "cuda13"),
+        ("cupy", ("tags", "a.txt", "--fasta", "p.fasta", "-o", "out", "device=cuda"), "cuda13"),
     ],
 )
 def test_a_missing_extra_is_named(run_cli, monkeypatch, tmp_path, library, words, extra):

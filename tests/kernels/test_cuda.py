@@ -53,7 +53,7 @@ def test_without_a_working_gpu_auto_explains_and_cuda_refuses(monkeypatch, caplo
         assert isinstance(choose_device("auto", 1), CpuDevice)
     (line,) = caplog.text.splitlines()
     assert re.search(f"Searching on the CPU: {reason}", line)
-    with pytest.raises(InputError, match=rf"device=cuda, but {reason}.*cuda12.*cuda13"):
+    with pytest.raises(InputError, match=rf"device=cuda, but {reason}.*cuda13.*cuda12"):
         choose_device("cuda", 1)
 
 
@@ -102,7 +102,7 @@ def test_scratch_memory_that_does_not_fit_runs_in_waves(harness, limit_gpu_memor
 
     limit_gpu_memory(4 * 4 * longest * 4 + 10_000)  # a quarter holds the scratch of four blocks
     assert run(CudaDevice(cupy, 0)) == run(CpuDevice(threads=1))
-    assert cupy.launches.total() == 2 + 2
+    assert cupy.launches["probe/probe.cu", "probe_integers"] == 2 + 2
 
 
 def test_doctor_names_the_simd_level_in_use(run_cli, monkeypatch):

@@ -7,20 +7,27 @@ import pytest
 
 from search.kernels import nvrtc
 from search.kernels.cuda import CudaDevice
+from search.kernels.preparation import NONE_REFUSED
 from search.kernels.probe.probe import run_probes
-from support.cuda.harness import HarnessError
+from support.cuda.harness import HERE, HarnessError
 from support.cuda.stand_in import StandInCupy
 
 pytestmark = pytest.mark.harness
 
 PROBE = (nvrtc.KERNEL_DIR / "probe/probe.cu").read_text()
 BARRIERS = [found.span() for found in re.finditer(r"barrier\(\);", PROBE)]
+FAULTS = re.findall(r"KERNEL\((\w+)", (HERE / "faults.cu").read_text())
 
 
 def run_fault(harness, name, first_block=np.int64(0)):  # noqa: B008
     values = np.zeros(64, np.int32)
     include_flags = (f"-I{nvrtc.KERNEL_DIR / 'include'}",)
-    harness.launch('#include "faults.cu"', include_flags, name, 2, 32, [first_block, values])
+    code = '#include "faults.cu"\n' + "".join(
+        nvrtc.entry_point(n, "Out<i32> values") for n in FAULTS
+    )
+    harness.launch(
+        code, include_flags, name, 2, 32, [first_block, np.array([NONE_REFUSED]), values]
+    )
     return values
 
 
@@ -28,7 +35,10 @@ def run_fault(harness, name, first_block=np.int64(0)):  # noqa: B008
 def test_removing_a_barrier_is_caught(harness, tmp_path, monkeypatch, start, end):
     mutant = tmp_path / "mutant.cu"
     mutant.write_text(PROBE[:start] + PROBE[end:])
-    monkeypatch.setattr(nvrtc, "program", lambda source: f'#include "{mutant}"')
+    program = nvrtc.program
+    monkeypatch.setattr(
+        nvrtc, "program", lambda s: program(s).replace("probe/probe.cu", str(mutant))
+    )
     device = CudaDevice(StandInCupy(harness, sanitizers=["threads"]), 0)
     monkeypatch.setattr(device, "require_agreement", lambda *launches: None)
     with pytest.raises(HarnessError, match="ThreadSanitizer: data race"):

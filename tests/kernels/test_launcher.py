@@ -1,14 +1,19 @@
 """Bad arguments are refused before a kernel sees them."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
 
-from search.kernels.checks import CheckedCall, KernelArgumentError
+from search.kernels import preparation
+from search.kernels.checks import CheckedCall, KernelArgumentError, Signature
 from search.kernels.cpu import CpuDevice
+from search.kernels.cuda import CudaDevice
 from search.kernels.kernel import Kernel, KernelDeclarationError
 from search.kernels.parameters import In, InOut, Offsets, Out, Rule, Scalar, tiles
-from search.kernels.probe.probe import SMOOTHED_PEAK
+from search.kernels.probe.probe import PROBE_INTEGERS, SMOOTHED_PEAK
+from support.devices import QuickStandIn
 
 PARAMETERS = {
     "table": In(np.float32, "entries", 2, finite=True),
@@ -33,7 +38,10 @@ def good_arguments(device):
 
 
 def check(device, arguments):
-    return CheckedCall("example", PARAMETERS, RULES, device, arguments)
+    call = CheckedCall(Signature("example", PARAMETERS, RULES), device, arguments)
+    device.prepare(call.value_checks, [])
+    device.download_all()  # a GPU reports bad values with the next download
+    return call
 
 
 def test_arguments_fix_the_dimensions(device):
@@ -66,7 +74,7 @@ def test_arguments_fix_the_dimensions(device):
         ("width", 2**31, "fit int32"),
         ("scale", float("nan"), "fit float32"),
         ("scale", 1e39, "fit float32"),
-        ("extra", 1, "takes the arguments"),
+        ("extra", 1, "needs the arguments"),
     ],
 )
 def test_a_bad_argument_is_named(device, name, value, message):
@@ -89,14 +97,70 @@ def test_a_bad_view_is_refused(device, change, message):
         check(device, good | change(device, good))
 
 
-def test_a_kept_array_is_scanned_once_but_checked_every_time(monkeypatch):
-    device = CpuDevice(threads=1)
+def test_a_kept_array_is_scanned_once_for_each_limit(device, monkeypatch):
     arguments = good_arguments(device)
     arguments |= {name: device.keep(arguments[name]) for name in ("table", "indices", "offsets")}
     check(device, arguments)
-    monkeypatch.delattr("search.kernels.device.Device._extremes")
-    with pytest.raises(KernelArgumentError, match="1 to 1 items"):
-        check(device, arguments | {"width": 1})
+    scanned = []
+
+    def task_table(checks, *others, make=preparation.task_table):
+        scanned.extend(requirement.subject for _, requirement in checks)
+        return make(checks, *others)
+
+    monkeypatch.setattr(preparation, "task_table", task_table)
+    for _ in range(2):  # a failed check must not count as done
+        with pytest.raises(KernelArgumentError, match="1 to 1 items"):
+            check(device, arguments | {"width": 1})
+    assert scanned[:2] == ["offsets", "distinct neighbours"]
+
+
+@pytest.mark.harness
+def test_no_kernel_runs_between_a_bad_value_and_its_report(one_lane_cupy):
+    gpu = CudaDevice(one_lane_cupy, 0)
+
+    def peaks(offsets):
+        values = gpu.upload([0, 1, 9, 1, 0], np.int32)
+        return SMOOTHED_PEAK(gpu, values=values, offsets=gpu.upload(offsets)).peak
+
+    assert gpu.download(peaks([0, 5])).tolist() == [2]
+    peaks([0, 500])  # AddressSanitizer would stop a kernel that ran on this
+    later = peaks([0, 5])
+    with pytest.raises(KernelArgumentError, match=r"smoothed_peak needs `offsets` within \[0, 5\]"):
+        gpu.download(later)
+    assert gpu.download(later).tolist() == [0]
+    assert gpu.download(peaks([0, 5])).tolist() == [2]
+
+
+def test_a_call_is_two_launches_and_its_results_one_wait(costs):
+    gpu = QuickStandIn()
+    values, offsets = gpu.upload(np.arange(9), np.int32), gpu.upload([0, 4, 9])
+    results = PROBE_INTEGERS(gpu, values=values, offsets=offsets, longest=5)
+    assert [(kind, count) for (kind, _), count in costs.items()] == [("launches", 2)]
+    falling, *_ = gpu.download_all(*results)
+    assert sum(count for (kind, _), count in costs.items() if kind == "waits") == 1
+    assert falling.tolist() == [2, 0, -1, -1, 8, 6, 4, -1, -1]
+
+
+def test_arrays_of_any_type_and_layout_come_down_together(device):
+    grid = np.arange(12.0).reshape(3, 4)
+    arrays = [np.array([True, False, True]), grid, np.empty((0, 2), np.int16), np.float16([7])]
+    uploaded = list(map(device.upload, arrays))
+    fetched = device.download_all(*uploaded, uploaded[1][:, 1], uploaded[1].sum())
+    for found, expected in zip(fetched, [*arrays, grid[:, 1], np.array(66.0)], strict=True):
+        np.testing.assert_array_equal(found, expected, strict=True)
+
+
+def test_threads_share_a_device_and_only_the_bad_call_fails():
+    device, values = CpuDevice(threads=1), np.int32([0, 1, 9, 1, 0])
+
+    def peak(end):
+        try:
+            return SMOOTHED_PEAK(device, values=values, offsets=np.array([0, end])).peak[0]
+        except KernelArgumentError:
+            return None
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(peak, [5, 6] * 200)) == [2, None] * 200
 
 
 def test_no_rows_give_empty_results(device):

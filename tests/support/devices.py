@@ -1,6 +1,7 @@
 """The `device` fixture: a kernel test runs on the CPU, under the CUDA harness, and on a GPU."""
 
 import sys
+from collections import Counter
 from dataclasses import replace
 
 import _dmss_kernels
@@ -9,7 +10,8 @@ import pytest
 from search.kernels.choice import NoGpuError, load_cupy, open_gpu
 from search.kernels.cpu import CpuDevice
 from search.kernels.cuda import CudaDevice
-from support.cuda.arrays import DeviceArray, Memory, Transfers
+from search.kernels.preparation import NONE_REFUSED
+from support.cuda.arrays import Costs, DeviceArray, Memory, Transfers
 from support.cuda.harness import COMPILER, Harness
 from support.cuda.stand_in import StandInCupy
 
@@ -37,8 +39,20 @@ class QuickStandIn(CudaDevice):
     def __init__(self):
         super().__init__(StandInCupy(harness=None), 0)
 
+    def download_all(self, *arrays):
+        """Records the arrays themselves, not the bytes into which they are packed."""
+        recorded, Transfers.downloads = Transfers.downloads, None
+        try:
+            fetched = super().download_all(*arrays)
+        finally:
+            Transfers.downloads = recorded
+        return [Transfers.down(array) for array in fetched]
+
     def run(self, launch):
         self.xp.empty(launch.scratch_bytes_per_block, "u1")  # must fit, as on a GPU
+        Costs.count("launches")
+        if self._refused._host[0] != NONE_REFUSED:
+            return
         arguments = {
             name: value._host if isinstance(value, DeviceArray) else value
             for name, value in launch.arguments.items()
@@ -136,6 +150,13 @@ def limit_gpu_memory(monkeypatch):
         return Memory
 
     return limit
+
+
+@pytest.fixture
+def costs(monkeypatch):
+    """Counts the stand-in's "launches" and "waits" from now on, by (kind, line of the caller)."""
+    monkeypatch.setattr(Costs, "counts", Counter())
+    return Costs.counts
 
 
 @pytest.fixture

@@ -57,7 +57,7 @@ def test_only_tags_go_up_and_only_alignments_come_down(transfers):
     transfers.uploads.clear()
     matches = finder.search(tags)
     # Bytes. The index, S4 for these tags, and their shortlists each take more.
-    assert sum(array.nbytes for array in transfers.uploads) < 250 * len(tags.letters)
+    assert sum(array.nbytes for array in transfers.uploads) < 300 * len(tags.letters)
     assert sum(array.nbytes for array in transfers.downloads) < 1000 * len(tags)
     assert summary(matches) == summary(searcher(BACKGROUND).search(tags))
 

@@ -1,7 +1,6 @@
 // The `_dmss_kernels` module: lists the compiled kernels and spreads their blocks over threads.
 // It trusts its arguments; search/kernels/kernel.py checks them.
 #include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
@@ -9,6 +8,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <deque>
 #include <system_error>
 #include <thread>
 
@@ -76,11 +76,29 @@ void run_blocks(dmss::Entry entry, long long blocks, int workers, void* const* a
     for (std::thread& helper : helpers) helper.join();
 }
 
+// The memory of a NumPy array or scalar. The buffer protocol takes a fraction of DLPack's time.
+struct Buffer {
+    Py_buffer view;
+
+    explicit Buffer(nb::handle object) {
+        if (PyObject_GetBuffer(object.ptr(), &view, PyBUF_STRIDES)) throw nb::python_error();
+    }
+    Buffer(const Buffer&) = delete;
+    ~Buffer() { PyBuffer_Release(&view); }
+};
+
+std::uintptr_t address(nb::handle array) {
+    return reinterpret_cast<std::uintptr_t>(Buffer(array).view.buf);
+}
+
 void launch(const KernelKey& key, const std::string& simd_level, long long blocks, int workers,
-            const std::vector<nb::ndarray<nb::ro, nb::device::cpu>>& arguments) {
+            nb::list arguments) {
     const dmss::Entry entry = registry().at(key).entry_by_level.at(simd_level);
+    std::deque<Buffer> buffers;
     std::vector<void*> addresses;
-    for (const auto& argument : arguments) addresses.push_back(const_cast<void*>(argument.data()));
+    for (nb::handle argument : arguments) {
+        addresses.push_back(buffers.emplace_back(argument).view.buf);
+    }
     nb::gil_scoped_release unlocked;
     run_blocks(entry, blocks, std::max(workers, 1), addresses.data());
 }
@@ -107,5 +125,6 @@ template void dmss::sort_keys(unsigned long long*, int);
 NB_MODULE(_dmss_kernels, module) {
     module.def("signatures", &signatures, "The C++ parameter list of each (source, kernel).");
     module.def("simd_levels", &simd_levels, "The builds that this CPU can run, slowest first.");
+    module.def("address", &address, "Where the first element of an array lies.");
     module.def("launch", &launch, "Run the blocks of one kernel, with the GIL released.");
 }

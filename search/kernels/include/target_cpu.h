@@ -31,6 +31,7 @@ DEVICE i32 count_bits(u64 x) { return __builtin_popcountll(x); }
 DEVICE i32 lowest_bit(u64 x) { return __builtin_ffsll(i64(x)) - 1; }
 DEVICE u32 bits_of(f32 x) { return __builtin_bit_cast(u32, x); }
 DEVICE f32 float_from_bits(u32 bits) { return __builtin_bit_cast(f32, bits); }
+DEVICE f64 double_from_bits(i64 bits) { return __builtin_bit_cast(f64, bits); }
 
 template <class T> DEVICE void atomic_add(T* target, Same<T> value) {
     __atomic_fetch_add(target, value, __ATOMIC_RELAXED);

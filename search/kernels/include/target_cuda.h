@@ -6,7 +6,9 @@
 #define ONE_LANE if (threadIdx.x == 0)
 // Neighbouring lanes take neighbouring items, so that reads of array[i] coalesce.
 #define FOR_LANES(i, count) for (decltype(+(count)) i = threadIdx.x; i < (count); i += blockDim.x)
-#define KERNEL(name, ...) extern "C" __global__ void name(Block block, __VA_ARGS__)
+// nvrtc.py adds the entry point, which runs this only while no check of arguments has failed.
+#define KERNEL(name, ...) DEVICE void name##_block(Block block, __VA_ARGS__)
+constexpr i64 NONE_REFUSED = 0x7fffffffffffffff;
 
 // Not `restrict`: lanes talk through these arrays, and it would let a load move across a barrier.
 template <class T> using Out = T*;
@@ -36,6 +38,7 @@ DEVICE i32 count_bits(u64 x) { return __popcll(x); }
 DEVICE i32 lowest_bit(u64 x) { return __ffsll(i64(x)) - 1; }
 DEVICE u32 bits_of(f32 x) { return __float_as_uint(x); }
 DEVICE f32 float_from_bits(u32 bits) { return __uint_as_float(bits); }
+DEVICE f64 double_from_bits(i64 bits) { return __longlong_as_double(bits); }
 
 template <class T> DEVICE void atomic_add(T* target, Same<T> value) { atomicAdd(target, value); }
 template <class T> DEVICE void atomic_or(T* target, Same<T> value) { atomicOr(target, value); }

@@ -56,4 +56,4 @@ def run_probes(device: Device) -> list[NDArray[Any]]:
         *PROBE_INTEGERS(device, values=integers, offsets=offsets, longest=150),
         *PROBE_FLOATS(device, values=floats, offsets=offsets),
     ]
-    return [device.download(result) for result in results]
+    return device.download_all(*results)

@@ -2,6 +2,7 @@
 
 import inspect
 import operator
+import sys
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -18,6 +19,10 @@ UFUNC_METHODS = {
 # CuPy's sorts are always stable; those of NumPy must be told.
 SORTS = {"sort", "argsort"}
 TAKE_HOST_SEQUENCES = {"arange", "empty", "full", "ones", "zeros", "indices"}
+# These launch nothing.
+FREE = {"empty", "empty_like", "zeros", "zeros_like"}
+# The size of their result depends on the data, so CuPy waits for the GPU.
+WAITING = {"nonzero", "flatnonzero", "argwhere", "unique", "bincount", "compress", "extract"}
 
 
 @cache
@@ -51,6 +56,28 @@ class Transfers:
         if cls.downloads is not None:
             cls.downloads.append(host.copy())
         return host
+
+
+class Costs:
+    """Counts "launches" and "waits" by (kind, line of the caller), while `counts` is not None.
+
+    An array operation counts as one launch, though CuPy needs several for a sum or a sort.
+    """
+
+    counts = None
+
+    @classmethod
+    def count(cls, kind):
+        if cls.counts is None:
+            return
+        frame = sys._getframe()
+        while frame.f_back and cls._is_plumbing(frame.f_globals["__name__"]):
+            frame = frame.f_back
+        cls.counts[kind, f"{frame.f_globals['__name__']}:{frame.f_lineno}"] += 1
+
+    @staticmethod
+    def _is_plumbing(module):
+        return module.startswith("support.") or module.rpartition(".")[0] == "search.kernels"
 
 
 class OutOfMemoryError(MemoryError):
@@ -111,13 +138,21 @@ class DeviceArray:
         return Pointer(self._host.ctypes.data)
 
     def get(self):
+        if self._host.size:
+            Costs.count("waits")
         return Transfers.down(self._host.copy())
 
     def __getitem__(self, index):
-        return wrap(self._host[unwrap(index, allow_host=True)], [self])
+        index = unwrap(index, allow_host=True)
+        _count_indexing(index)
+        return wrap(self._host[index], [self])
 
     def __setitem__(self, index, value):
         index, value = unwrap(index, allow_host=True), np.array(operand(value))
+        stored = self._host[index] if isinstance(index, slice) else None
+        is_copy = stored is not None and (stored.shape, stored.dtype) == (value.shape, value.dtype)
+        if not _count_indexing(index) and not is_copy:
+            Costs.count("launches")
         self._host[index] = value
         stored = self._host[index]
         wanted = np.broadcast_to(value.astype(stored.dtype), stored.shape)
@@ -131,22 +166,34 @@ class DeviceArray:
         return (self[i] for i in range(len(self)))
 
     def __bool__(self):
-        return bool(self._host)
+        return bool(self.get())
 
     def __int__(self):
-        return int(self._host)
+        return int(self.get())
 
     def __float__(self):
-        return float(self._host)
+        return float(self.get())
 
     def __repr__(self):
         return f"device {self._host!r}"
+
+
+def _count_indexing(index):
+    """Counts an index that holds arrays, and says whether it does. A mask needs a wait."""
+    parts = index if isinstance(index, tuple) else (index,)
+    arrays = [part for part in parts if isinstance(part, np.ndarray | list)]
+    if any(np.asarray(array).dtype == bool for array in arrays):
+        Costs.count("waits")
+    if arrays:
+        Costs.count("launches")
+    return bool(arrays)
 
 
 def _add_operators():
     def method(function, reflected=False):
         def apply(self, *others):
             operands = [self._host, *map(operand, others)]
+            Costs.count("launches")
             result = function(*(operands[::-1] if reflected else operands))
             return self if result is self._host else wrap(result, [])
 
@@ -201,6 +248,13 @@ def call(name, function, *arguments, **options):
             raise ValueError("kind can only be None or 'stable'")
         options["kind"] = "stable"
     result = function(*unwrap(arguments), **{key: unwrap(item) for key, item in options.items()})
+    is_view = isinstance(result, np.ndarray) and any(
+        isinstance(a, DeviceArray) and np.may_share_memory(result, a._host) for a in arguments
+    )
+    if name not in FREE and ("out" in options or not is_view):
+        Costs.count("launches")
+    if name in WAITING:
+        Costs.count("waits")
     return wrap(result, arguments)
 
 

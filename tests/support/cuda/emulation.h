@@ -85,6 +85,7 @@ template <class T> void atomicMin(T* target, T x) {
 #define __ffsll __builtin_ffsll
 #define __float_as_uint(x) __builtin_bit_cast(unsigned, x)
 #define __uint_as_float(x) __builtin_bit_cast(float, x)
+#define __longlong_as_double(x) __builtin_bit_cast(double, x)
 
 // Calls a kernel as the driver does: from the bytes of each argument.
 template <auto kernel> struct Entry;

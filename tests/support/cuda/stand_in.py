@@ -4,9 +4,19 @@ import re
 from collections import Counter
 from types import SimpleNamespace
 
+import _dmss_kernels
 import numpy as np
 
-from support.cuda.arrays import DeviceArray, Memory, Transfers, Ufunc, device_function, real_cupy
+from search.kernels import preparation
+from support.cuda.arrays import (
+    Costs,
+    DeviceArray,
+    Memory,
+    Transfers,
+    Ufunc,
+    device_function,
+    real_cupy,
+)
 from support.cuda.harness import BOTH
 
 
@@ -54,10 +64,15 @@ class StandInCupy:
         return value if shared_with_numpy else device_function(name)
 
     def asarray(self, a, dtype=None, order=None, *, blocking=False):
+        if blocking:
+            Costs.count("waits")
         if not isinstance(a, DeviceArray):
             return DeviceArray(Transfers.up(np.array(a, dtype, order=order)))
         host = np.asarray(a._host, dtype, order)
-        return a if host is a._host else DeviceArray(host)
+        if host is a._host:
+            return a
+        Costs.count("launches")
+        return DeviceArray(host)
 
     def array(self, obj, dtype=None):
         return self.asarray(obj, dtype).copy()
@@ -90,6 +105,10 @@ class RawKernel:
         assert 0 < lanes <= 1024
         key = (re.search(r'#include "(.+?)"', self._code)[1], self._name)
         cupy, arguments = self._cupy, [_raw_argument(argument) for argument in args]
+        Costs.count("launches")
+        if self._name == preparation.NAME:  # it follows addresses, which the harness cannot
+            _dmss_kernels.launch(key, "baseline", blocks, 1, arguments[2:])
+            return
         narrow = cupy.always_narrow or cupy.launches[key] > 0
         source = self._code, self._include_flags, self._name
         cupy.harness.launch(*source, blocks, lanes, arguments, narrow, cupy.sanitizers)
