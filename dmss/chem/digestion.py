@@ -4,6 +4,7 @@ A protein text is uint8 ASCII in which anything but a capital letter separates t
 Bond i lies before residue i, so a peptide runs from bond `start` to bond `start + length`.
 """
 
+import logging
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -12,6 +13,8 @@ import numpy as np
 from dmss.arrays import Array, ranges
 from dmss.chem.masses import MASS_BY_CODE
 from dmss.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 _IS_LETTER = np.array([ord("A") <= code <= ord("Z") for code in range(256)])
 
@@ -30,6 +33,11 @@ _ENZYMES = {
     "lysarginase": ("", "KR", ""),
     "none": ("", "", ""),
 }
+WHOLE_ENTRIES = "no-cleave"
+_OTHER_NAMES = {
+    **dict.fromkeys(("nonspecific", "unspecific"), "none"),
+    **dict.fromkeys(("nocleave", "nocleavage", "nodigest", "nodigestion", "whole"), WHOLE_ENTRIES),
+}
 
 
 def _among(letters: str) -> Array:
@@ -46,20 +54,28 @@ class Enzyme:
 
     @classmethod
     def parse(cls, text: str) -> "Enzyme":
-        """Read a name such as `trypsin`, `Lys-C`, `semi-trypsin` or `none`."""
+        """Read a name such as `trypsin`, `Lys-C`, `semi-trypsin`, `none` or `no-cleave`."""
         key = text.lower().replace("-", "").replace("_", "").replace(" ", "")
         name = key.removeprefix("semi")
-        name = "none" if name in ("nonspecific", "unspecific") else name
+        name = _OTHER_NAMES.get(name, name)
+        if name == WHOLE_ENTRIES:
+            return cls(name, "", "", "")
         if name not in _ENZYMES:
-            close = get_close_matches(name, _ENZYMES, 1)
-            hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_ENZYMES)}"
+            close = get_close_matches(name, names := [*_ENZYMES, WHOLE_ENTRIES], 1)
+            hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
             raise InputError(f"unknown enzyme {text!r}; {hint}")
         semi = key.startswith("semi") and name != "none"
         return cls(f"semi-{name}" if semi else name, *_ENZYMES[name], semi)
 
     @property
     def specific(self) -> bool:
-        return bool(self.after or self.before)
+        """Whether a peptide must end at a site or at its protein's end."""
+        return bool(self.after or self.before) or self.keeps_whole
+
+    @property
+    def keeps_whole(self) -> bool:
+        """Each entry is one peptide, which keeps even its first Met."""
+        return self.name == WHOLE_ENTRIES
 
     def cuts(self, left: Array, right: Array) -> Array:
         """Does it cut between these residues (ASCII codes)? `none` prefers no bond."""
@@ -103,6 +119,17 @@ def protein_ends(text: Array, starts: Array, lengths: Array) -> Array:
     return np.column_stack([outside(starts - 1) | after_methionine, outside(starts + lengths)])
 
 
+def warn_of_unfit_entries(text: Array, digestion: Digestion) -> None:
+    """Entries that are taken whole are lost whole if their length is out of range."""
+    lengths = np.diff(np.flatnonzero(~_IS_LETTER[np.pad(text, 1)])) - 1
+    lengths = lengths[lengths > 0]
+    if count := np.sum((lengths < digestion.min_length) | (lengths > digestion.max_length)):
+        logger.warning(
+            f"{count:,} whole entries are left out, as they are not from min_length="
+            f"{digestion.min_length} to max_length={digestion.max_length} residues long"
+        )
+
+
 def digest(text: Array, digestion: Digestion) -> Digest:
     """Every occurrence of every peptide. A protein's first Met is both kept and removed."""
     enzyme = digestion.enzyme
@@ -111,7 +138,10 @@ def digest(text: Array, digestion: Digestion) -> Digest:
     edge = ~(letter[:-1] & letter[1:])  # by bond, like the rest
     is_site = edge | enzyme.cuts(padded[:-1], padded[1:])
     opens = is_site.copy()
-    opens[1:] |= (text == ord("M")) & ~letter[:-2]
+    if enzyme.keeps_whole:
+        warn_of_unfit_entries(text, digestion)
+    else:
+        opens[1:] |= (text == ord("M")) & ~letter[:-2]
     anywhere = enzyme.semi or not enzyme.specific
     starts = np.flatnonzero(letter[1:] if anywhere else opens & letter[1:])
 

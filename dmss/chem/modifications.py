@@ -1,8 +1,10 @@
 """A modification, and the common ones by name and mass."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
 
-from dmss.chem.masses import Composition, combine, composition_mass, parse_formula
+from dmss.chem.masses import ELEMENT_MASS, Composition, combine, composition_mass, parse_formula
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,27 @@ class Modification:
         return f"[{digits.rstrip('.')}]"
 
 
+@lru_cache(maxsize=1024)
+def is_isotope_label(modification: Modification) -> bool:
+    """Whether it only makes atoms heavier, as SILAC and 15N labels do."""
+    if modification.composition is not None:
+        atoms = ((element.lstrip("0123456789"), n) for element, n in modification.composition)
+        return not combine(atoms)
+    carbon, nitrogen, hydrogen = (
+        ELEMENT_MASS[heavy] - ELEMENT_MASS[heavy[-1]] for heavy in ("13C", "15N", "2H")
+    )
+    # No residue has more than 11 carbon and 4 nitrogen atoms.
+    masses = [c * carbon + n * nitrogen for c, n in product(range(12), range(5)) if c + n]
+    masses += [count * hydrogen for count in range(2, 11)]
+    return any(abs(modification.mass - mass) < 6e-4 for mass in masses)
+
+
 def stack(first: Modification | None, second: Modification) -> Modification:
     """The one modification that a site has when it gets `second` on top of `first`."""
     if first is None:
         return second
+    if is_isotope_label(second) and not is_isotope_label(first):
+        first, second = second, first  # one order, however the two were written
     composition = None
     if first.composition is not None and second.composition is not None:
         composition = combine(first.composition + second.composition)
@@ -56,12 +75,12 @@ N_TERM, C_TERM = "n", "c"  # the termini, where sites are listed beside residue 
 # earlier wins.
 _COMMON = (
     (4, "Carbamidomethyl", "C2H3NO", "CKHn", "cam carbamidomethylation carbamidomethyl_c iaa"),
-    (35, "Oxidation", "O", "MWPHCYFK", "ox o oxidized oxidised hydroxylation"),
-    (1, "Acetyl", "C2H2O", "nK", "ac acetylation"),
-    (7, "Deamidated", "H-1N-1O", "NQR", "de deam deamidation citrullination"),
-    (21, "Phospho", "HO3P", "STYH", "ph p phos phosphorylation"),
-    (28, "Gln->pyro-Glu", "H-3N-1", "Q", "gl pyroq pyro-gln"),
-    (27, "Glu->pyro-Glu", "H-2O-1", "E", "pyroe pyro-glu"),
+    (35, "Oxidation", "O", "MWPHCYFK", "ox o oxi oxidized oxidised hydroxylation hydroxyproline"),
+    (1, "Acetyl", "C2H2O", "nK", "ac 1ac acetylation"),
+    (7, "Deamidated", "H-1N-1O", "NQR", "dea deam deamidation citrullination"),
+    (21, "Phospho", "HO3P", "STYH", "ph p pho phos phosphorylation"),
+    (28, "Gln->pyro-Glu", "H-3N-1", "Q", "pgq pyroq pyro-gln"),
+    (27, "Glu->pyro-Glu", "H-2O-1", "E", "pge pyroe pyro-glu"),
     (385, "Ammonia-loss", "H-3N-1", "nCN", ""),
     (23, "Dehydrated", "H-2O-1", "nDST", "dehydration"),
     (5, "Carbamyl", "CHNO", "nKRCM", "carbamylation"),
@@ -70,7 +89,7 @@ _COMMON = (
     (36, "Dimethyl", "C2H4", "KRn", "dimethylation"),
     (37, "Trimethyl", "C3H6", "KR", "trimethylation"),
     (122, "Formyl", "CO", "nKST", "formylation"),
-    (121, "GG", "C4H6N2O2", "K", "glygly"),
+    (121, "GG", "C4H6N2O2", "K", "glygly digly"),
     (425, "Dioxidation", "O2", "MWCYF", ""),
     (345, "Trioxidation", "O3", "C", ""),
     (351, "Trp->Kynurenin", "C-1O", "W", ""),
@@ -98,6 +117,10 @@ _COMMON = (
     (259, "Label:13C(6)15N(2)", "C-6[13C6]N-2[15N2]", "K", "lys8"),
     (267, "Label:13C(6)15N(4)", "C-6[13C6]N-4[15N4]", "R", "arg10"),
     (188, "Label:13C(6)", "C-6[13C6]", "KRL", "arg6 lys6"),
+    (481, "Label:2H(4)", "H-4[2H4]", "K", "lys4"),
+    (199, "Dimethyl:2H(4)", "C2[2H4]", "Kn", ""),
+    (510, "Dimethyl:2H(4)13C(2)", "[13C2][2H4]", "Kn", ""),
+    (330, "Dimethyl:2H(6)13C(2)", "[13C2]H-2[2H6]", "Kn", ""),
 )
 
 # The losses that can outweigh the intact fragments. Others are declared in the settings.
@@ -115,6 +138,18 @@ for _unimod, _name, _formula, _sites, _spellings in _COMMON:
 
 CARBAMIDOMETHYL = BY_NAME["carbamidomethyl"]
 OXIDATION = BY_NAME["oxidation"]
+# These close the first residue into a ring with its own amine.
+CYCLISING = frozenset(BY_NAME[name] for name in ("pyroq", "pyroe", "pyro-carbamidomethyl"))
+
+
+def takes_terminus(modification: Modification, letter: str, terminus: str) -> bool:
+    """Whether, written on this terminal residue, it leaves the terminus no room for another."""
+    for part in modification.parts or (modification,):
+        usual = USUAL_SITES.get(part, "")
+        is_ring = part in CYCLISING or (part.name, letter) == ("Ammonia-loss", "C")
+        if (is_ring and terminus == N_TERM) or (terminus in usual and letter not in usual):
+            return True
+    return False
 
 
 def common_with_mass(mass: float, within: float, sites: str) -> Modification | None:

@@ -1,8 +1,9 @@
 """One parser for the ways in which tools write peptides and modifications."""
 
+import logging
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache, reduce
 
 from dmss.chem.masses import (
     ELEMENT_MASS,
@@ -15,6 +16,7 @@ from dmss.chem.masses import (
 from dmss.chem.modifications import (
     BY_NAME,
     C_TERM,
+    CARBAMIDOMETHYL,
     N_TERM,
     USUAL_SITES,
     Modification,
@@ -22,18 +24,30 @@ from dmss.chem.modifications import (
     stack,
 )
 from dmss.chem.peptide import Peptide
-from dmss.chem.unimod import unimod_by_name
+from dmss.chem.unimod import unimod_by_name, unimod_near
 from dmss.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 MAX_SHIFT = 100_000.0  # Da
 
 _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
 _SHIFT = re.compile(rf"[+-](?:{_NUMBER})")
-_FLANKED = re.compile(r"[A-Z_*-]?\.(?!\d)(.+)\.[A-Z_*-]?")
+_FLANK = r"(?:[A-Z_*-]?|\[[A-Z-]+\])"
+_FLANKED = re.compile(rf"{_FLANK}\.(?!\d)(.+)\.{_FLANK}")
 _GLOBAL_RULE = re.compile(r"<\[(.+?)\]@([A-Z,]+)>")
 _CLOSING = {"[": "]", "(": ")"}
 # What an unsigned mass includes when it is the mass of the whole site, as in `M[147]` or `n[43]`.
 _SITE_MASS = RESIDUE_MASS | {N_TERM: ELEMENT_MASS["H"], C_TERM: WATER - ELEMENT_MASS["H"]}
+# MaxQuant writes the first two letters of a name, so the site must tell which is meant.
+_SHORT_CODES = {
+    "gl": "pyroq pyroe gg", "pyro-glu": "pyroq pyroe", "de": "deamidated", "ci": "deamidated",
+    "ca": "carbamyl", "di": "dimethyl dioxidation", "tr": "trimethyl trioxidation",
+    "su": "succinyl sulfo", "pr": "propionyl propionamide", "cr": "crotonyl", "ma": "malonyl",
+    "fo": "formyl", "bi": "biotin", "ni": "nitro", "hy": "oxidation", "cy": "cysteinyl",
+    "am": "amidated",
+}  # fmt: skip
+_CODE_BEFORE_RESIDUE = re.compile(r"p(?=[STYH])|ox(?=[MWP])|ac(?=K)|cam(?=C)|pyro(?=[QE])")
 
 
 def parse_precursor(text: str) -> tuple[Peptide, int | None]:
@@ -61,18 +75,44 @@ def parse_modification(text: str, sites: str) -> Modification:
     if text.lower().startswith("formula:"):
         atoms = parse_formula(text[len("formula:") :])
         return Modification(composition_mass(atoms), composition=atoms)
-    name = re.sub(r"^(u|obs):", "", text.lower())
+    name = re.sub(r"^(u|obs|common \w+):", "", text.lower())
     if _SHIFT.fullmatch(name):
         return _from_mass(name, sites)
     without_site = re.sub(r"\s+(\(.*\)|o[fn] .*)$|@.*$", "", name)  # "Oxidation (M)"
-    residue = sites.lstrip(N_TERM)[:1]
-    if without_site in ("gl", "pyro-glu") and residue in ("Q", "E"):
-        return BY_NAME["pyroq" if residue == "Q" else "pyroe"]  # one word for both
-    found = BY_NAME.get(name) or BY_NAME.get(without_site)
-    found = found or unimod_by_name().get(name) or unimod_by_name().get(without_site)
-    if found is None:
+    if without_site in _SHORT_CODES:
+        return _from_code(without_site, sites)
+    if found := _named(name) or _named(without_site):
+        return found
+    parts = [_named(part.strip()) for part in without_site.split("+", maxsplit=8)]
+    if not all(parts):
         raise InputError(f"unknown modification {text!r}: give its Unimod name or its mass shift")
-    return found
+    return reduce(stack, filter(None, parts))
+
+
+def written_modifications(text: str) -> tuple[str, list[list[str]]]:
+    """The letters, and what is written on the N terminus, each letter and the C terminus."""
+    body = _GLOBAL_RULE.sub("", text).strip("_")
+    flanked = _FLANKED.fullmatch(body)
+    letters, written = _sites(flanked[1] if flanked else body)
+    for word, targets in _GLOBAL_RULE.findall(text):
+        for letter, words in zip(letters, written[1:], strict=False):
+            words.extend([word] if letter in targets else [])
+    return "".join(letters), written
+
+
+def _named(name: str) -> Modification | None:
+    return BY_NAME.get(name) or unimod_by_name().get(name)
+
+
+def _from_code(code: str, sites: str) -> Modification:
+    if (code, sites[:1]) == ("ca", "C"):
+        return CARBAMIDOMETHYL
+    meanings = [BY_NAME[name] for name in _SHORT_CODES[code].split()]
+    for site in sites:
+        for modification in meanings:
+            if site in USUAL_SITES[modification]:
+                return modification
+    raise InputError(f"the code {code!r} has no known meaning on {sites[:1]}: give a Unimod name")
 
 
 def _from_mass(text: str, sites: str) -> Modification:
@@ -110,6 +150,10 @@ def _tokens(text: str) -> Iterator[tuple[str, str]]:
         elif shift := _SHIFT.match(text, at):
             end = shift.end()
             yield "mod", shift[0]
+        elif char.islower() and (code := _CODE_BEFORE_RESIDUE.match(text, at)):
+            end = code.end() + 1  # as in pS
+            yield "letter", text[end - 1]
+            yield "mod", "pyro-glu" if code[0] == "pyro" else code[0]
         elif char in "-.":
             yield "dash", char
         elif char.isascii() and char.isalpha():
@@ -129,7 +173,7 @@ def _sites(text: str) -> tuple[list[str], list[list[str]]]:
     ended = False
     for kind, word in tokens:
         if kind == "mod":
-            mods[-1].append(word)
+            mods[-1] += [word] if word.strip() else []  # as in []-PEPTIDE-[]
         elif not letters and (kind == "dash" or word == N_TERM):
             continue
         elif not ended and letters and (kind == "dash" or word == C_TERM):
@@ -148,19 +192,13 @@ def _sites(text: str) -> tuple[list[str], list[list[str]]]:
 def _parse(text: str) -> Peptide:
     if text.isascii() and text.isalpha() and text.isupper():
         return Peptide(text, (None,) * len(text))
-    body = _GLOBAL_RULE.sub("", text).strip("_")
-    flanked = _FLANKED.fullmatch(body)
     try:
-        letters, written = _sites(flanked[1] if flanked else body)
-        for word, targets in _GLOBAL_RULE.findall(text):
-            for letter, words in zip(letters, written[1:], strict=False):
-                words.extend([word] if letter in targets else [])
-        return _place(letters, written)
+        return _place(*written_modifications(text))
     except InputError as error:
         raise InputError(f"cannot read the peptide {text[:200]!r}: {error.cause}") from None
 
 
-def _place(letters: list[str], written: list[list[str]]) -> Peptide:
+def _place(letters: str, written: list[list[str]]) -> Peptide:
     """Resolve the modifications. Outside ProForma, a terminal one may stand on the end residue."""
     last = len(letters)
     sites = [N_TERM + letters[0], *letters, C_TERM]
@@ -170,10 +208,36 @@ def _place(letters: list[str], written: list[list[str]]) -> Peptide:
     for slot, words in enumerate(written):
         for word in words:
             modification = parse_modification(word, sites[slot])
+            if not modification.name and word[0].isdigit():
+                modification = _from_unsigned(word, sites[slot][0], modification)
             if modification.mass == 0:
                 continue
             usual = USUAL_SITES.get(modification, "")
             home = next((site for site in sites[slot] if site in usual), "")
             target = slot if "UNIMOD:" in word else {N_TERM: 0, C_TERM: last + 1}.get(home, slot)
             mods[target] = stack(mods[target], modification)
-    return Peptide("".join(letters), tuple(mods[1:-1]), mods[0], mods[-1])
+    return Peptide(letters, tuple(mods[1:-1]), mods[0], mods[-1])
+
+
+def _from_unsigned(word: str, site: str, reading: Modification) -> Modification:
+    """An uncommon mass without a sign, which may be a shift or the mass of its whole site."""
+    if site not in RESIDUE_MASS and not (site in _SITE_MASS and word.isdigit()):
+        return reading
+    if word.isdigit() and reading.mass not in (0, float(word)):
+        raise InputError(f"{site}[{word}] is rounded too far to tell which modification it is")
+    if not re.fullmatch(_NUMBER, word) or (rest := float(word) - _SITE_MASS[site]) < -20:
+        return reading
+    within = max(10.0 ** -len(word.partition(".")[2]), 2e-4)
+    for mass in (reading.mass, rest):
+        if any(known.residues in (site, "") for known in unimod_near(mass, within)):
+            return Modification(round(mass, 6))
+    _warn_of_unsigned_masses()
+    return reading
+
+
+@cache
+def _warn_of_unsigned_masses() -> None:
+    logger.warning(
+        "Some peptides have an unknown mass without a sign, as in C[566.2456]. It is read as a "
+        "shift; if it includes the residue, write the shift instead, with its sign"
+    )

@@ -1,87 +1,33 @@
 """Fixed and variable modifications: where they may sit, and every form that they give."""
 
-import re
+import logging
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from math import comb
-from typing import Literal
 
 import numpy as np
 
 from dmss.arrays import Array, ranges, row_numbers
 from dmss.chem.batch import ModTable, PeptideBatch
-from dmss.chem.masses import RESIDUE_MASS, composition_mass, parse_formula
-from dmss.chem.modifications import C_TERM, N_TERM, Modification
-from dmss.chem.notation import MAX_SHIFT, parse_modification
+from dmss.chem.modifications import BY_NAME, C_TERM, N_TERM, Modification, takes_terminus
+from dmss.chem.rule import ModRule
+from dmss.chem.stacking import merged_fixed, on_top_of_written, variable_on_fixed, variable_pairs
 from dmss.errors import InputError
+
+__all__ = ["ModRule", "ModRules"]
+
+logger = logging.getLogger(__name__)
 
 MAX_COMBINATIONS = 256  # multisets of variable modifications
 MAX_FORMS = 20_000_000  # modified forms of one batch
 
-_LOSS = re.compile(r"\s*/\s*loss\s*[:=]\s*", re.IGNORECASE)
-_SITE = re.compile(r"(protein[ _-]?)?([nc])[ _-]?term(?:[: ]([a-z]+))?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class ModRule:
-    """A modification and its sites."""
-
-    modification: Modification
-    residues: str  # on a terminus: what the terminal residue must be; empty for any
-    terminus: Literal["", "n", "c"] = ""
-    protein_only: bool = False
-
-    @classmethod
-    def parse(cls, text: str) -> "ModRule":
-        """Read `Phospho@STY`, `+15.995@M`, `Acetyl@Protein-N-term` or `UNIMOD:28@N-term:Q`.
-
-        `Oxidation (M)` and `M[UNIMOD:35]` are understood too. A neutral loss follows as a formula
-        or a mass: `Sulfo@Y/loss:SO3`, or `Phospho@Y/loss:0` for none.
-        """
-        text, *loss = _LOSS.split(text, maxsplit=1)
-        rule = cls._parse_without_loss(text)
-        if not loss:
-            return rule
-        return replace(rule, modification=replace(rule.modification, loss=_parse_loss(loss[0])))
-
-    @classmethod
-    def _parse_without_loss(cls, text: str) -> "ModRule":
-        found = (
-            re.fullmatch(r"(?P<what>.+)@(?P<where>.+)", text)
-            or re.fullmatch(r"(?P<what>.+) \((?P<where>.+)\)", text)
-            or re.fullmatch(r"(?P<where>[A-Z]+)\[(?P<what>.+)\]", text)
-        )
-        if not found:
-            raise InputError(f"{text!r} needs a site, as in Oxidation@M or Acetyl@N-term")
-        end = _SITE.fullmatch(found["where"].strip())
-        residues = ((end[3] or "") if end else found["where"].strip()).upper()
-        if not set(residues) <= set(RESIDUE_MASS) or not (end or residues):
-            raise InputError(
-                f"the site of {text!r} is not residue letters, N-term, C-term or Protein-N-term"
-            )
-        what = re.sub(r"^(?=[\d.]+$)", "+", found["what"].strip())  # a bare number is a shift
-        if not end:
-            return cls(parse_modification(what, residues), residues)
-        if end[2].lower() == N_TERM:
-            return cls(parse_modification(what, residues + N_TERM), residues, "n", bool(end[1]))
-        return cls(parse_modification(what, residues + C_TERM), residues, "c", bool(end[1]))
-
-    def allowed_letters(self) -> Array:
-        """(256,) bool by ASCII code."""
-        return np.array([not self.residues or chr(code) in self.residues for code in range(256)])
-
-
-def _parse_loss(text: str) -> float:
-    is_mass = re.fullmatch(r"-?(\d+\.?\d*)", text.strip())
-    loss = float(is_mass[1]) if is_mass else composition_mass(parse_formula(text))
-    if not 0 <= loss <= MAX_SHIFT:
-        raise InputError(f"the neutral loss {text[:40]!r} is not from 0 to {MAX_SHIFT:g} Da")
-    return loss
-
 
 @dataclass(frozen=True)
 class ModRules:
-    """A variable modification takes the place of a fixed one on the same site."""
+    """A variable modification takes the place of a fixed one on the same site.
+
+    The rules are kept with isotope labels written into them; see `dmss.chem.stacking`.
+    """
 
     fixed_mods: tuple[ModRule, ...]
     variable_mods: tuple[ModRule, ...]
@@ -90,17 +36,27 @@ class ModRules:
     def __post_init__(self) -> None:
         if self.max_variable_mods < 0:
             raise InputError("max_variable_mods cannot be negative")
-        count = comb(len(self.variable_mods) + self.max_variable_mods, self.max_variable_mods)
+        fixed = merged_fixed(self.fixed_mods)
+        variable = variable_on_fixed(self.variable_mods, fixed)
+        pairs = variable_pairs(variable)
+        count, with_pairs = (
+            comb(len(rules) + self.max_variable_mods, self.max_variable_mods)
+            for rules in (variable, variable + pairs)
+        )
         if count > MAX_COMBINATIONS:
             raise InputError(
                 f"variable_mods and max_variable_mods={self.max_variable_mods} give {count:,} "
                 f"combinations, over the limit of {MAX_COMBINATIONS}: lower one of them"
             )
-        for number, rule in enumerate(self.fixed_mods):
-            for other in self.fixed_mods[:number]:
-                overlap = (rule.allowed_letters() & other.allowed_letters()).any()
-                if rule.terminus == other.terminus and overlap:
-                    raise InputError("fixed_mods puts two modifications on one site")
+        if with_pairs > MAX_COMBINATIONS:
+            logger.warning(
+                f"{pairs[0].modification.name or 'A label with a modification'} on "
+                f"{pairs[0].site()} is left out, as it would give over {MAX_COMBINATIONS} "
+                "combinations; make the label fixed, or lower max_variable_mods"
+            )
+            pairs = ()
+        object.__setattr__(self, "fixed_mods", fixed)
+        object.__setattr__(self, "variable_mods", variable + pairs)
 
     @property
     def table(self) -> ModTable:
@@ -113,16 +69,46 @@ class ModRules:
         sizes = range(self.max_variable_mods + 1 if numbers else 1)
         return [chosen for size in sizes for chosen in combinations_with_replacement(numbers, size)]
 
+    def shift(self, number: int, letter: str) -> float:
+        """What `variable_mods[number]` adds in Da to a `letter` with its fixed modifications."""
+        rule = self.variable_mods[number]
+        return rule.modification.mass - sum(
+            other.modification.mass
+            for other in self.fixed_mods
+            if other.terminus == rule.terminus
+            and letter in (other.residues or letter)
+            and other.protein_only <= rule.protein_only
+        )
+
     def fix(self, peptides: PeptideBatch, protein_ends: Array | None = None) -> PeptideBatch:
-        """Put the fixed modifications on every site that is still free.
+        """Put the fixed modifications on every site that is still free, and labels under others.
 
         `protein_ends` is (N, 2) bool: does the peptide start, and does it end, its protein?
         """
-        table = peptides.table + tuple(mod for mod in self.table if mod not in peptides.table)
-        slots = _Slots(replace(peptides, table=table), protein_ends)
+        slots = _Slots(peptides, protein_ends)
+        numbers = [slots.number(modification) for modification in self.table]
+        is_bare = not slots.mods.any()
         for rule in self.fixed_mods:
             at = slots.matching(rule)
-            slots.mods[at[slots.mods[at] == 0]] = table.index(rule.modification)
+            if not is_bare:
+                slots.stack(at[slots.mods[at] != 0], rule.modification)
+                at = at[(slots.mods[at] == 0) & ~slots.blocked(at, rule)]
+            slots.mods[at] = numbers[self.table.index(rule.modification)]
+        return slots.batch()
+
+    def place(
+        self, peptides: PeptideBatch, rows: Array, numbers: Array, positions: Array
+    ) -> PeptideBatch:
+        """Put `variable_mods[numbers[i]]` on peptide `rows[i]`, which has its fixed modifications.
+
+        `positions` are residues, from 0. A terminal rule goes to its terminus, whatever they say.
+        """
+        slots = _Slots(peptides, None)
+        mods = np.array([slots.number(rule.modification) for rule in self.variable_mods], np.uint16)
+        termini = np.array([rule.terminus for rule in self.variable_mods], "U1")[numbers]
+        first, last = slots.offsets[rows], slots.offsets[rows + 1] - 1
+        at = np.select([termini == N_TERM, termini == C_TERM], [first, last], first + 1 + positions)
+        slots.mods[at] = mods[numbers]
         return slots.batch()
 
     def expand(
@@ -181,6 +167,46 @@ class _Slots:
         self.mods[self._residues] = peptides.mods
         self.mods[self.offsets[:-1]] = peptides.n_term
         self.mods[self.offsets[1:] - 1] = peptides.c_term
+        self._table = list(peptides.table)
+
+    def number(self, modification: Modification | None) -> int:
+        """Its place in the table, which grows if need be."""
+        if modification is None:
+            return 0
+        for number, other in enumerate(self._table):
+            if other and other.mass == modification.mass and other == modification:
+                return number
+        self._table.append(modification)
+        return len(self._table) - 1
+
+    def stack(self, at: Array, fixed: Modification) -> None:
+        """Give modified sites the part of their fixed modification that is not displaced."""
+        present, inverse = np.unique(self.mods[at], return_inverse=True)
+        numbers = present.copy()
+        for place, number in enumerate(present.tolist()):
+            if (written := self._table[number]) and (both := on_top_of_written(written, fixed)):
+                numbers[place] = self.number(both)
+        self.mods[at] = numbers[inverse]
+
+    def blocked(self, at: Array, rule: ModRule) -> Array:
+        """Which sites are taken by a modification that is written beside them.
+
+        `Q[UNIMOD:28]` has no N terminus left, and `[UNIMOD:26]-C` has its carbamidomethyl.
+        """
+        letters = np.zeros(len(self.mods), np.uint8)
+        letters[self._residues] = self._peptides.letters
+        beside = at + (1 if rule.terminus == N_TERM else -1)
+        keys = self.mods[beside].astype(np.int64) << 8 | letters[beside]
+        distinct, inverse = np.unique(keys, return_inverse=True)
+
+        def blocks(modification: Modification | None, letter: int) -> bool:
+            if modification and rule.terminus:
+                return takes_terminus(modification, chr(letter), rule.terminus)
+            return not letter and modification == BY_NAME["pyro-carbamidomethyl"]
+
+        found = [blocks(self._table[key >> 8], key & 255) for key in distinct.tolist()]
+        is_blocked: Array = np.array(found, bool)[inverse]
+        return is_blocked
 
     def matching(self, rule: ModRule) -> Array:
         allowed = rule.allowed_letters()[self._peptides.letters]
@@ -200,4 +226,5 @@ class _Slots:
             mods=self.mods[self._residues],
             n_term=self.mods[self.offsets[:-1]],
             c_term=self.mods[self.offsets[1:] - 1],
+            table=tuple(self._table),
         )

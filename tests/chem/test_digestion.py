@@ -44,3 +44,10 @@ def test_digestion_equals_a_plain_scan(enzyme, text, missed):
 def test_a_misspelt_enzyme_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean trypsin"):
         Enzyme.parse("tripsin")
+
+
+def test_entries_can_be_taken_whole(caplog):
+    text = np.frombuffer(b"MLYKTVATL*KRWIILGLNK*GIL*", np.uint8)
+    found = digest(text, Digestion(Enzyme.parse("no-cleave"), 2, 7, 30))
+    assert (found.starts.tolist(), found.lengths.tolist()) == ([0, 10], [9, 10])
+    assert "1 whole entries are left out" in caplog.text
