@@ -31,7 +31,7 @@ def read_ms3(path: Path) -> Iterator[tuple[int, Scan]]:
             if (parent := _parent(scan, recent)) is None:
                 orphans += 1
             else:
-                yield parent, _without_peaks(scan) if scan.tidy_peaks() else scan
+                yield parent, _without_peaks(scan) if scan.clean_peaks() else scan
     if orphans:
         logger.warning("%s: %d MS3 scans belong to no MS2 scan in the file", path, orphans)
 

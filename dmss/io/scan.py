@@ -94,19 +94,19 @@ class Scan:
         """Leave centroided peaks of positive intensity, in order of m/z; or say why not."""
         if self.activation is Activation.ELECTRONS:
             return "ETD and ECD are not supported; dmss needs the b and y ions of HCD or CID"
-        return self.tidy_peaks() or self._precursor_fault()
+        return self.clean_peaks() or self._precursor_fault()
 
-    def tidy_peaks(self) -> str | None:
+    def clean_peaks(self) -> str | None:
         """Like `tidy`, whatever the precursor and the method."""
         profile_step = WIDEST_STEP if self.is_profile is None else 0.0
         if not self.is_profile and are_tidy(self.mz, self.intensity, limits.MAX_MZ, profile_step):
             return None
         if fault := self._peak_fault():
             return fault
-        self._clean_peaks()
+        self._sort_and_pick_peaks()
         return None
 
-    def _clean_peaks(self) -> None:
+    def _sort_and_pick_peaks(self) -> None:
         mz, intensity = self.mz, self.intensity
         if (mz[1:] < mz[:-1]).any():
             order = np.argsort(mz, kind="stable")
