@@ -1,8 +1,7 @@
 """Writing result tables: UTF-8, tab-separated, with a header, and safe to open in a spreadsheet."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io.formulas import guard
+from dmss.io.lines import filled
 
 _PART_ROWS = 10_000
+_PLAIN_FORMAT = re.compile(r"\.\d+[fg]")
 _NEEDS_QUOTES = re.compile(r'^"|[\t\n\r]')
 
 
@@ -46,8 +47,11 @@ class TsvWriter:
 
     def write_columns(self, columns: Mapping[str, Iterable[Any]]) -> None:
         """Append rows, given as an array or a list for each column name."""
-        cells = map(_format_column, (columns[name] for name in self._columns), self._formats)
-        self._file.writelines("\t".join(row) + "\n" for row in zip(*cells, strict=True))
+        given = (columns[name] for name in self._columns)
+        whole = [values if isinstance(values, np.ndarray) else list(values) for values in given]
+        for start in range(0, max(map(len, whole)), _PART_ROWS):
+            part = [values[start : start + _PART_ROWS] for values in whole]
+            self._file.write("".join(tsv_lines(part, self._formats)))
 
 
 def write_tsv(
@@ -64,26 +68,28 @@ def text_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _format_column(values: Iterable[Any], float_format: str) -> Iterator[str]:
-    """A part at a time, so that the kind of an array is looked at once and memory stays flat."""
-    if not isinstance(values, np.ndarray | list):
-        return (_format(value, float_format) for value in values)
-    starts = range(0, len(values), _PART_ROWS)
-    return chain.from_iterable(
-        _format_part(values[i : i + _PART_ROWS], float_format) for i in starts
+def tsv_lines(columns: Sequence[NDArray[Any] | list[Any]], formats: Sequence[str]) -> list[str]:
+    """The lines that a `TsvWriter` writes for these columns, each with a float format or ""."""
+    fields, cells = zip(
+        *(_field(*pair) for pair in zip(columns, formats, strict=True)), strict=True
     )
+    return filled("\t".join(fields) + "\n", *cells)
 
 
-def _format_part(values: NDArray[Any] | list[Any], float_format: str) -> Iterable[str]:
-    kind = values.dtype.kind if isinstance(values, np.ndarray) and values.ndim == 1 else "O"
-    if isinstance(values, np.ndarray) and kind == "f":
+def _field(values: NDArray[Any] | list[Any], float_format: str) -> tuple[str, Iterable[Any]]:
+    """A column's field in the template of a line, and what fills it."""
+    if isinstance(values, np.ndarray) and values.ndim == 1:
         spec = float_format or (".10g" if values.dtype == np.float64 else ".6g")
-        return ["" if value != value else format(value, spec) for value in values.tolist()]
-    if isinstance(values, np.ndarray) and kind in "iub":
-        return map(("false", "true").__getitem__ if kind == "b" else str, values.tolist())
-    return [
+        if values.dtype.kind == "f" and _PLAIN_FORMAT.fullmatch(spec):
+            return f"%{spec}", values
+        if values.dtype.kind == "b":
+            return "%s", map(("false", "true").__getitem__, values.tolist())
+        if np.can_cast(values.dtype, np.int64):
+            return "%d", values
+        values = values.tolist() if values.dtype.kind in "OU" else values
+    return "%s", [
         value
-        if type(value) is str and value[:1].isalnum() and value.isprintable()
+        if type(value) is str and (not value or (value[0].isalnum() and value.isprintable()))
         else _format(value, float_format)
         for value in values
     ]

@@ -13,6 +13,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lines.h"
 #include "plain_xml.h"
 
 namespace dmss {
@@ -162,4 +163,5 @@ NB_MODULE(_dmss_io, module) {
     module.def("are_tidy", dmss::are_tidy);
     module.def("undo_prediction", dmss::undo_prediction<float>, nb::arg().noconvert(), nb::arg());
     module.def("undo_prediction", dmss::undo_prediction<double>, nb::arg().noconvert(), nb::arg());
+    module.def("fill_lines", dmss::fill_lines);
 }
