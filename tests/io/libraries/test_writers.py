@@ -38,7 +38,9 @@ def test_hdf5_says_when_a_peptide_outgrows_its_columns(tmp_path, caplog):
 
 @pytest.mark.parametrize("room", [5_000, 15_000, 25_000])
 @pytest.mark.parametrize("kind", ["diann", "msp", "parquet", "hdf5"])
-def test_a_full_disk_is_a_plain_error(tmp_path, kind, room):
+def test_a_full_disk_is_a_plain_error(tmp_path, monkeypatch, kind, room):
+    # A library that is first imported under the limit would be left with a cut-off cache.
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
     resource = pytest.importorskip("resource")
     parts = [library(*["PEPTIDEK"] * 50)] * 20
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
