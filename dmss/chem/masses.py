@@ -48,6 +48,8 @@ def composition_mass(composition: Composition) -> float:
 PROTON = 1.007276466812
 WATER = composition_mass(parse_formula("H2O"))
 ISOTOPE_STEP = ELEMENT_MASS["13C"] - ELEMENT_MASS["C"]
+# Between a peptide and its precursor: beyond usual isotope errors, and below the lightest label.
+SAME_MASS = 3.5
 
 AMINO_ACIDS = "ACDEFGHIKLMNPQRSTVWY"
 GAP = "X"  # with a mass shift it is a mass gap; without one, an unknown residue

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache, reduce
 
 from dmss.chem.masses import (
@@ -98,6 +98,21 @@ def written_modifications(text: str) -> tuple[str, list[list[str]]]:
         for letter, words in zip(letters, written[1:], strict=False):
             words.extend([word] if letter in targets else [])
     return "".join(letters), written
+
+
+def with_modifications(sequence: str, modifications: Iterable[tuple[int, str]]) -> str:
+    """ProForma from (position, name or signed mass); 0 and length + 1 are the termini.
+
+    A position outside the peptide raises ValueError.
+    """
+    written = [""] * (len(sequence) + 2)
+    for position, text in modifications:
+        if not 0 <= position < len(written):
+            raise ValueError(f"the peptide {sequence} has no position {position} to modify")
+        written[position] += f"[{text}]"
+    head, *inner, tail = written
+    body = "".join(letter + text for letter, text in zip(sequence, inner, strict=True))
+    return "-".join(filter(None, (head, body, tail)))
 
 
 def _named(name: str) -> Modification | None:

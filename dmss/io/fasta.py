@@ -4,13 +4,15 @@ import logging
 import re
 import string
 from collections.abc import Iterable, Iterator
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from dmss.errors import InputError
 from dmss.io import limits
-from dmss.io.proteins import SEPARATOR, Proteins, is_decoy_name
+from dmss.io.decoy_names import decoy_flags, is_decoy_name
+from dmss.io.proteins import SEPARATOR, Proteins
 from dmss.io.text import excerpt, line_error, read_blocks
 
 logger = logging.getLogger(__name__)
@@ -79,15 +81,24 @@ class _Database:
     def finish(self) -> Proteins:
         if not self._names:
             raise InputError("No FASTA file was given")
+        is_decoy = decoy_flags(self._names, self._sequence)
+        for name in compress(self._names, ~is_decoy):
+            if is_decoy_name(name):
+                self._note("are named like decoys, but seem to be real and are kept", name)
         for oddity, names in self._oddities.items():
-            logger.warning("%d FASTA entries %s (first: %s)", len(names), oddity, names[0])
+            logger.warning(
+                "%d FASTA entries %s (first: %s)", len(names), oddity, ", ".join(names[:3])
+            )
         return Proteins(
             text=np.frombuffer(self.text, np.uint8),
             offsets=np.array(self._offsets, np.int64),
             names=self._names,
             descriptions=self._descriptions,
-            is_decoy=np.array([is_decoy_name(name) for name in self._names], bool),
+            is_decoy=is_decoy,
         )
+
+    def _sequence(self, row: int) -> str:
+        return self.text[self._offsets[row] : self._offsets[row + 1] - 1].decode()
 
     def _note(self, oddity: str, name: str) -> None:
         self._oddities.setdefault(oddity, []).append(name)

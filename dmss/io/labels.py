@@ -1,5 +1,6 @@
 """The peptides that files name for their spectra: in SEQ lines, or in a column of a table."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
-from dmss.chem.masses import PROTON
+from dmss.chem.masses import PROTON, SAME_MASS
 from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRules
 from dmss.columns import Columns
@@ -16,6 +17,10 @@ from dmss.errors import InputError
 from dmss.io.peptide_columns import peptide_texts
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.tables import Table
+
+logger = logging.getLogger(__name__)
+
+_warned: set[Path] = set()  # a file comes in many batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +49,16 @@ def own_labels(spectra: SpectrumBatch, path: Path, rules: ModRules) -> Labels:
     """Of those spectra of one file that have a SEQ line."""
     rows = np.flatnonzero(spectra.labels != "")
     places = [f"spectrum {index} (from 0)" for index in spectra.index[rows]]
-    return Labels.fitted(_parse(spectra.labels[rows].tolist(), path, places), spectra, rows, rules)
+    labels = Labels.fitted(
+        _parse(spectra.labels[rows].tolist(), path, places), spectra, rows, rules
+    )
+    if (far := np.flatnonzero(labels.mass_errors > SAME_MASS)).size and path not in _warned:
+        _warned.add(path)
+        logger.warning(
+            f"{path}: some SEQ lines contradict their precursor's mass, the first in "
+            f"{places[far[0]]} by {labels.mass_errors[far[0]]:.2f} Da; check fixed_mods"
+        )
+    return labels
 
 
 def peptide_column(table: Table) -> PeptideBatch:

@@ -1,6 +1,5 @@
 """A protein database as one flat text."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,14 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dmss.arrays import Array, offsets_from, take_rows
+from dmss.io.decoy_names import decoy_flags
+from dmss.io.decoy_names import is_decoy_name as is_decoy_name
+from dmss.io.decoy_names import target_name as target_name
 
 SEPARATOR = ord("*")
-
-_DECOY_PREFIX = re.compile(
-    r"(?:rev|reversed?|decoy|xxx|random|shuffled?)[_:|-]+|##|((?:sp|tr)\|)(?:rev|decoy)_",
-    re.IGNORECASE,
-)
-_DECOY_SUFFIXES = ("_reversed", "-reversed", "_decoy", "-decoy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +39,7 @@ class Proteins:
             offsets=offsets_from([len(sequence) + 1 for sequence in sequences]),
             names=list(names),
             descriptions=list(descriptions) or [""] * len(names),
-            is_decoy=np.array([is_decoy_name(name) for name in names], bool),
+            is_decoy=decoy_flags(names, sequences.__getitem__),
         )
 
     def __len__(self) -> int:
@@ -108,16 +104,3 @@ class ProteinLists:
         """The names of each row, each once."""
         names = [self.names[number] for number in self.numbers.tolist()]
         return [list(dict.fromkeys(names[a:b])) for a, b in pairwise(self.offsets.tolist())]
-
-
-def is_decoy_name(name: str) -> bool:
-    return target_name(name) != name
-
-
-def target_name(name: str) -> str:
-    """The name without a usual tool's decoy mark: `sp|P02769` for `rev_sp|P02769`."""
-    if prefix := _DECOY_PREFIX.match(name):
-        return (prefix[1] or "") + name[prefix.end() :]
-    if name.lower().endswith(_DECOY_SUFFIXES):
-        return name[: max(name.rfind("_"), name.rfind("-"))]
-    return name

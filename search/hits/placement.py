@@ -1,16 +1,15 @@
 """Hits on their spectra, with what their files leave unsaid filled in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dmss.arrays import Array
-from dmss.chem.masses import PROTON
 from dmss.chem.rules import ModRules
 from dmss.errors import InputError
-from dmss.io.hits.fixed_mods import nearest_precursors, possible_masses, with_implied_mods
+from dmss.io.hits.completion import complete
 from dmss.io.hits.join import join
 from dmss.io.hits.reader import Hits, UnusedHit
 from dmss.io.proteins import ProteinLists, Proteins
@@ -30,12 +29,8 @@ def place_hits(
     hits: Hits, spectra: SpectrumBatch, files: Sequence[Path], rules: ModRules
 ) -> Placed:
     rows = join(hits, spectra, files, rules)
-    measured = np.where(rows < 0, np.nan, spectra.precursor_mz[rows])
-    masses = possible_masses(hits.peptides, rules)
-    charges, _ = nearest_precursors(masses, hits.charge, spectra.precursor_mz[rows])
-    hits = _completed(replace(hits, charge=charges), measured, rules)
-    faults = Predictor.unsupported(hits.peptides, hits.charge).astype(object)
-    faults[rows < 0] = "its spectrum is not among the usable ones given"
+    hits, faults = complete(hits, spectra, rows, rules)
+    faults = np.where(faults == "", Predictor.unsupported(hits.peptides, hits.charge), faults)
 
     bad = hits.take(faults != "")
     columns = bad.source.tolist(), bad.line.tolist(), [ids[0] for ids in bad.ids]
@@ -45,18 +40,6 @@ def place_hits(
         raise InputError(f"none of the {len(hits):,} hits can be used; the first: {faults[0]}")
     kept = kept[np.argsort(rows[kept], kind="stable")]
     return Placed(hits.take(kept), rows[kept], unused)
-
-
-def _completed(hits: Hits, measured: Array, rules: ModRules) -> Hits:
-    """Take the engine's precursors or the spectra's, whichever fit, and any fixed modifications.
-
-    An engine's precursor may be better, as after recalibration, or worse, as OMSSA's is.
-    """
-    stated = np.where(hits.precursor_mz > 0, hits.precursor_mz, measured)
-    peptides = with_implied_mods(hits.peptides, (stated - PROTON) * hits.charge, rules)
-    expected = peptides.masses() / hits.charge + PROTON
-    mz = min((stated, measured), key=lambda mz: float(np.nanmedian(np.abs(mz - expected))))
-    return replace(hits, peptides=peptides, precursor_mz=mz)
 
 
 def with_database_names(hits: Hits, database: Proteins) -> ProteinLists:

@@ -8,14 +8,13 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.masses import PROTON
-from dmss.io.hits.hit import Hit, shift_text, split_spectrum_name, with_modifications
+from dmss.io.hits.hit import Hit, split_spectrum_name
+from dmss.io.modification_columns import COMET, MSFRAGGER, Dialect, with_sites
+from dmss.io.peptide_columns import warn_of_unread_columns, with_listed_modifications
 from dmss.io.repeated_runs import run_name
 from dmss.io.scan import scan_number_in
 from dmss.io.tables import Table
 from dmss.io.text import excerpt
-
-_COMET_MOD = re.compile(r"(?P<at>\d+)_[SV]_(?P<mass>-?[\d.]+)(?:_(?P<end>[nNcC]))?")
-_FRAGGER_MOD = re.compile(r"(?:(?P<at>\d+)[A-Z]|(?P<end>[NC])-term)\((?P<mass>-?[\d.]+)\)", re.I)
 
 
 @dataclass(frozen=True)
@@ -31,10 +30,21 @@ class HitColumns:
     is_decoy: Array | None
     proteins: Sequence[Sequence[str]]
     features: Sequence[str]  # column names, of which the table may lack some
+    q_values: Array | None = None
+    peps: Array | None = None
+    label_states: Array | None = None
 
     def hits(self, table: Table) -> Iterator[Hit]:
         features = {name: table.numbers(name).tolist() for name in self.features if table.has(name)}
         mz = self.neutral_masses / np.where(self.charges > 0, self.charges, np.nan) + PROTON
+        q_values, peps, label_states = (
+            [default] * len(table) if values is None else values.tolist()
+            for values, default in (
+                (self.q_values, np.nan),
+                (self.peps, np.nan),
+                (self.label_states, 0),
+            )
+        )
         for row, line in enumerate(table.lines):
             yield Hit(
                 line=line,
@@ -47,6 +57,9 @@ class HitColumns:
                 is_decoy=self.is_decoy is not None and bool(self.is_decoy[row]),
                 proteins=self.proteins[row],
                 features={name: values[row] for name, values in features.items()},
+                q_value=q_values[row],
+                pep=peps[row],
+                label_state=int(label_states[row]),
             )
 
 
@@ -56,7 +69,7 @@ def _sage(table: Table) -> HitColumns:
         runs=_runs(table, "filename"),
         ids=ids,
         scans=[scan_number_in(f"scan={text}" if text.isdigit() else text) for text in ids],
-        peptides=table.texts("peptide"),
+        peptides=with_listed_modifications(table, table.texts("peptide")),
         charges=table.integers("charge"),
         neutral_masses=optional_numbers(table, "expmass"),
         is_decoy=decoy_labels(table),
@@ -66,6 +79,8 @@ def _sage(table: Table) -> HitColumns:
             "longest_y", "longest_y_pct", "matched_intensity_pct", "fragment_ppm",
             "scored_candidates", "missed_cleavages", "semi_enzymatic",
         ),
+        q_values=optional_numbers(table, "spectrum_q"),
+        peps=10 ** optional_numbers(table, "posterior_error").clip(max=0),
     )  # fmt: skip
 
 
@@ -75,9 +90,9 @@ def _comet(table: Table) -> HitColumns:
         runs=[run_name(table.path)] * len(table),
         ids=table.texts("scan"),
         scans=table.integers("scan").tolist(),
-        peptides=_modified(table, "plain_peptide", "modifications", _COMET_MOD)
+        peptides=_modified(table, "plain_peptide", "modifications", COMET)
         if has_list
-        else table.texts("modified_peptide", "peptide"),
+        else with_listed_modifications(table, table.texts("modified_peptide", "peptide")),
         charges=table.integers("charge"),
         neutral_masses=optional_numbers(table, "exp_neutral_mass"),
         is_decoy=None,
@@ -91,7 +106,7 @@ def _msfragger(table: Table) -> HitColumns:
         runs=[run_name(table.path)] * len(table),
         ids=table.texts("scannum"),
         scans=table.integers("scannum").tolist(),
-        peptides=_modified(table, "peptide", "modification_info", _FRAGGER_MOD),
+        peptides=_modified(table, "peptide", "modification_info", MSFRAGGER),
         charges=table.integers("charge"),
         neutral_masses=optional_numbers(table, "precursor_neutral_mass"),
         is_decoy=None,
@@ -109,7 +124,7 @@ def _fragpipe(table: Table) -> HitColumns:
         runs=[run for run, _ in names],
         ids=table.texts("Spectrum"),
         scans=[scan for _, scan in names],
-        peptides=_modified(table, "Peptide", "Assigned Modifications", _FRAGGER_MOD),
+        peptides=_modified(table, "Peptide", "Assigned Modifications", MSFRAGGER),
         charges=table.integers("Charge"),
         neutral_masses=optional_numbers(table, "Calibrated Observed Mass", "Observed Mass"),
         is_decoy=None,
@@ -118,12 +133,16 @@ def _fragpipe(table: Table) -> HitColumns:
             "Expectation", "Hyperscore", "Nextscore", "Number of Enzymatic Termini",
             "Number of Missed Cleavages",
         ),
+        q_values=optional_numbers(table, "Qvalue"),
+        peps=1 - optional_numbers(table, "Probability", "PeptideProphet Probability"),
     )  # fmt: skip
 
 
 def _maxquant(table: Table) -> HitColumns:
     # The mass is the peptide's own, and the measured one has to be worked back from its error.
     error = optional_numbers(table, "Mass error [ppm]") * 1e-6
+    has_labels = table.has("Labeling State")
+    warn_of_unread_columns(table, table.texts("Modified sequence"), {table.find("Labeling State")})
     return HitColumns(
         runs=_runs(table, "Raw file"),
         ids=table.texts("Scan number"),
@@ -137,6 +156,8 @@ def _maxquant(table: Table) -> HitColumns:
             "Score", "Delta score", "Number of matches", "Intensity coverage", "Peak coverage",
             "Missed cleavages",
         ),
+        peps=optional_numbers(table, "PEP"),
+        label_states=table.integers("Labeling State", missing=-1) if has_labels else None,
     )  # fmt: skip
 
 
@@ -177,20 +198,16 @@ def _proteins(table: Table, *columns: str, marks: str = "[;,]") -> list[list[str
     ]
 
 
-def _modified(table: Table, letters: str, listed: str, pattern: re.Pattern[str]) -> list[str]:
+def _modified(table: Table, letters: str, listed: str, dialect: Dialect) -> list[str]:
     """Peptides from a column of letters and a column that lists their modifications."""
     peptides = []
     pairs = zip(table.texts(letters), table.texts(listed), strict=True)
     for row, (sequence, cell) in enumerate(pairs):
-        if re.search(r"[^\s,;-]", pattern.sub("", cell)):
+        if (sites := dialect(cell)) is None:
             raise table.error(row, f"cannot read the modifications {excerpt(cell)}")
-        ends = {"n": 0, "c": len(sequence) + 1}
-        sites = [
-            (ends[found["end"].lower()] if found["end"] else int(found["at"]), found["mass"])
-            for found in pattern.finditer(cell)
-        ]
         try:
-            peptides.append(with_modifications(sequence, [(i, shift_text(m)) for i, m in sites]))
+            peptides.append(with_sites(sequence, sites))
         except ValueError as error:
             raise table.error(row, str(error)) from error
+    warn_of_unread_columns(table, peptides, {table.find(listed)})
     return peptides

@@ -1,26 +1,38 @@
-"""Fixed modifications, which MaxQuant and most PIN files leave out of their peptides."""
+"""Fixed modifications and labels, which MaxQuant and most PIN files leave out of their peptides."""
 
 import logging
+from collections.abc import Iterator
+from itertools import combinations, product
 
 import numpy as np
 
 from dmss.arrays import Array, row_sums
 from dmss.chem.batch import PeptideBatch
-from dmss.chem.masses import PROTON
+from dmss.chem.masses import ISOTOPE_STEP, PROTON, SAME_MASS
 from dmss.chem.modifications import C_TERM, N_TERM, USUAL_SITES
 from dmss.chem.rules import ModRule, ModRules
+from dmss.io.hits.reader import Hits
 from dmss.io.limits import MAX_CHARGE
 
 logger = logging.getLogger(__name__)
 
-_SAME_MASS = 4.5  # Da: beyond the usual isotope errors, and below any fixed modification
 _SAME_SHIFT = 0.05  # Da
-_USUAL_MISFITS = 0.05  # as a share of the hits
+_MOST_RULES_TRIED = 5  # every subset of so many fixed modifications is tried
+_SILAC = product(("", "Lys8@K", "Lys6@K", "Lys4@K"), ("", "Arg10@R", "Arg6@R"))
+_DIMETHYL = ("Dimethyl", "Dimethyl:2H(4)", "Dimethyl:2H(4)13C(2)", "Dimethyl:2H(6)13C(2)")
+_CHANNELS = [
+    ModRules(tuple(ModRule.parse(text) for text in texts if text), (), 0)
+    for texts in (*_SILAC, *((f"{name}@K", f"{name}@N-term") for name in _DIMETHYL))
+]  # the first is the unlabelled one
 
 
-def possible_masses(peptides: PeptideBatch, rules: ModRules) -> Array:
-    """(2, N): as written, and with the fixed modifications."""
-    return np.stack([peptides.masses(), rules.fix(peptides).masses()])
+def possible_masses(hits: Hits, rules: ModRules) -> Array:
+    """(K, N): as written, with the fixed modifications, and with any labels left unsaid."""
+    fixed = rules.fix(hits.peptides)
+    masses = [hits.peptides.masses(), fixed.masses()]
+    if hits.label_state.any():
+        masses += [channel.fix(fixed).masses() for channel in _CHANNELS[1:]]
+    return np.stack(masses)
 
 
 def nearest_precursors(masses: Array, charges: Array, observed_mz: Array) -> tuple[Array, Array]:
@@ -36,26 +48,53 @@ def nearest_precursors(masses: Array, charges: Array, observed_mz: Array) -> tup
 
 
 def with_implied_mods(peptides: PeptideBatch, observed: Array, rules: ModRules) -> PeptideBatch:
-    """Add the fixed ones if more peptides then have their `observed` mass (NaN: unknown)."""
+    """Add the fixed ones with which most peptides have their `observed` mass (NaN: unknown)."""
 
-    def misfits(batch: PeptideBatch) -> Array:
-        return np.flatnonzero(np.abs(observed - batch.masses()) > _SAME_MASS)
+    def misfits(batch: PeptideBatch) -> int:
+        return int(np.sum(np.abs(observed - batch.masses()) > SAME_MASS))
 
-    fixed = rules.fix(peptides)
-    if len(misfits(fixed)) < len(misfits(peptides)):
+    best, fewest = peptides, misfits(peptides)
+    for subset in _subsets(rules.fixed_mods) if fewest else ():
+        fixed = ModRules(subset, (), 0).fix(peptides)
+        if (count := misfits(fixed)) < fewest:
+            best, fewest = fixed, count
+    if best is not peptides:
         logger.info("The hits leave out fixed modifications, so fixed_mods are added")
-        peptides = fixed
-    rows = misfits(peptides)
-    if (share := len(rows) / np.isfinite(observed).sum()) > _USUAL_MISFITS:
-        rule = _explanation(peptides.take(rows), (observed - peptides.masses())[rows])
-        advice = (
-            f"many would fit with {rule} in" if rule else "unless this was an open search, check"
-        )
-        logger.warning(f"{share:.0%} of the hits are far from their precursor; {advice} fixed_mods")
-    return peptides
+    return best
 
 
-def _explanation(peptides: PeptideBatch, shifts: Array) -> str | None:
+def _subsets(rules: tuple[ModRule, ...]) -> Iterator[tuple[ModRule, ...]]:
+    """The largest first."""
+    smallest = 1 if len(rules) <= _MOST_RULES_TRIED else len(rules)
+    for size in range(len(rules), smallest - 1, -1):
+        yield from combinations(rules, size)
+
+
+def with_channel_labels(peptides: PeptideBatch, states: Array, measured: Array) -> PeptideBatch:
+    """Give each of MaxQuant's labelling states the labels with which most of its masses fit.
+
+    A peptide of unknown state takes the labels of the state that fits it.
+    """
+    forms = [channel.fix(peptides) for channel in _CHANNELS]
+    errors = measured - np.stack([form.masses() for form in forms])
+    isotopes = np.round(errors / ISOTOPE_STEP).clip(-1, 2)
+    # An isotope error must not pass for a lighter label, so a fit without one counts for more.
+    fits = (np.abs(errors - isotopes * ISOTOPE_STEP) < _SAME_SHIFT) * (2 - (isotopes != 0))
+    chosen = np.zeros(len(peptides), np.int64)
+    for state in np.unique(states[states >= 0]).tolist():
+        own = states == state
+        if channel := int(fits[:, own].sum(axis=1).argmax()):
+            chosen[own] = channel
+            labels = ", ".join(
+                f"{r.modification.name}@{r.site()}" for r in _CHANNELS[channel].fixed_mods
+            )
+            logger.info(f"The hits of labelling state {state} get the labels {labels}")
+    in_use = np.union1d(chosen, [0]) if (states >= 0).any() else np.arange(len(_CHANNELS))
+    chosen[states < 0] = in_use[fits[in_use][:, states < 0].argmax(axis=0)]
+    return PeptideBatch.concatenate(forms).take(chosen * len(peptides) + np.arange(len(peptides)))
+
+
+def likely_rule(peptides: PeptideBatch, shifts: Array) -> str | None:
     """The common modification that explains most of the shifts, if it explains a third."""
     explained = {}
     for modification, sites in USUAL_SITES.items():
@@ -70,8 +109,11 @@ def _explanation(peptides: PeptideBatch, shifts: Array) -> str | None:
 
 def rules_in_use(peptides: PeptideBatch, rules: ModRules) -> ModRules:
     """For mzTab: the fixed modifications that hold, and every other one seen as a variable one."""
-    holds = np.allclose(rules.fix(peptides).masses(), peptides.masses(), rtol=0)
-    fixed = rules.fixed_mods if holds else ()
+    fixed = tuple(
+        rule
+        for rule in rules.fixed_mods
+        if np.allclose(ModRules((rule,), (), 0).fix(peptides).masses(), peptides.masses(), rtol=0)
+    )
     table, modified = peptides.table, peptides.mods > 0
     sites = set(
         zip(peptides.mods[modified].tolist(), peptides.letters[modified].tolist(), strict=True)

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from dmss.chem.masses import PROTON
+from dmss.chem.notation import with_modifications as with_modifications
 from dmss.io.repeated_runs import run_name
 
 _RUN_SCAN_SCAN_CHARGE = re.compile(r"(.+)\.(\d{1,15})\.\d+\.\d+(?:_\d+)?")
@@ -23,6 +24,9 @@ class Hit:
     is_decoy: bool  # False also where only the protein names tell
     proteins: Sequence[str]
     features: Mapping[str, float]
+    q_value: float = math.nan  # the engine's own, at the level of PSMs
+    pep: float = math.nan  # its posterior error probability
+    label_state: int = 0  # MaxQuant's channel, whose labels the peptide leaves out; -1 if unknown
 
 
 def split_spectrum_name(name: str) -> tuple[str, int]:
@@ -33,21 +37,6 @@ def split_spectrum_name(name: str) -> tuple[str, int]:
 
 def mz_of(neutral_mass: float, charge: int) -> float:
     return neutral_mass / charge + PROTON if charge > 0 else math.nan
-
-
-def with_modifications(sequence: str, modifications: Iterable[tuple[int, str]]) -> str:
-    """ProForma from (position, name or signed mass); 0 and length + 1 are the termini.
-
-    A position outside the peptide raises ValueError.
-    """
-    written = [""] * (len(sequence) + 2)
-    for position, text in modifications:
-        if not 0 <= position < len(written):
-            raise ValueError(f"the peptide {sequence} has no position {position} to modify")
-        written[position] += f"[{text}]"
-    head, *inner, tail = written
-    body = "".join(letter + text for letter, text in zip(sequence, inner, strict=True))
-    return "-".join(filter(None, (head, body, tail)))
 
 
 def shift_text(mass: float | str) -> str:

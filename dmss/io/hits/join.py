@@ -6,7 +6,7 @@ one under which hits and spectra have the same m/z.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,8 +23,11 @@ from dmss.io.text import excerpt
 
 # Wide enough for a corrected isotope, or a second peptide from the same isolation window.
 _SAME_PRECURSOR = 2.5  # m/z
+_EXACT_PRECURSOR = 0.05
 # A few per cent agree by chance. MaxQuant's second peptides can leave under half in a true join.
 _LEAST_AGREEMENT = 0.25
+_OF_UNNAMED = 0.4  # for a file of another name, as a replicate has many like precursors
+_OF_CLAIMED = 0.9  # for a file that bears the name of another run
 
 Keys = Iterable[Hashable]
 
@@ -59,24 +62,34 @@ _WAYS = (
     _Way(_ids, lambda spectra, row: [f"index={spectra.index[row]}"]),
     _Way(_scan, lambda spectra, row: [spectra.index[row] + 1]),
     _Way(_scan, lambda spectra, row: [spectra.index[row]]),
+    # MSFragger and Comet count MS1 scans too, where native ids hold no scan number.
+    _Way(_scan, lambda spectra, row: [spectra.positions[row] + 1]),
+    _Way(_scan, lambda spectra, row: [spectra.positions[row]]),
+    _Way(_ids, lambda spectra, row: [f"index={spectra.positions[row]}"]),
 )
 
 
 def join(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path], rules: ModRules) -> Array:
     """The row in `spectra` of each hit, or -1.
 
-    A run goes to the file of its name. Without one, it goes to the file that fits it.
+    Each run of each file of hits goes to the file of its name that fits it best. Without one, it
+    goes to any file that fits it well.
     """
     joiner, rows = _Joiner(hits, spectra, rules), np.full(len(hits), -1)
     names = [run_name(file).casefold() for file in files]
-    runs, run_of_hit = np.unique(hits.run, return_inverse=True)
-    for number, run in enumerate(runs):
-        members = np.flatnonzero(run_of_hit == number)
-        named = [file for file, name in enumerate(names) if name == run.casefold()]
-        similar = [file for file, name in enumerate(names) if run.casefold() in name]
-        for options in (named, similar, range(len(files))):
-            rows[members] = joiner.best_join(members, options)
-            if named or (rows[members] >= 0).any():
+    runs: dict[tuple[int, str], list[int]] = defaultdict(list)
+    for row, (source, run) in enumerate(zip(hits.source.tolist(), hits.run, strict=True)):
+        runs[source, run.casefold()].append(row)
+    claimed = {run for _, run in runs}
+    for (source, run), members in runs.items():
+        # Of files that fit equally well, the one in the same place of its list comes first.
+        order = sorted(range(len(files)), key=lambda file: file != source)
+        named = {file: _LEAST_AGREEMENT for file in order if names[file] == run}
+        others = {file: _OF_CLAIMED if names[file] in claimed else _OF_UNNAMED for file in order}
+        similar = {f: least for f, least in others.items() if run in names[f] or names[f] in run}
+        for options in [named] if named else [similar, others]:
+            rows[members] = joiner.best_join(np.array(members), options)
+            if (rows[members] >= 0).any():
                 break
     if (rows < 0).all():
         raise InputError(_mismatch(hits, spectra, files))
@@ -86,20 +99,24 @@ def join(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path], rules: ModRu
 class _Joiner:
     def __init__(self, hits: Hits, spectra: SpectrumBatch, rules: ModRules) -> None:
         self._hits, self._spectra = hits, spectra
-        self._masses = possible_masses(hits.peptides, rules)
+        self._masses = possible_masses(hits, rules)
         self._indexes: dict[tuple[int, _Way], dict[Hashable, list[int]]] = {}
 
-    def best_join(self, members: Array, files: Iterable[int]) -> Array:
-        """The join under which most precursors agree, if that is more than chance."""
+    def best_join(self, members: Array, files: Mapping[int, float]) -> Array:
+        """The join under which the precursors agree best, if the file's share of them agrees."""
         best, most = np.full(len(members), -1), 0
-        for file in files:
+        for file, least_share in files.items():
             for way in _WAYS:
                 rows = self._join(members, file, way)
                 found = rows >= 0
-                agreeing = (self._distances(members[found], rows[found]) <= _SAME_PRECURSOR).sum()
-                if agreeing > max(most, _LEAST_AGREEMENT * found.sum()):
-                    best, most = rows, agreeing
-                if most == len(members):
+                distances = self._distances(members[found], rows[found])
+                agreeing = np.sum(distances <= _SAME_PRECURSOR)
+                # Where neighbours have like precursors, only the exact ones tell the ways apart.
+                score = agreeing + np.sum(distances <= _EXACT_PRECURSOR)
+                among = len(members) if least_share == _OF_CLAIMED else found.sum()
+                if score > most and agreeing > least_share * among:
+                    best, most = rows, score
+                if most == 2 * len(members):
                     return best
         return best
 
@@ -123,8 +140,7 @@ class _Joiner:
         observed = self._spectra.precursor_mz[rows]
         _, nearest = nearest_precursors(self._masses[:, hits], self._hits.charge[hits], observed)
         stated = self._hits.precursor_mz[hits]
-        expected = np.where(np.isnan(stated), nearest, stated)
-        distances: Array = np.abs(expected - observed)
+        distances: Array = np.fmin(np.abs(stated - observed), np.abs(nearest - observed))
         return distances
 
     def _index(self, file: int, way: _Way) -> dict[Hashable, list[int]]:

@@ -1,12 +1,15 @@
 """mzIdentML 1.1 and later. Its hits refer to peptides and proteins that are listed before them."""
 
+import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from dmss.chem.modifications import BY_NAME
+from dmss.chem.notation import with_modifications
 from dmss.io.formats.xml_stream import read_elements
-from dmss.io.hits.hit import Hit, shift_text, with_modifications
+from dmss.io.hits.hit import Hit, shift_text
 from dmss.io.hits.xml_values import explained, numbers_among
 from dmss.io.repeated_runs import run_name
 from dmss.io.scan import scan_number_in
@@ -14,6 +17,8 @@ from dmss.io.scan import scan_number_in
 _RESULT = "SpectrumIdentificationResult"
 _TAGS = ("DBSequence", "Peptide", "PeptideEvidence", "SpectraData", _RESULT)
 _TITLE, _SCAN_NUMBER = "MS:1000796", "MS:1001115"
+_Q_VALUE = re.compile(r"(?!.*(?:pep|protein)).*q.?value.*|PSM-level global FDR", re.IGNORECASE)
+_PEP = re.compile(r"(?:.*:)?PEP|(?:PSM-level )?(?:posterior error probability|local FDR)")
 
 
 def read_mzid(path: Path) -> Iterator[Hit]:
@@ -58,6 +63,7 @@ class _Document:
         ]
         targets = [name for name, is_decoy in evidence if not is_decoy]
         scores = (*item.findall("cvParam"), *item.findall("userParam"))
+        features = numbers_among((score.attrib["name"], score.get("value")) for score in scores)
         return Hit(
             line=line,
             run=self._runs.get(result.get("spectraData_ref", ""), ""),
@@ -68,8 +74,14 @@ class _Document:
             precursor_mz=float(item.get("experimentalMassToCharge", "nan")),
             is_decoy=bool(evidence) and not targets,
             proteins=targets or [name for name, _ in evidence],
-            features=numbers_among((score.attrib["name"], score.get("value")) for score in scores),
+            features=features,
+            q_value=_stated(features, _Q_VALUE),
+            pep=_stated(features, _PEP),
         )
+
+
+def _stated(scores: dict[str, float], name: re.Pattern[str]) -> float:
+    return next((value for key, value in scores.items() if name.fullmatch(key)), math.nan)
 
 
 def _peptide(element: Element) -> str:

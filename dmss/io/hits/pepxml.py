@@ -1,12 +1,14 @@
 """pepXML, as Comet, MSFragger and the Trans-Proteomic Pipeline write it."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from dmss.chem.masses import ELEMENT_MASS, RESIDUE_MASS, WATER
+from dmss.chem.notation import with_modifications
 from dmss.io.formats.xml_stream import read_elements
-from dmss.io.hits.hit import Hit, mz_of, shift_text, split_spectrum_name, with_modifications
+from dmss.io.hits.hit import Hit, mz_of, shift_text, split_spectrum_name
 from dmss.io.hits.xml_values import explained, numbers_among
 from dmss.io.scan import scan_number_in
 
@@ -25,6 +27,7 @@ def _hit(line: int, query: Element, match: Element) -> Hit:
     proteins = [each.attrib["protein"] for each in (match, *match.iter("alternative_protein"))]
     scores = [(score.attrib["name"], score.get("value")) for score in match.iter("search_score")]
     native_id = query.get("spectrumNativeID") or query.get("native_id")
+    prophet = next(match.iter("peptideprophet_result"), None)
     return Hit(
         line=line,
         run=split_spectrum_name(name)[0],
@@ -36,6 +39,7 @@ def _hit(line: int, query: Element, match: Element) -> Hit:
         is_decoy=False,
         proteins=[header.split()[0] for header in proteins if header.strip()],
         features=numbers_among(scores + [(count, match.get(count)) for count in _COUNTS]),
+        pep=math.nan if prophet is None else 1 - float(prophet.get("probability", "nan")),
     )
 
 

@@ -1,4 +1,4 @@
-"""Percolator's input format, as Comet, MSFragger, Sage, Crux and MS-GF+ write it."""
+"""Percolator's input format, as Comet, MSFragger, Sage, Crux, MS-GF+ and dmss write it."""
 
 import re
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.io.delimited import column_key
-from dmss.io.hits.engine_tables import HitColumns, decoy_labels
+from dmss.io.hits.engine_tables import HitColumns, decoy_labels, optional_numbers
 from dmss.io.hits.hit import Hit, split_spectrum_name
 from dmss.io.repeated_runs import run_name
 from dmss.io.tables import Table
@@ -21,6 +21,7 @@ _NOT_FEATURES = {
 _ONE_HOT_CHARGE = re.compile(r"(?:charge_?|z=)(\d+)", re.IGNORECASE)
 _CRUX_ID = re.compile(r"(?:target|decoy)_(\d+)_\d+_\d+_-?\d+")  # with the number of the file
 _MSGF_ID = re.compile(r"(.+)_SII_\d+_\d+_\d+_\d+_\d+")
+_OWN_ID = re.compile(r"(\d{1,9})_(\d{1,15})")  # the numbers of the file and the spectrum, from 0
 _COMET_ID = re.compile(r"(.+)_\d+_\d+_\d+")  # run_scan_charge_rank
 
 
@@ -30,14 +31,21 @@ def read_pin(table: Table) -> Iterator[Hit]:
     assert last is not None, "it is a key column"
     ids = [row[0] for row in table.rows]
     named = table.texts("FileName") if table.has("FileName") else None
+    runs = [run_name(name) for name in named] if named else [_run(text) for text in ids]
+    scans = table.integers("ScanNr").tolist()
+    # ExpMass is neutral from some engines and protonated from others, so it is of no use.
+    masses = np.full(len(table), np.nan)
+    own = [found for text in ids if (found := _OWN_ID.fullmatch(text))]
+    if len(own) == len(ids) and table.has("spectral_angle"):  # there, ScanNr only counts rows
+        runs, ids = [f"file {found[1]}" for found in own], [f"index={found[2]}" for found in own]
+        scans, masses = [-1] * len(ids), optional_numbers(table, "ExpMass")
     columns = HitColumns(
-        runs=[run_name(name) for name in named] if named else [_run(text) for text in ids],
+        runs=runs,
         ids=ids,
-        scans=table.integers("ScanNr").tolist(),
+        scans=scans,
         peptides=table.texts("Peptide"),
         charges=_charges(table),
-        # ExpMass is neutral from some engines and protonated from others, so it is of no use.
-        neutral_masses=np.full(len(table), np.nan),
+        neutral_masses=masses,
         is_decoy=decoy_labels(table),
         proteins=[
             [

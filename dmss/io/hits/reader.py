@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from dmss.chem.notation import parse_peptide
 from dmss.chem.peptide import Peptide
 from dmss.columns import Columns
 from dmss.errors import InputError
+from dmss.io.decoy_names import decoys_among, is_certain_decoy, target_name
 from dmss.io.delimited import Header, find_header
 from dmss.io.hits import pin
 from dmss.io.hits.engine_tables import LAYOUTS
@@ -22,12 +24,13 @@ from dmss.io.hits.mzid import read_mzid
 from dmss.io.hits.pepxml import read_pepxml
 from dmss.io.hits.scores import as_features, leading_score
 from dmss.io.limits import MAX_CHARGE
-from dmss.io.proteins import ProteinLists, is_decoy_name
+from dmss.io.proteins import ProteinLists
 from dmss.io.repeated_runs import run_name
 from dmss.io.tables import read_table_parts
 from dmss.io.text import read_start
 
 _FORMATS = "the tables of Sage, Comet, MSFragger, FragPipe and MaxQuant, PIN, pepXML and mzIdentML"
+_PEPXML, _MZID = r"<(\w+:)?msms_pipeline_analysis[\s>]", r"<(\w+:)?MzIdentML[\s>]"
 _HEADER_KEYS = ("peptide", "plain_peptide", "modified_peptide", "Modified sequence")
 
 
@@ -47,6 +50,9 @@ class Hits(Columns):
     proteins: ProteinLists  # decoys for a decoy and targets for a target
     score: Array  # the engine's main one; higher is better
     features: Mapping[str, Array]  # NaN where a hit lacks one
+    q_value: Array
+    pep: Array
+    label_state: Array
 
 
 @dataclass(frozen=True, order=True)
@@ -59,7 +65,7 @@ class UnusedHit:
 
 
 def read_hits(paths: Sequence[Path], decoy_prefix: str = "") -> tuple[Hits, list[UnusedHit]]:
-    """Read files of one engine. `decoy_prefix` marks decoy proteins, besides the usual ones."""
+    """Read files of one engine. `decoy_prefix` starts or ends the names of unusual decoys."""
     parse = cache(_parse)
     rows: list[tuple[int, Hit, Peptide]] = []
     unused: list[UnusedHit] = []
@@ -79,13 +85,21 @@ def read_hits(paths: Sequence[Path], decoy_prefix: str = "") -> tuple[Hits, list
     return _pack(rows, paths, decoy_prefix), unused
 
 
+def is_hits_file(path: Path) -> bool:
+    """Whether its XML root or its header is that of a known file of hits."""
+    if re.search(f"{_PEPXML}|{_MZID}", read_start(path)):
+        return True
+    header = find_header(path, _HEADER_KEYS)
+    return header is not None and any(all(map(header.has, k)) for k in (*LAYOUTS, pin.KEY_COLUMNS))
+
+
 def _read_file(path: Path) -> Iterator[Hit]:
     start = read_start(path)
     if not start.strip():
         raise InputError("it is empty", path)
-    if re.search(r"<(\w+:)?msms_pipeline_analysis[\s>]", start):
+    if re.search(_PEPXML, start):
         yield from read_pepxml(path)
-    elif re.search(r"<(\w+:)?MzIdentML[\s>]", start):
+    elif re.search(_MZID, start):
         yield from read_mzid(path)
     else:
         yield from _read_table(path)
@@ -116,8 +130,9 @@ def _parse(text: str, charge: int) -> Peptide | str:
 def _pack(rows: list[tuple[int, Hit, Peptide]], paths: Sequence[Path], decoy_prefix: str) -> Hits:
     sources, hits, peptides = zip(*rows, strict=True)
     source = np.array(sources)
+    decoys = _decoy_names(hits, decoy_prefix)
     labels, proteins = zip(
-        *(_labelled(hit, peptide, decoy_prefix) for _, hit, peptide in rows), strict=True
+        *(_labelled(hit, peptide, decoys) for _, hit, peptide in rows), strict=True
     )
     is_decoy = np.array(labels)
     names = dict.fromkeys(name for hit in hits for name in hit.features)
@@ -138,23 +153,38 @@ def _pack(rows: list[tuple[int, Hit, Peptide]], paths: Sequence[Path], decoy_pre
         proteins=ProteinLists.from_names(proteins),
         score=_score(features, is_decoy, source, paths),
         features=features,
+        q_value=np.array([hit.q_value for hit in hits]),
+        pep=np.array([hit.pep for hit in hits]),
+        label_state=np.array([hit.label_state for hit in hits]),
     )
 
 
-def _labelled(hit: Hit, peptide: Peptide, decoy_prefix: str) -> tuple[bool, list[str]]:
+def _decoy_names(hits: Sequence[Hit], decoy_prefix: str) -> dict[str, str]:
+    """The decoy proteins, each with its name less any `decoy_prefix`."""
+    names = list(dict.fromkeys(name for hit in hits for name in hit.proteins))
+    decoys = {name: name for name in decoys_among(names)}
+    if any(hit.is_decoy for hit in hits):
+        # The engine knows its own decoys, so a protein that it calls a target's only one is real.
+        for hit in hits:
+            if not hit.is_decoy and all(name in decoys for name in hit.proteins):
+                for name in filterfalse(is_certain_decoy, hit.proteins):
+                    decoys.pop(name, None)
+    for name in names if decoy_prefix else ():
+        if name.startswith(decoy_prefix):
+            decoys[name] = name.removeprefix(decoy_prefix) if name not in decoys else name
+        elif name.endswith(decoy_prefix):
+            decoys[name] = name.removesuffix(decoy_prefix) if name not in decoys else name
+    return decoys
+
+
+def _labelled(hit: Hit, peptide: Peptide, decoys: Mapping[str, str]) -> tuple[bool, list[str]]:
     """Whether it is a decoy (a peptide of both kinds is not), and its proteins of that kind."""
-    targets = [
-        name
-        for name in hit.proteins
-        if not (is_decoy_name(name) or (decoy_prefix and name.startswith(decoy_prefix)))
-    ]
+    targets = [name for name in hit.proteins if name not in decoys]
     if not hit.is_decoy and (targets or not hit.proteins):
         return False, targets
     # MaxQuant names no protein for a decoy. Left so, the protein FDR would count no decoys.
-    names = hit.proteins or [f"unnamed_{peptide.sequence}"]
-    return True, [
-        name if is_decoy_name(name) else f"rev_{name.removeprefix(decoy_prefix)}" for name in names
-    ]
+    names = [decoys.get(name, name) for name in hit.proteins] or [f"unnamed_{peptide.sequence}"]
+    return True, [name if target_name(name) != name else f"rev_{name}" for name in names]
 
 
 def _score(

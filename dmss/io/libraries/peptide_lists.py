@@ -10,6 +10,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.masses import PROTON, SAME_MASS
 from dmss.chem.notation import parse_precursor
 from dmss.chem.peptide import Peptide
 from dmss.chem.rules import ModRules
@@ -27,6 +28,7 @@ logger = logging.getLogger(__name__)
 
 CHARGE_COLUMNS = ("charge", "precursor_charge", "z", "charge_state", "charges")
 ENERGY_COLUMNS = ("nce", "collision_energy", "ce", "normalized_collision_energy")
+MZ_COLUMNS = ("precursor_mz", "observed_mz", "m/z")
 PROTEIN_COLUMNS = ("protein", "proteins", "protein_id", "protein_ids", "protein_name", "accession")
 
 MAX_NCE = 200
@@ -77,10 +79,28 @@ def _parse_rows(table: Table, file: int, first_index: int, rules: ModRules) -> P
         _energies(table)[at],
         file,
     )
+    if table.has(*MZ_COLUMNS):
+        _warn_of_other_masses(table, at, listed)
     proteins = np.array(_texts(table, PROTEIN_COLUMNS), object)[at]
     return replace(
         listed, proteins=proteins, index=first_index + at, faults=np.array(faults, object)
     )
+
+
+def _warn_of_other_masses(table: Table, rows: Array, listed: PrecursorList) -> None:
+    """A stated m/z gives away a modification that the table holds in no form that is read."""
+    try:
+        stated = table.numbers(*MZ_COLUMNS)[rows]
+    except InputError:
+        return  # the column is not needed
+    shifts = (stated - PROTON) * listed.charges - listed.peptides.masses()
+    is_known = (listed.charges > 0) & (listed.peptides.lengths > 0) & (stated > 0)
+    if len(far := np.flatnonzero(is_known & (np.abs(shifts) > SAME_MASS))):
+        logger.warning(
+            f"{table.path}: {len(far):,} peptides do not have the precursor m/z of their row, the "
+            f"first in line {table.lines[rows[far[0]]]} by {shifts[far[0]]:+.2f} Da. They are "
+            "taken as written; check their modifications and fixed_mods"
+        )
 
 
 def _parse_row(peptide_text: str, charge_text: str) -> list[tuple[Peptide, int, str]]:

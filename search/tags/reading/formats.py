@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dmss.errors import InputError
 from dmss.io.delimited import find_header
+from dmss.io.peptide_columns import with_listed_modifications
 from dmss.io.tables import Table, read_table
 from dmss.io.text import excerpt, line_error, read_lines, read_start
 
@@ -50,7 +51,10 @@ def read_entries(path: Path) -> Iterator[Entry]:
         raise InputError(f"{path} is not a list of tags; for spectra, run dmss denovo first")
     if _has_header(path):
         table = read_table(path, TAG_COLUMNS)
-        return _rows(table, table.texts(*TAG_COLUMNS))
+        tags = with_listed_modifications(
+            table, table.texts(*TAG_COLUMNS), {table.find(*TAG_COLUMNS)}
+        )
+        return _rows(table, tags)
     return _plain_list(path)
 
 

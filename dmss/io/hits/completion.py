@@ -1,0 +1,80 @@
+"""What the files of hits leave unsaid, filled in from their spectra and checked against them."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from dmss.arrays import Array
+from dmss.chem.masses import PROTON, SAME_MASS
+from dmss.chem.rules import ModRules
+from dmss.io.hits.fixed_mods import (
+    likely_rule,
+    nearest_precursors,
+    possible_masses,
+    with_channel_labels,
+    with_implied_mods,
+)
+from dmss.io.hits.reader import Hits
+from dmss.io.spectra import SpectrumBatch
+
+logger = logging.getLogger(__name__)
+
+_USUAL_REACH = 2.5  # m/z from a precursor to a second peptide, where no window is stated
+_ISOTOPES_BELOW = 1.1  # m/z by which a monoisotopic peak may lie outside its window
+
+
+def complete(
+    hits: Hits, spectra: SpectrumBatch, rows: Array, rules: ModRules
+) -> tuple[Hits, Array]:
+    """Give each hit a charge, a precursor m/z, and the modifications that its engine implies.
+
+    `rows` is the result of `join`. Also returns why a hit cannot be used, or "". A peptide that
+    contradicts its spectrum's precursor is either refused so, or counted in a warning.
+    """
+    measured = np.where(rows < 0, np.nan, spectra.precursor_mz[rows])
+    charge, _ = nearest_precursors(
+        possible_masses(hits, rules), hits.charge, spectra.precursor_mz[rows]
+    )
+    stated = np.where(hits.precursor_mz > 0, hits.precursor_mz, measured)
+    peptides = with_implied_mods(hits.peptides, (stated - PROTON) * charge, rules)
+    if hits.label_state.any():
+        unlabelled = peptides.masses()
+        peptides = with_channel_labels(peptides, hits.label_state, (measured - PROTON) * charge)
+        is_light = np.abs((stated - PROTON) * charge - unlabelled) <= SAME_MASS
+        stated = stated + is_light * (peptides.masses() - unlabelled) / charge
+    expected = peptides.masses() / charge + PROTON
+    # An engine's precursors may be better, as after recalibration, or worse, as OMSSA's are.
+    mz = min((stated, measured), key=lambda mz: float(np.nanmedian(np.abs(mz - expected))))
+    hits = replace(hits, peptides=peptides, charge=charge, precursor_mz=mz)
+
+    is_far = np.abs(measured - expected) * charge > SAME_MASS
+    is_isolated = (np.abs(stated - measured) <= _USUAL_REACH) | (
+        (stated >= spectra.isolation_low[rows] - _ISOTOPES_BELOW)
+        & (stated <= spectra.isolation_high[rows])
+    )
+    faults = np.full(len(hits), "", object)
+    faults[is_far & ~is_isolated] = "its precursor lies outside its spectrum's isolation window"
+    faults[rows < 0] = "its spectrum is not among the usable ones given"
+    is_far |= np.abs(mz - expected) * charge > SAME_MASS
+    _warn_of_misfits(hits, is_far & (faults == ""), stated, expected)
+    return hits, faults
+
+
+def _warn_of_misfits(hits: Hits, is_far: Array, stated: Array, expected: Array) -> None:
+    shifts = (stated - expected) * hits.charge
+    is_shifted = is_far & (np.abs(shifts) > SAME_MASS)
+    if len(rows := np.flatnonzero(is_shifted)):
+        rule = likely_rule(hits.peptides.take(rows), shifts[rows])
+        advice = (
+            f"many would fit with {rule} in" if rule else "unless this was an open search, check"
+        )
+        logger.warning(
+            f"{len(rows) / len(hits):.0%} of the hits ({len(rows):,}, the first in line "
+            f"{hits.line[rows[0]]}) are far from their precursor's mass; {advice} fixed_mods"
+        )
+    if len(rows := np.flatnonzero(is_far & ~is_shifted)):
+        logger.warning(
+            f"{len(rows):,} hits (the first in line {hits.line[rows[0]]}) do not have the mass of "
+            "their spectrum's precursor, but one near it. They are kept as co-isolated peptides"
+        )
