@@ -8,6 +8,8 @@ model:
   pepformer_blocks: 2  # Blocks of Algorithm 3
   predictor_rounds: 1  # Rounds of Algorithm 4
   context_width: 16  # Residue width for describing each bond's surroundings; 0 leaves that out
+  condition_values: 12  # Numbers that describe an instrument to the read-out; 0 tells the trunk instead
+  neutral_losses: true  # Predict them too, if the training data has any and ion_types is []
   ion_types: []  # Ion types of a network for each charge from 1 on; [] is one network for all
 
 epochs: 10  # Passes over the training rows

@@ -9,6 +9,8 @@ model:
   pepformer_blocks: 4
   predictor_rounds: 2
   context_width: 0
+  condition_values: 0
+  neutral_losses: false
   ion_types: [2, 2, 4, 6]
 
 epochs: 64

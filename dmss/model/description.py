@@ -8,9 +8,11 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.fragments import NO_LOSSES, IonLayout
 from dmss.chem.masses import GAP
 from dmss.chem.modifications import Modification
 from dmss.model.architecture import Architecture, Task
+from dmss.model.methods import Method
 
 Number = TypeVar("Number", int, float)
 
@@ -25,6 +27,7 @@ class Coverage:
     lengths: tuple[int, ...] = ()  # the shortest and the longest
     energies: tuple[float, ...] = ()  # the lowest and the highest that were stated
     residues: tuple[str, ...] = ()  # with their modifications, in ProForma
+    methods: tuple[Method, ...] = ()
 
     @classmethod
     def of(cls, peptides: PeptideBatch, charges: Array, nce: Array) -> "Coverage":
@@ -41,6 +44,7 @@ class Coverage:
             _span(self.lengths + other.lengths),
             _span(self.energies + other.energies),
             tuple(sorted({*self.residues, *other.residues})),
+            tuple(sorted({*self.methods, *other.methods})),
         )
 
     def gaps(self, request: "Coverage") -> dict[str, str]:
@@ -118,3 +122,5 @@ class Description:
     label_scale: tuple[float, float]  # the mean and deviation behind an iRT network's scores
     trained_on: tuple[TrainingFile, ...]
     validation_share: float  # see dmss.training.split; 0 where validation had its own files
+    layout: IonLayout = NO_LOSSES
+    methods: tuple[Method, ...] = ()  # of each instrument; () if the networks tell none apart

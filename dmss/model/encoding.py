@@ -5,9 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.masses import MASS_BY_CODE
 from dmss.chem.modifications import CARBAMIDOMETHYL, Modification
 from dmss.model.architecture import (
     ELEMENTS,
@@ -19,6 +21,7 @@ from dmss.model.architecture import (
     Inputs,
 )
 from dmss.model.description import Coverage
+from dmss.model.methods import ANALYSERS, FRAGMENTATIONS
 
 STAND_INS = {"J": "L", "O": "K", "U": "C"}  # the closest of the twenty
 TOKEN_BY_CODE = np.array(
@@ -27,6 +30,7 @@ TOKEN_BY_CODE = np.array(
 # The network's C is carbamidomethylated, as in ProteomeTools, so free cysteine is C minus that.
 CYSTEINE = ord("C")
 UNTRAINED_EFFECT = 0.1
+HOST = torch.device("cpu")
 
 
 def _amounts(modification: Modification | None) -> Array:
@@ -48,10 +52,10 @@ def _features(modification: Modification | None) -> Array:
 
 
 class Encoder:
-    """Encodes groups of equally long peptides out of one batch.
+    """Holds one batch of peptides on a device, and cuts the inputs of network calls from it there.
 
-    `charges`, `nce` and `instruments` hold one value for each peptide. Modifications outside
-    `trained` are toned down: scaled up from oxidation, a TMT label would wreck the spectrum.
+    `charges`, `nce`, `instruments` and `methods` hold one value for each peptide. Modifications
+    outside `trained` are toned down: scaled up from oxidation, a TMT label would wreck the spectrum.
     """
 
     def __init__(
@@ -61,40 +65,73 @@ class Encoder:
         nce: Array,
         instruments: Array,
         trained: Coverage | None = None,
+        methods: Array | int = 0,
+        device: torch.device = HOST,
     ) -> None:
-        self._peptides = peptides
+        def upload(values: Array, dtype: type[np.generic] | None = None) -> Tensor:
+            return torch.from_numpy(np.array(values, dtype)).to(device, non_blocking=True)
+
+        methods = np.broadcast_to(methods, len(peptides))
         self._conditions = (
-            charges.astype(np.int64),
-            nce.astype(np.float32),
-            instruments.astype(np.int64),
+            upload(charges, np.int64),
+            upload(nce, np.float32),
+            *upload(np.stack([instruments, FRAGMENTATIONS[methods], ANALYSERS[methods]]), np.int64),
         )
-        self._features = np.stack([_features(modification) for modification in peptides.table])
+        self._starts, self.lengths = upload(np.stack([peptides.offsets[:-1], peptides.lengths]))
+        # One more residue, with no letter and no modification, pads short peptides.
+        self.padding = len(peptides.letters)
+        letters = upload(np.append(peptides.letters, np.uint8(0))).long()
+        self._tokens = upload(TOKEN_BY_CODE)[letters]
+
+        # For each residue: the modification of its side chain, its N-terminus and its C-terminus.
+        sites = torch.zeros(self.padding + 1, 3, dtype=torch.int64, device=device)
+        sites[:-1, 0] = upload(peptides.mods, np.int32)
+        filled = peptides.lengths > 0
+        ends = [peptides.offsets[:-1], peptides.offsets[1:] - 1, peptides.n_term, peptides.c_term]
+        first, last, n_term, c_term = upload(np.stack(ends)[:, filled], np.int64)
+        sites[first, 1], sites[last, 2] = n_term, c_term
+        table = [(mod.mass, mod.loss > 0) if mod else (0, 0) for mod in peptides.table]
+        shifts, losses = _rows(upload(np.array(table), np.float32), sites).unbind(2)
+        self._masses = upload(MASS_BY_CODE, np.float32)[letters] + shifts.sum(1)
+        self._has_loss = losses.amax(1)
+
+        features = np.stack([_features(modification) for modification in peptides.table])
         if trained is not None:
-            self._features[[not trained.includes(mod) for mod in peptides.table]] *= (
-                UNTRAINED_EFFECT
-            )
-
-    def residue_rows(self, rows: Array) -> Array:
-        """(B, L): where these peptides' residues are in the batch, and so in its ion arrays."""
-        offsets = self._peptides.offsets
-        at: Array = offsets[rows, None] + np.arange(offsets[rows[0] + 1] - offsets[rows[0]])
-        return at
-
-    def encode(self, rows: Array) -> Inputs:
-        peptides, at = self._peptides, self.residue_rows(rows)
-        letters, mods = peptides.letters[at], peptides.mods[at]
-        tokens = TOKEN_BY_CODE[letters]
+            features[[not trained.includes(mod) for mod in peptides.table]] *= UNTRAINED_EFFECT
+        self._features = upload(features.reshape(-1, SITE_FEATURES))
+        self._sites = 2 * sites  # rows of `_features`
         # The shift on an X is the mass of a gap, not a modification.
-        modified = ((mods > 0) & (tokens > 0)) | (letters == CYSTEINE)
-        on_cysteine = (letters[modified] == CYSTEINE).astype(np.intp)
-        features = np.zeros((*at.shape, 3, SITE_FEATURES), np.float32)
-        features[modified, 0] = self._features[mods[modified], on_cysteine]
-        features[:, 0, 1] = self._features[peptides.n_term[rows], 0]
-        features[:, -1, 2] = self._features[peptides.c_term[rows], 0]
-        conditions = (values[rows] for values in self._conditions)
+        self._sites[:, 0] = self._sites[:, 0] * (self._tokens > 0) + (letters == CYSTEINE)
+
+    def residue_rows(self, rows: Tensor, length: int) -> Tensor:
+        """(B, length): where these peptides' residues are in the batch, and so in its ion arrays.
+
+        Places beyond the end of a peptide hold `padding`.
+        """
+        places = torch.arange(length, device=rows.device)
+        is_residue = places < self.lengths[rows, None]
+        return torch.where(is_residue, self._starts[rows, None] + places, self.padding)
+
+    def encode(self, rows: Tensor, at: Tensor) -> Inputs:
+        """For the peptides `rows`, whose `residue_rows` are `at`."""
         return Inputs(
-            *map(torch.from_numpy, (tokens, features.reshape(*at.shape, -1), *conditions))
+            _rows(self._tokens, at),
+            _rows(self._features, _rows(self._sites, at)).flatten(2),
+            *(values[rows] for values in self._conditions),
+            _rows(self._masses, at),
+            _rows(self._has_loss, at),
         )
+
+    def encode_equal(self, rows: Array) -> tuple[Inputs, Tensor]:
+        """The inputs and `residue_rows` of equally long peptides. On a GPU this would wait."""
+        numbers = torch.from_numpy(rows).to(self.lengths.device)
+        at = self.residue_rows(numbers, int(self.lengths[numbers[0]]))
+        return self.encode(numbers, at), at
+
+
+def _rows(table: Tensor, numbers: Tensor) -> Tensor:
+    """`table[numbers]`, several times faster."""
+    return table.index_select(0, numbers.flatten()).view(*numbers.shape, *table.shape[1:])
 
 
 def equal_length_groups(lengths: Array, rows: Array) -> Iterator[tuple[int, Array]]:

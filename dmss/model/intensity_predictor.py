@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from dmss.model.architecture import Architecture
 from dmss.model.layers import PairLinear, dot_products, join_heads, softmax, split_heads
 
-INTENSITY_HEAD_WIDTH = 8  # `e` holds at most six numbers, so wider heads could say no more
+INTENSITY_HEAD_WIDTH = 8  # `e` holds few numbers, so wider heads could say little more
 
 
 class IntensityPredictor(nn.Module):
@@ -29,7 +29,9 @@ class IntensityPredictor(nn.Module):
         )
         self.readout = nn.Sequential(nn.LayerNorm(sizes.width), nn.Linear(sizes.width, outputs))
 
-    def forward(self, s: Tensor, z: Tensor, e: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, s: Tensor, z: Tensor, e: Tensor, is_residue: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
         """Updates `s` (B, L, width) and the log intensities `e` (B, L, outputs)."""
         q_s, k_s, v_s = self.qkv_s(self.attention_norm(s)).chunk(3, -1)  # 1
         q_e, k_e, v_e = self.qkv_e(e).chunk(3, -1)  # 2
@@ -38,7 +40,8 @@ class IntensityPredictor(nn.Module):
         a = softmax(
             w_s * self.scale * dot_products(q_s, k_s, self.heads)
             + w_e * self.scale * dot_products(q_e, k_e, self.heads)
-            + w_b * bias
+            + w_b * bias,
+            is_residue,
         )  # 4
         o_s = join_heads(a @ split_heads(v_s, self.heads))  # 5: (B, L, width)
         o_e = join_heads(a @ split_heads(v_e, self.heads))  # 6

@@ -33,7 +33,12 @@ def dot_products(q: Tensor, k: Tensor, heads: int) -> Tensor:
     return split_heads(q, heads) @ split_heads(k, heads).mT.contiguous()
 
 
-def softmax(logits: Tensor) -> Tensor:
-    """Over the last axis. On a CPU, torch's own is five times slower for rows shorter than 16."""
+def softmax(logits: Tensor, is_residue: Tensor | None = None) -> Tensor:
+    """Over the last axis of (heads, B, L, L), with no weight where (B, L) `is_residue` is false.
+
+    On a CPU, torch's own is five times slower for rows shorter than 16.
+    """
+    if is_residue is not None:
+        logits = logits.masked_fill(~is_residue[:, None], -torch.inf)
     weights = (logits - logits.detach().amax(-1, keepdim=True)).exp()
     return weights * weights.sum(-1, keepdim=True).reciprocal()

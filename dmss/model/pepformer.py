@@ -50,11 +50,14 @@ class PepFormer(nn.Module):
         self.outer_product = OuterProduct(sizes)
         self.pair_transition = PairLinear(sizes.pair_width, sizes.pair_width)
 
-    def forward(self, s: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, s: Tensor, z: Tensor, is_residue: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
         """Updates `s` (B, L, width) and `z` (pair_width, B, L, L)."""
         q, k, v, gate = self.qkvg(self.attention_norm(s)).chunk(4, -1)  # 1: (B, L, width) each
         bias = self.pair_bias(z)  # 2: (heads, B, L, L)
-        a = softmax(torch.add(bias, dot_products(q, k, self.heads), alpha=self.scale))  # 4
+        logits = torch.add(bias, dot_products(q, k, self.heads), alpha=self.scale)
+        a = softmax(logits, is_residue)  # 4
         o = torch.sigmoid(gate) * join_heads(a @ split_heads(v, self.heads))  # 3, 5
         s = s + self.output(o)  # 6
         s = s + self.transition(s)  # 7

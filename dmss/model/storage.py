@@ -11,6 +11,7 @@ from safetensors.torch import load_file, save
 from torch import Tensor, nn
 
 from dmss import __version__
+from dmss.chem.fragments import ALL_LOSSES, NO_LOSSES
 from dmss.errors import InputError
 from dmss.io.output import output_file
 from dmss.model.architecture import MAX_CHARGE, RESIDUES, Task
@@ -19,7 +20,7 @@ from dmss.model.model import Model
 from dmss.resources import DATA_DIR
 from dmss.settings import read_settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHIPPED_MODELS = DATA_DIR / "models"
 MAX_DESCRIPTION_BYTES = 2**22
 
@@ -98,6 +99,8 @@ def _read_description(path: Path, task: Task) -> Description:
         raise InputError(f"not valid JSON: {error}", path) from None
     version = fields.get("format_version") if isinstance(fields, dict) else None
     check_version(version, FORMAT_VERSION, path)
+    if version == 1:
+        _upgrade(fields)
     try:
         description = read_settings(Description, fields)
     except InputError as error:
@@ -105,6 +108,14 @@ def _read_description(path: Path, task: Task) -> Description:
     if problem := _contradiction(description, task):
         raise InputError(problem, path)
     return description
+
+
+def _upgrade(fields: dict[str, Any]) -> None:
+    """Version 1 had no losses, no methods and no condition values."""
+    fields.update(layout={"losses": []}, methods=[])
+    for section, added in ("architecture", {"condition_values": 0}), ("coverage", {"methods": []}):
+        if isinstance(fields.get(section), dict):
+            fields[section].update(added)
 
 
 def _contradiction(description: Description, task: Task) -> str:
@@ -116,8 +127,14 @@ def _contradiction(description: Description, task: Task) -> str:
         return f"needs an instrument, and 1 to {MAX_CHARGE} routes"
     if len(description.coverage.lengths) != 2 or len(description.coverage.energies) not in (0, 2):
         return "the covered lengths and energies must each be a lowest and a highest value"
+    if description.layout not in (NO_LOSSES, ALL_LOSSES):
+        return f"the losses must be none, or {', '.join(ALL_LOSSES.losses)}"
+    has_methods = description.architecture.condition_values > 0
+    if len(description.methods) != len(description.instruments) * has_methods:
+        return "needs a method for each instrument if it has condition values, and else none"
+    widths = (len(description.layout),) if description.layout.losses else (2, 4, 6)
     for route in description.routes:
-        if route.outputs not in ((1,) if task == "irt" else (2, 4, 6)):
+        if route.outputs not in ((1,) if task == "irt" else widths):
             return f"an {task} network cannot have {route.outputs} outputs"
         if not route.charges or not all(0 <= charge <= MAX_CHARGE for charge in route.charges):
             return f"each route needs charges of at most {MAX_CHARGE}"
@@ -143,6 +160,7 @@ def _fewest_weights(description: Description) -> int:
     pair_update = sizes.pair_width * (sizes.pair_width + sizes.outer_width**2)
     block = sizes.width * (sizes.width + sizes.transition_width + sizes.outer_width) + pair_update
     predictor = sizes.width * (sizes.width + sizes.heads * sizes.pair_width)
-    embeddings = sizes.width * (sizes.context_width + len(description.instruments))
+    instruments = (sizes.condition_values or sizes.width) * len(description.instruments)
+    embeddings = sizes.width * sizes.context_width + instruments
     network = sizes.pepformer_blocks * block + sizes.predictor_rounds * predictor + embeddings
     return network * len(description.routes)

@@ -10,6 +10,7 @@ from torch import Tensor
 from dmss.arrays import Array
 from dmss.model.architecture import Inputs
 from dmss.model.encoding import Encoder, equal_length_groups
+from dmss.model.methods import METHOD_NAMES, method_numbers
 from dmss.training.corpus import Chunk
 from dmss.training.examples import Examples
 
@@ -18,7 +19,7 @@ ENERGY_DROPOUT = 0.1  # this share of stated energies is hidden, so that unknown
 
 class Batch(NamedTuple):
     inputs: Inputs
-    targets: Tensor  # (B, L, 6) intensities, or (B,) retention times
+    targets: Tensor  # (B, L, K) intensities, or (B,) retention times
     is_repeat: bool  # served a second time only to keep the ranks in step
 
     def to(self, device: torch.device) -> "Batch":
@@ -46,13 +47,15 @@ class WindowBatches:
             self._rows = self._cut(random.permutation(len(examples)), batch_size)
             random.shuffle(self._rows)
         instruments[is_default] = 0
-        self._encoder = Encoder(examples.peptides, examples.charges, nce, instruments)
+        usual = np.repeat([METHOD_NAMES.index(chunk.role.method) for chunk in chunks], sizes)
+        methods = method_numbers(examples.fragmentation, examples.analyser, usual)
+        self._encoder = Encoder(examples.peptides, examples.charges, nce, instruments, None, methods)
 
     def batch(self, number: int, is_repeat: bool) -> Batch:
         rows, examples = self._rows[number], self._examples
-        at = self._encoder.residue_rows(rows) if examples.are_spectra else rows
-        targets = torch.from_numpy(examples.targets.take(at, axis=0))
-        return Batch(self._encoder.encode(rows), targets, is_repeat)
+        inputs, residues = self._encoder.encode_equal(rows)
+        at = residues.numpy() if examples.are_spectra else rows
+        return Batch(inputs, torch.from_numpy(examples.targets.take(at, axis=0)), is_repeat)
 
     def _cut(self, order: Array, batch_size: int) -> list[Array]:
         return [

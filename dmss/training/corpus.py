@@ -8,22 +8,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.chem.fragments import NO_LOSSES
 from dmss.errors import InputError
 from dmss.model.description import Coverage, TrainingFile
+from dmss.model.methods import METHOD_NAMES, Method, method_numbers
 from dmss.progress import progress
 from dmss.training.examples import Examples, Source
+from dmss.training.roles import Role as Role
 from dmss.training.split import held_out
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Role:
-    """How training uses one file."""
-
-    instrument: int = 0  # a position in the model's instruments
-    weight: float = 1.0  # how often an epoch shows each row
-    shared: float = 0.0  # the chance that a row is shown as from the default instrument
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +40,8 @@ class Chunk:
     def read(self) -> Examples:
         examples = self.source.read(self.start, self.start + len(self.lengths))
         is_whole = self.size == len(examples)
-        return examples if is_whole else examples.take(np.flatnonzero(self.lengths))
+        selected = examples if is_whole else examples.take(np.flatnonzero(self.lengths))
+        return self.role.listing.applied(selected)
 
 
 def with_charges(chunks: Sequence[Chunk], charges: Collection[int]) -> list[Chunk]:
@@ -67,7 +62,9 @@ class Corpus:
     coverage: Coverage = field(default_factory=Coverage)
     files: tuple[TrainingFile, ...] = ()
     validation_share: float = 0.0
+    has_losses: bool = False  # whether any training row tells of neutral losses
     _energy_sums: Array = field(default_factory=lambda: np.zeros(3))
+    _method_rows: Array = field(default_factory=lambda: np.zeros(len(METHOD_NAMES), np.int64))
     _time_sums: Array = field(default_factory=lambda: np.zeros(3))
 
     @classmethod
@@ -96,6 +93,10 @@ class Corpus:
         return float(total / count) if count else np.nan
 
     @property
+    def usual_method(self) -> Method:
+        return METHOD_NAMES[int(self._method_rows.argmax())]
+
+    @property
     def label_scale(self) -> tuple[float, float]:
         """The mean and the standard deviation of the retention times."""
         count, total, squares = self._time_sums
@@ -113,8 +114,15 @@ class Corpus:
         rows = np.flatnonzero(self.training[-1].lengths)
         nce = examples.nce[rows]
         self.coverage |= Coverage.of(examples.peptides.take(rows), examples.charges[rows], nce)
+        usual = METHOD_NAMES.index(chunk.role.method)
+        methods = method_numbers(examples.fragmentation[rows], examples.analyser[rows], usual)
+        self._method_rows += np.bincount(methods, minlength=len(METHOD_NAMES))
         self._energy_sums += _power_sums(nce[~np.isnan(nce)])
-        if not examples.are_spectra:
+        if examples.are_spectra:
+            self.coverage |= Coverage(methods=tuple(METHOD_NAMES[n] for n in np.unique(methods)))
+            losses = examples.targets[:, len(NO_LOSSES) :]
+            self.has_losses |= chunk.role.listing.losses and bool((losses > 0).any())
+        else:
             self._time_sums += _power_sums(examples.targets[rows])
         return len(rows)
 

@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from dmss.chem.fragments import ION_CHARGES
 from dmss.model.network import DMSS
 from dmss.training.batches import Batch
 
@@ -44,9 +43,11 @@ class Objective:
 
 def _cosines(network: DMSS, batch: Batch) -> Tensor:
     """Over the ions that were measured and that the network has outputs for."""
-    has_output = batch.targets.new_tensor(ION_CHARGES) <= network.outputs / 2
-    counted = (batch.targets >= 0) & has_output
-    predicted, observed = network.intensities(batch.inputs) * counted, batch.targets * counted
+    columns = min(batch.targets.shape[2], len(network.layout))
+    predicted = network.intensities(batch.inputs)[..., :columns]
+    observed = batch.targets[..., :columns]
+    counted = (observed >= 0) & (network.ion_charges[:columns] <= network.outputs // 2)
+    predicted, observed = predicted * counted, observed * counted
     return functional.cosine_similarity(predicted.flatten(1), observed.flatten(1), eps=1e-12)
 
 
