@@ -1,36 +1,76 @@
 # @package _global_
-# The shipped intensity model. docs/model-card.md describes the files.
+# The shipped intensity model. docs/model-card.md describes the files, and how to make the last.
 inputs:
   - ${oc.env:DMSS_DATA}/intensity/train/proteometools.hdf5
-  - ${oc.env:DMSS_DATA}/intensity/train/bacteria.hdf5
-  - ${oc.env:DMSS_DATA}/intensity/train/mouse.hdf5
-  - ${oc.env:DMSS_DATA}/intensity/train/synthetic.hdf5
-  - ${oc.env:DMSS_DATA}/intensity/train/hamster.hdf5
-  - ${oc.env:DMSS_DATA}/intensity/train/human_a.hdf5
-  - ${oc.env:DMSS_DATA}/intensity/train/human_b.hdf5
-  - ${oc.env:DMSS_DATA}/intensity/train/massivekb.hdf5
   - ${oc.env:DMSS_DATA}/intensity/train/charge5.hdf5
   - ${oc.env:DMSS_DATA}/intensity/train/low_input.hdf5
   - ${oc.env:DMSS_DATA}/intensity/train/library_a.hdf5
   - ${oc.env:DMSS_DATA}/intensity/train/library_b.hdf5
+  - ${oc.env:DMSS_DATA}/spectra/train/mixed_species.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train/bacteria.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train/mouse.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train/synthetic.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train/hamster.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train/human_a.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train/human_b.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train/massivekb.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train_other/ptm_mix.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train_other/phospho.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train_other/itraq8.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train_other/orbitrap_cid.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train_other/iontrap.mgf.gz
+  - ${oc.env:DMSS_DATA}/spectra/train_other/qtof.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/phospho_a.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/phospho_b.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/phospho_c.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/acetyl.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/malonyl.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/iontrap_cid.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/proteometools_iontrap_cid.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/proteometools_iontrap_hcd.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/timstof.mgf.gz
+  - ${oc.env:DMSS_DATA}/ions/train/tripletof.mgf.gz
+  - arabidopsis/psms.tsv
+spectra:
+  - ${oc.env:DMSS_DATA}/runs/arabidopsis_iontrap.mgf.gz
+fragment_tolerance: 20ppm
 
-# Each source is an instrument of its own, which absorbs its energy and its reporting habits. Only
-# full peak lists also teach the default instrument, since those are what users search. The small
-# sets share more of their rows, so that the default lies between the laboratories.
+# Each source is an instrument of its own, whose condition values absorb its energy and its habits.
+# The `shared` rows teach what a method gives when the laboratory is unknown. Their shares give each
+# laboratory with full peak lists about the same say in that, whatever its size.
 sources:
-  proteometools: {weight: 2.5}
-  bacteria: {instrument: bacteria, weight: 1.6, shared: 0.6}
-  mouse: {instrument: mouse, weight: 1.6, shared: 0.7}
-  synthetic: {instrument: synthetic, weight: 1.6, shared: 0.4}
-  hamster: {instrument: hamster, weight: 1.2, shared: 0.2}
-  human_a: {instrument: human_a, weight: 1.6, shared: 0.7}
-  human_b: {instrument: human_b, shared: 0.7}
-  massivekb: {instrument: massivekb, shared: 0.3}
+  proteometools: {weight: 4}
   charge5: {instrument: charge5, weight: 0.6, shared: 0.05}
-  low_input: {instrument: low_input, weight: 0.7}
-  library_a: {instrument: library_a}
-  library_b: {instrument: library_b}
+  low_input: {instrument: low_input, weight: 0.6, shared: 0.01, one_charge: true}
+  library_a: {instrument: library_a, weight: 0.45, method: Q-TOF, shared: 0.02, one_charge: true}
+  library_b: {instrument: library_b, weight: 0.5, shared: 0.02}
+  mixed_species: {instrument: mixed_species, weight: 1.3, shared: 0.025}
+  bacteria: {instrument: bacteria, weight: 2, shared: 0.4}
+  mouse: {instrument: mouse, weight: 2, shared: 0.6}
+  synthetic: {instrument: synthetic, weight: 1.5, shared: 0.3, fragment_tolerance: 0.015Da}
+  hamster: {instrument: hamster, weight: 1.5, shared: 0.2}
+  human_a: {instrument: human_a, weight: 2, shared: 0.6}
+  human_b: {instrument: human_b, weight: 1.5, shared: 0.6}
+  massivekb: {instrument: massivekb, shared: 0.3}
+  ptm_mix: {instrument: ptm_mix, weight: 3, shared: 0.6}
+  phospho: {instrument: phospho, weight: 4, shared: 0.7}
+  itraq8: {instrument: itraq8, weight: 1.5, shared: 0.3}
+  phospho_a: {instrument: phospho_a, weight: 0.5, shared: 0.06, first_ion: 3, lowest_mz: 300, fragment_tolerance: 0.005Da}
+  phospho_b: {instrument: phospho_b, weight: 0.45, shared: 0.06, first_ion: 3, fragment_tolerance: 0.005Da}
+  phospho_c: {instrument: phospho_c, weight: 0.35, shared: 0.06, first_ion: 3, fragment_tolerance: 0.005Da}
+  acetyl: {instrument: acetyl, weight: 2.5, shared: 0.3, losses: false}
+  malonyl: {instrument: malonyl, weight: 1.5, shared: 0.3}
+  orbitrap_cid: {method: Orbitrap CID, weight: 3}
+  iontrap: {instrument: iontrap_n_terminal, method: Ion trap CID, weight: 3, shared: 0.6, fragment_tolerance: 0.4Da}
+  iontrap_cid: {instrument: iontrap_cid, method: Ion trap CID, weight: 2.5, shared: 0.15, fragment_tolerance: 0.4Da}
+  proteometools_iontrap_cid: {instrument: proteometools_cid, method: Ion trap CID, weight: 4, shared: 0.6, losses: false, fragment_tolerance: 0.4Da}
+  psms: {instrument: arabidopsis, method: Ion trap CID, weight: 2, shared: 0.6, fragment_tolerance: 0.4Da}
+  proteometools_iontrap_hcd: {method: Ion trap HCD, weight: 3, losses: false, fragment_tolerance: 0.4Da}
+  qtof: {instrument: qstar, method: Q-TOF, weight: 3, shared: 0.6, fragment_tolerance: 0.05Da}
+  timstof: {instrument: timstof, method: Q-TOF, weight: 1.2, shared: 0.2, first_ion: 2, lowest_mz: 200, losses: false, one_charge: true, fragment_tolerance: 0.05Da}
+  tripletof: {instrument: tripletof, method: Q-TOF, weight: 1.5, shared: 0.3, lowest_mz: 350, losses: false}
 
-epochs: 11  # With this little data, 30 epochs only memorise it
+validation_share: 0.05
+epochs: 14
 learning_rate: 0.006
 weight_decay: 0.1

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from dmss.model.storage import SHIPPED_MODELS, description_path, load_model
 from dmss.settings import require
 from dmss.sharding.ranks import current_rank
 from dmss.training.corpus import Corpus, Role, count_rows
+from dmss.training.examples import Source
 from dmss.training.labelled_spectra import Labelling
 from dmss.training.optimisation import Optimisation
 from dmss.training.sources import on_one_scale, open_source
@@ -57,8 +58,14 @@ class TrainingJob(FitJob):
 
     def survey(self, charges: Collection[int], role_of: Callable[[Path], Role]) -> Corpus:
         """Opens every file and checks the Trainer's settings, and only then reads the files."""
-        training = [open_source(path, self.task, self.labelling) for path in self.inputs]
-        validation = [open_source(path, self.task, self.labelling, "val") for path in self.val]
+
+        def opened(path: Path, split: str) -> Source:
+            tolerance = role_of(path).fragment_tolerance or self.labelling.fragment_tolerance
+            labelling = replace(self.labelling, fragment_tolerance=tolerance)
+            return open_source(path, self.task, labelling, split)
+
+        training = [opened(path, "train") for path in self.inputs]
+        validation = [opened(path, "val") for path in self.val]
         self.check_trainer()
         if self.task == "irt":
             training = on_one_scale(training)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dmss.chem.fragments import ALL_LOSSES
 from dmss.chem.rules import ModRule, ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.errors import InputError
@@ -93,8 +94,9 @@ def _examples(spectra: SpectrumBatch, labels: Labels, task: Task, labelling: Lab
         labels = labels.take(~np.isnan(spectra.retention_time[labels.rows]))
         return Examples.of_times(labels.peptides, spectra.retention_time[labels.rows] / 60)
     own, peptides, charges = spectra.take(labels.rows), labels.peptides, labels.charges
-    observed = observed_ions(own, peptides, charges, labelling.fragment_tolerance)
-    return Examples.of_spectra(peptides, charges, own.nce, observed)
+    observed = observed_ions(own, peptides, charges, labelling.fragment_tolerance, ALL_LOSSES)
+    method = own.fragmentation, own.analyser
+    return Examples.of_spectra(peptides, charges, own.nce, observed, *method)
 
 
 def _joined(parts: list[Examples], total: int, path: Path, task: Task, need: str) -> Examples:
