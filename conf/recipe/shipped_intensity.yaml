@@ -36,16 +36,16 @@ spectra:
 fragment_tolerance: 20ppm
 
 # Each source is an instrument of its own, whose condition values absorb its energy and its habits.
-# The `shared` rows teach what a method gives when the laboratory is unknown. Their shares give each
-# laboratory with full peak lists about the same say in that, whatever its size.
+# The `shared` rows teach what a method gives when the laboratory is unknown. The small sets share
+# more of theirs, so that this lies between the laboratories.
 sources:
   proteometools: {weight: 4}
   charge5: {instrument: charge5, weight: 0.6, shared: 0.05}
-  low_input: {instrument: low_input, weight: 0.6, shared: 0.01, one_charge: true}
-  library_a: {instrument: library_a, weight: 0.45, method: Q-TOF, shared: 0.02, one_charge: true}
-  library_b: {instrument: library_b, weight: 0.5, shared: 0.02}
-  mixed_species: {instrument: mixed_species, weight: 1.3, shared: 0.025}
-  bacteria: {instrument: bacteria, weight: 2, shared: 0.4}
+  low_input: {instrument: low_input, weight: 0.3, shared: 0.01, one_charge: true}
+  library_a: {instrument: library_a, weight: 0.2, method: Q-TOF, shared: 0.03, one_charge: true}
+  library_b: {instrument: library_b, weight: 0.25, shared: 0.02}
+  mixed_species: {instrument: mixed_species, weight: 1.4, shared: 0.02}
+  bacteria: {instrument: bacteria, weight: 2, shared: 0.5}
   mouse: {instrument: mouse, weight: 2, shared: 0.6}
   synthetic: {instrument: synthetic, weight: 1.5, shared: 0.3, fragment_tolerance: 0.015Da}
   hamster: {instrument: hamster, weight: 1.5, shared: 0.2}
@@ -55,9 +55,9 @@ sources:
   ptm_mix: {instrument: ptm_mix, weight: 3, shared: 0.6}
   phospho: {instrument: phospho, weight: 4, shared: 0.7}
   itraq8: {instrument: itraq8, weight: 1.5, shared: 0.3}
-  phospho_a: {instrument: phospho_a, weight: 0.5, shared: 0.06, first_ion: 3, lowest_mz: 300, fragment_tolerance: 0.005Da}
-  phospho_b: {instrument: phospho_b, weight: 0.45, shared: 0.06, first_ion: 3, fragment_tolerance: 0.005Da}
-  phospho_c: {instrument: phospho_c, weight: 0.35, shared: 0.06, first_ion: 3, fragment_tolerance: 0.005Da}
+  phospho_a: {instrument: phospho_a, weight: 0.35, shared: 0.1, first_ion: 3, lowest_mz: 300, fragment_tolerance: 0.005Da}
+  phospho_b: {instrument: phospho_b, weight: 0.4, shared: 0.1, first_ion: 3, fragment_tolerance: 0.005Da}
+  phospho_c: {instrument: phospho_c, weight: 0.3, shared: 0.1, first_ion: 3, fragment_tolerance: 0.005Da}
   acetyl: {instrument: acetyl, weight: 2.5, shared: 0.3, losses: false}
   malonyl: {instrument: malonyl, weight: 1.5, shared: 0.3}
   orbitrap_cid: {method: Orbitrap CID, weight: 3}
@@ -70,7 +70,9 @@ sources:
   timstof: {instrument: timstof, method: Q-TOF, weight: 1.2, shared: 0.2, first_ion: 2, lowest_mz: 200, losses: false, one_charge: true, fragment_tolerance: 0.05Da}
   tripletof: {instrument: tripletof, method: Q-TOF, weight: 1.5, shared: 0.3, lowest_mz: 350, losses: false}
 
-validation_share: 0.05
-epochs: 14
-learning_rate: 0.006
+start_from: data/models/v1  # It has had many passes over the three large Prosit files
+validation_share: 0.05  # Part of the tenth that the start held out
+epochs: 6
+batch_size: 192
+learning_rate: 0.004
 weight_decay: 0.1

@@ -1,6 +1,7 @@
 """`dmss train`: a new intensity or iRT model."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from omegaconf import DictConfig
@@ -8,8 +9,10 @@ from omegaconf import DictConfig
 from dmss.commands.training_job import TrainingJob
 from dmss.model.description import Route
 from dmss.settings import require
+from dmss.model.storage import load_model
 from dmss.training.plan import Blueprint, new_model
 from dmss.training.roles import read_roles
+from dmss.training.transfer import inherit
 
 
 @dataclass(frozen=True)
@@ -17,16 +20,20 @@ class TrainJob(TrainingJob):
     model: Blueprint
     charge: Literal["all", 1, 2, 3, 4, 5, 6] | tuple[Literal[1, 2, 3, 4, 5, 6], ...]
     sources: dict[str, Any]
+    start_from: Path | None
 
 
 def run(config: DictConfig) -> float:
     """Returns the mean error on the held-out rows, for a sweeper to lower."""
     job = TrainJob.read(config)
+    start = job.start_from and load_model(job.start_from, job.task)
     instruments, roles = read_roles(job.sources, job.inputs + job.val, job.instrument)
     routes = _routes(job)
     charges = [charge for route in routes for charge in route.charges]
     corpus = job.survey(charges, roles.__getitem__)
     model = new_model(job.task, job.model.sizes, routes, instruments, corpus, job.seed)
+    if start:
+        inherit(model, start)
     error = job.train(model, corpus)
     job.report("Trained", corpus)
     return error

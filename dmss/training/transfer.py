@@ -8,6 +8,8 @@ import numpy as np
 import torch
 
 from dmss.arrays import Array
+from dmss.chem.fragments import NO_LOSSES
+from dmss.errors import InputError
 from dmss.model.architecture import MAX_CHARGE, Task
 from dmss.model.model import Model
 from dmss.model.network import DMSS
@@ -16,6 +18,7 @@ from dmss.training.objective import Objective
 from dmss.training.stream import BatchStream
 
 SCORING_BATCH = 128
+FIRST_LOSS_SHARE = 0.1  # about what water and ammonia losses have in HCD spectra
 
 
 def specialised(base: Model, corpus: Corpus, start: int, instrument: str, thaw: bool) -> Model:
@@ -43,6 +46,42 @@ def _freeze_trunk(network: DMSS) -> None:
     """As in the paper. The few weights for conditions and modifications stay free to learn."""
     for part in (network.residues.letters, network.context, network.positions, network.trunk):
         part.requires_grad_(False)
+
+
+@torch.no_grad()
+def inherit(model: Model, start: Model) -> None:
+    """Makes an untrained model begin with what `start` predicts for its default instrument."""
+    new_sizes, old_sizes = model.description.architecture, start.description.architecture
+    if replace(new_sizes, condition_values=0) != replace(old_sizes, condition_values=0):
+        raise InputError("start_from needs a model of the same sizes as the new one")
+    for network, route in zip(model.networks, model.description.routes, strict=True):
+        old = deepcopy(start.networks[start.route(np.array(route.charges[:1]))[0]])
+        old.conditions.keep_instrument(0, np.nan)
+        weights = old.state_dict()
+        for name, weight in network.state_dict().items():
+            if name.startswith(("conditions.instrument", "conditions.usual_energy")):
+                weights[name] = weights[name].expand(len(weight), -1)
+            if name in weights and weights[name].shape == weight.shape:
+                weight.copy_(weights[name])
+        if network.readout is not None and network.fragments is not None and old.readout is None:
+            network.readout.output.weight.zero_()
+            network.fragments.mix.weight.zero_()
+            conditions = old.conditions
+            energy = conditions.usual_energy.weight * conditions.energy.weight[:, 0]
+            network.conditions.charge.weight += conditions.instrument.weight + energy
+        if network.layout.losses and old.outputs == len(NO_LOSSES):
+            _inherit_losses(network, old)
+
+
+def _inherit_losses(network: DMSS, old: DMSS) -> None:
+    """Each loss begins as a weak copy of its intact ion."""
+    intact = [NO_LOSSES.columns.index(ion._replace(loss="")) for ion in network.layout.columns]
+    weights, old_weights = network.state_dict(), old.state_dict()
+    for number in range(len(network.head)):
+        for kind in ("weight", "bias"):
+            name = f"head.{number}.readout.1.{kind}"
+            weights[name].copy_(old_weights[name][intact])
+    weights[name][len(NO_LOSSES) :] += np.log(FIRST_LOSS_SHARE)
 
 
 def routed(model: Model, chunks: Sequence[Chunk]) -> list[list[Chunk]]:
