@@ -1,6 +1,7 @@
 """Turns peptides into the network's inputs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -132,6 +133,17 @@ class Encoder:
 def _rows(table: Tensor, numbers: Tensor) -> Tensor:
     """`table[numbers]`, several times faster."""
     return table.index_select(0, numbers.flatten()).view(*numbers.shape, *table.shape[1:])
+
+
+def with_used_modifications(peptides: PeptideBatch) -> PeptideBatch:
+    """Without the table's unused entries. An open search has thousands, and each costs time."""
+    if len(peptides.table) <= 32:
+        return peptides
+    numbers = {"mods": peptides.mods, "n_term": peptides.n_term, "c_term": peptides.c_term}
+    is_used = np.bincount(np.concatenate([[0], *numbers.values()])) > 0
+    new = (is_used.cumsum() - 1).astype(np.uint16)
+    table = tuple(peptides.table[number] for number in np.flatnonzero(is_used))
+    return replace(peptides, table=table, **{name: new[old] for name, old in numbers.items()})
 
 
 def equal_length_groups(lengths: Array, rows: Array) -> Iterator[tuple[int, Array]]:

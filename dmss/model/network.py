@@ -37,7 +37,9 @@ class DMSS(nn.Module):
         self.outputs = outputs
         self.layout = ALL_LOSSES if outputs == len(ALL_LOSSES) else NO_LOSSES
         self.residues = ResidueEmbedding(sizes.context_width or sizes.width)
-        self.context = BondContext(sizes.context_width, sizes.width) if sizes.context_width else None
+        self.context = (
+            BondContext(sizes.context_width, sizes.width) if sizes.context_width else None
+        )
         self.conditions = Conditions(sizes.width, instruments, sizes.condition_values)
         self.positions = PositionEmbedding(sizes)
         self.trunk = nn.ModuleList(PepFormer(sizes) for _ in range(sizes.pepformer_blocks))
@@ -83,8 +85,13 @@ class DMSS(nn.Module):
             e = e + self.readout(self.readout.hidden(s), self.conditions.values(inputs)[:, None])
         return e
 
-    def intensities(self, inputs: Inputs, lengths: Tensor | None = None) -> Tensor:
-        """Line 10, as (B, L, K) ion arrays with a base peak of 1. Impossible ions are 0."""
+    def intensities(
+        self, inputs: Inputs, lengths: Tensor | None = None, columns: int | None = None
+    ) -> Tensor:
+        """Line 10, as (B, L, K) ion arrays with a base peak of 1. Impossible ions are 0.
+
+        With `columns`, only the first so many of the layout count.
+        """
         e = self(inputs, lengths)
         if self.outputs < len(self.layout):
             e = e.unflatten(-1, (2, -1))  # (B, L, b or y, fragment charge)
@@ -92,11 +99,11 @@ class DMSS(nn.Module):
             e = functional.pad(e, (0, missing), value=-torch.inf).flatten(2)
         last = inputs.residues.shape[1] - 1 if lengths is None else lengths[:, None] - 1
         is_bond = (_places(inputs) < last)[..., None]
-        possible = is_bond & (self.ion_charges <= inputs.charge[:, None, None])
-        if self.layout.losses:
+        possible = is_bond & (self.ion_charges[:columns] <= inputs.charge[:, None, None])
+        if (columns or len(self.layout)) > len(NO_LOSSES):
             in_b, in_y = can_lose(inputs).chunk(2, -1)
             possible = possible & (in_y & self.is_y | in_b & ~self.is_y | ~self.has_declared_loss)
-        e = e.masked_fill(~possible, -torch.inf)
+        e = e[..., :columns].masked_fill(~possible, -torch.inf)
         intensities: Tensor = (e - e.detach().amax((1, 2), keepdim=True)).exp()
         return intensities
 

@@ -10,11 +10,12 @@ import torch
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.model.architecture import MAX_CHARGE
+from dmss.model.methods import METHOD_NAMES
 from dmss.model.network import DMSS
 from dmss.prediction.predictor import Predictor
+from dmss.training.calibration import angles
 from dmss.training.corpus import Chunk, Corpus, Role
 from dmss.training.examples import Examples, MemorySource
-from dmss.training.metrics import spectral_angles
 from dmss.training.muon import adam_step
 from dmss.training.objective import Objective
 from dmss.training.optimisation import Optimisation
@@ -54,34 +55,37 @@ def adapt(
     nce: Array | float | None = None,
     instrument: str | None = None,
     seed: int = 0,
+    fragmentation: Array | int = 0,
+    analyser: Array | int = 0,
 ) -> Adaptation:
-    """Fits the intensity model to `observed`, an (R, 6) ion array on any scale.
+    """Fits the intensity model to `observed`, an (R, 6) or (R, K) ion array on any scale.
 
     Give `nce` and `instrument` as they will be given for prediction. The network remembers a little
     of the peptides that it was adapted on, so score those with a predictor adapted on others.
     """
     stated = np.broadcast_to(np.nan if nce is None else nce, len(peptides))
-    start, _ = predictor.conditions(stated, instrument)
+    served = predictor.conditions(1, None, instrument)
     chosen = np.random.default_rng(seed).permutation(len(peptides))[:MAX_SPECTRA]
-    examples = Examples.of_spectra(peptides, charges, stated, observed).take(chosen)
+    examples = Examples.of_spectra(peptides, charges, stated, observed, fragmentation, analyser)
+    examples = examples.take(chosen)
     usable = examples.take(np.flatnonzero(examples.faults() == ""))
     judged = usable.take(np.flatnonzero(held_out(usable.peptides, VALIDATION_SHARE)))
     if len(judged) < MIN_HELD_OUT:
         return Adaptation(predictor, np.nan, np.nan)
     source = MemorySource(Path("confident spectra"), usable)
-    corpus = Corpus.survey([(source, Role())], [], VALIDATION_SHARE, range(1, MAX_CHARGE + 1))
+    role = Role(method=METHOD_NAMES[served.methods[0]])
+    corpus = Corpus.survey([(source, role)], [], VALIDATION_SHARE, range(1, MAX_CHARGE + 1))
     name = instrument or predictor.instruments[0]
-    model = specialised(predictor.intensity_model, corpus, start, name, thaw=False)
+    model = specialised(
+        predictor.intensity_model, corpus, int(served.instruments[0]), name, thaw=False
+    )
     for network, chunks in zip(model.networks, routed(model, corpus.training), strict=True):
         _fit(network, chunks, predictor.device, seed)
     adapted = predictor.using(model)
-    before, after = (_mean_angle(each, judged, instrument) for each in (predictor, adapted))
+    before, after = (
+        float(angles(each, judged, instrument).mean()) for each in (predictor, adapted)
+    )
     return Adaptation(adapted if after > before else predictor, before, after)
-
-
-def _mean_angle(predictor: Predictor, examples: Examples, instrument: str | None) -> float:
-    ions = predictor.intensities(examples.peptides, examples.charges, examples.nce, instrument)
-    return float(spectral_angles(ions, examples.targets, examples.peptides.offsets).mean())
 
 
 @torch.enable_grad()

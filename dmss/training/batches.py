@@ -49,7 +49,9 @@ class WindowBatches:
         instruments[is_default] = 0
         usual = np.repeat([METHOD_NAMES.index(chunk.role.method) for chunk in chunks], sizes)
         methods = method_numbers(examples.fragmentation, examples.analyser, usual)
-        self._encoder = Encoder(examples.peptides, examples.charges, nce, instruments, None, methods)
+        self._encoder = Encoder(
+            examples.peptides, examples.charges, nce, instruments, None, methods
+        )
 
     def batch(self, number: int, is_repeat: bool) -> Batch:
         rows, examples = self._rows[number], self._examples

@@ -44,7 +44,7 @@ class Objective:
 def _cosines(network: DMSS, batch: Batch) -> Tensor:
     """Over the ions that were measured and that the network has outputs for."""
     columns = min(batch.targets.shape[2], len(network.layout))
-    predicted = network.intensities(batch.inputs)[..., :columns]
+    predicted = network.intensities(batch.inputs, columns=columns)
     observed = batch.targets[..., :columns]
     counted = (observed >= 0) & (network.ion_charges[:columns] <= network.outputs // 2)
     predicted, observed = predicted * counted, observed * counted

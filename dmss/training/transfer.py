@@ -11,6 +11,7 @@ from dmss.arrays import Array
 from dmss.chem.fragments import NO_LOSSES
 from dmss.errors import InputError
 from dmss.model.architecture import MAX_CHARGE, Task
+from dmss.model.methods import Method
 from dmss.model.model import Model
 from dmss.model.network import DMSS
 from dmss.training.corpus import Chunk, Corpus, with_charges
@@ -21,31 +22,49 @@ SCORING_BATCH = 128
 FIRST_LOSS_SHARE = 0.1  # about what water and ammonia losses have in HCD spectra
 
 
-def specialised(base: Model, corpus: Corpus, start: int, instrument: str, thaw: bool) -> Model:
-    """A copy of `base` for one new instrument, which begins as its instrument number `start`."""
+def for_one_instrument(
+    base: Model, start: int, name: str, method: Method, mean_nce: float
+) -> Model:
+    """A copy of `base` with one instrument, which begins as its number `start`.
+
+    An unknown energy then means `mean_nce`. If that is NaN, stated energies are ignored.
+    """
     old = base.description
-    coverage = old.coverage | corpus.coverage
     description = replace(
         old,
-        instruments=(instrument,),
-        coverage=coverage if corpus.coverage.energies else replace(coverage, energies=()),
+        instruments=(name,),
+        methods=(method,) if old.methods else (),
+        coverage=replace(old.coverage, energies=()) if np.isnan(mean_nce) else old.coverage,
+    )
+    networks = deepcopy(base.networks)
+    for network in networks:
+        network.conditions.keep_instrument(start, mean_nce)
+    return Model(description, networks)
+
+
+def specialised(base: Model, corpus: Corpus, start: int, instrument: str, thaw: bool) -> Model:
+    """`for_one_instrument`, ready to learn from `corpus`."""
+    model = for_one_instrument(base, start, instrument, corpus.usual_method, corpus.mean_energy)
+    old = model.description
+    description = replace(
+        old,
+        coverage=replace(old.coverage, methods=()) | corpus.coverage,
         label_scale=corpus.label_scale,
         trained_on=old.trained_on + corpus.files,
         validation_share=corpus.validation_share,
     )
-    networks = deepcopy(base.networks)
-    for network in networks:
-        network.conditions.keep_instrument(start, corpus.mean_energy)
+    for network in model.networks:
         network.requires_grad_(True)
         if not thaw:
             _freeze_trunk(network)
-    return Model(description, networks)
+    return Model(description, model.networks)
 
 
 def _freeze_trunk(network: DMSS) -> None:
     """As in the paper. The few weights for conditions and modifications stay free to learn."""
     for part in (network.residues.letters, network.context, network.positions, network.trunk):
-        part.requires_grad_(False)
+        if part is not None:
+            part.requires_grad_(False)
 
 
 @torch.no_grad()

@@ -8,7 +8,7 @@ from support.training_data import batch_of
 
 
 def encode(peptide):
-    inputs = Encoder(batch_of("GG", peptide), *np.zeros((3, 2))).encode(np.array([1]))
+    inputs = Encoder(batch_of("GG", peptide), *np.zeros((3, 2))).encode_equal(np.array([1]))[0]
     amounts = np.sinh(inputs.modifications[0].numpy()).reshape(-1, 3, 7) * [50, 2, 2, 2, 2, 2, 2]
     return "".join(RESIDUES[token] for token in inputs.residues[0]), amounts
 

@@ -17,7 +17,9 @@ DEEP = replace(TINY, pepformer_blocks=2, predictor_rounds=2)
 
 def inputs_of(length, charges=(3, 3), nce=(28, np.nan), instruments=(0, 1)):
     peptides = random_peptides(2, lengths=(length,))
-    return Encoder(peptides, *map(np.array, (charges, nce, instruments))).encode(np.arange(2))
+    return Encoder(peptides, *map(np.array, (charges, nce, instruments))).encode_equal(
+        np.arange(2)
+    )[0]
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +35,7 @@ def _seeded():
 )
 def test_network_equals_the_literal_algorithms(sizes, outputs, length):
     network, inputs = randomised(DMSS(sizes, outputs, 2)), inputs_of(length)
-    embedded = network.context(network.residues(inputs)) + network.conditions(inputs)
+    embedded = network.embed(inputs)
     literal = torch.stack([literal_dmss.dmss(network, list(s)) for s in embedded])
     torch.testing.assert_close(network(inputs).exp(), literal, rtol=1e-4, atol=0)
 

@@ -12,6 +12,7 @@ from dmss.chem.masses import AMINO_ACIDS
 from dmss.chem.notation import parse_peptide
 from dmss.io import prosit
 from dmss.model.architecture import Architecture
+from dmss.model.methods import method_of
 from dmss.training.corpus import Corpus, Role
 from dmss.training.examples import Examples, MemorySource
 from dmss.training.plan import Blueprint, new_model
@@ -82,10 +83,11 @@ def corpus_of(examples, share=0.0, chunk_rows=64, role=None):
     return Corpus.survey([(source, role or Role())], [], share, range(7))
 
 
-def untrained_model(task="intensity", ion_types=(), instruments=("orbitrap",)):
+def untrained_model(task="intensity", ion_types=(), instruments=("orbitrap",), sizes=TINY):
     examples = invented_times(40) if task == "irt" else invented_spectra(40, charges=(1, 2, 3, 4))
-    routes = Blueprint(TINY, ion_types).routes(task, None)
-    return new_model(task, TINY, routes, instruments, corpus_of(examples), seed=0)
+    routes = Blueprint(sizes, ion_types).routes(task, None)
+    named = {name: method_of(name) for name in instruments}
+    return new_model(task, sizes, routes, named, corpus_of(examples), seed=0)
 
 
 def randomised(network):
