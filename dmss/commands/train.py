@@ -8,8 +8,8 @@ from omegaconf import DictConfig
 
 from dmss.commands.training_job import TrainingJob
 from dmss.model.description import Route
-from dmss.settings import require
 from dmss.model.storage import load_model
+from dmss.settings import require
 from dmss.training.plan import Blueprint, new_model
 from dmss.training.roles import read_roles
 from dmss.training.transfer import inherit

@@ -9,6 +9,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.fragments import NO_LOSSES, IonLayout
 from dmss.errors import InputError
 from dmss.evaluation.discrimination import Discrimination, Predict
 from dmss.evaluation.similarity import Row, ScoredSpectra, Scores
@@ -71,11 +72,11 @@ def predict_times(
     return RetentionTimes(name, predicted, observed)
 
 
-def _usable_parts(source: Source) -> Iterator[Examples]:
+def _usable_parts(source: Source, layout: IonLayout = NO_LOSSES) -> Iterator[Examples]:
     left_out: Counter[str] = Counter()
     with progress(f"Evaluating {source.path.name}", "rows", len(source)) as bar:
         for start in range(0, len(source), source.chunk_rows):
-            examples = source.read(start, start + source.chunk_rows)
+            examples = source.read(start, start + source.chunk_rows).in_layout(layout)
             faults = examples.faults()
             left_out.update(faults[faults != ""].tolist())
             if (faults == "").any():

@@ -1,7 +1,7 @@
 """Peptides with what was measured for them, in memory or in a file that is read piece by piece."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -73,6 +73,10 @@ class Examples:
     @property
     def layout(self) -> IonLayout:
         return IonLayout.of(self.targets) if self.are_spectra else NO_LOSSES
+
+    def in_layout(self, layout: IonLayout) -> "Examples":
+        """Ions that these examples lack count as not measured."""
+        return replace(self, targets=layout.fitted(self.targets, -1)) if self.are_spectra else self
 
     def take(self, rows: Array) -> "Examples":
         """Select by row numbers."""

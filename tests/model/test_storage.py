@@ -44,7 +44,7 @@ def test_the_shipped_models_are_small():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2, newer"),
+        ({"format_version": 3}, "format version 3, newer"),
         ({"format_version": None}, "no format_version"),
         ({"task": "irt"}, "an intensity model is needed"),
         ({"vocabulary": "ABC"}, "vocabulary"),

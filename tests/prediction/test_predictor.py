@@ -7,7 +7,7 @@ import torch
 
 from dmss.errors import InputError
 from dmss.model.storage import save_model
-from dmss.prediction import predictor as predictor_module
+from dmss.prediction import steps
 from dmss.prediction.predictor import Predictor
 from dmss.training.examples import PrositSource
 from dmss.training.metrics import spectral_angles
@@ -21,7 +21,7 @@ def shipped():
 
 
 def test_a_prediction_does_not_depend_on_its_batch(shipped, monkeypatch):
-    monkeypatch.setitem(predictor_module.STEP_SIZE, "cpu", 10_000)
+    monkeypatch.setattr(steps, "CPU_STEP_SIZE", 10_000)
     peptides = random_peptides(12, lengths=(2, 9, 10, 60))
     charges, nce = np.resize([1, 2, 3, 6], 12), np.resize([25, np.nan, 35], 12)
     singles = [peptides.take(np.array([row])) for row in range(12)]
@@ -88,7 +88,7 @@ def test_instruments_are_the_model_s_own_or_have_a_stand_in():
     default = predictor.intensities(peptide, 2)
     assert np.array_equal(predictor.intensities(peptide, 2, 40, "qtof"), default)
     assert not np.allclose(predictor.intensities(peptide, 2, None, "lumos"), default)
-    with pytest.raises(InputError, match="choose from orbitrap, lumos, qtof, iontrap"):
+    with pytest.raises(InputError, match="choose from orbitrap, qtof, iontrap, Orbitrap HCD"):
         predictor.intensities(peptide, 2, None, "velos")
 
 
