@@ -56,7 +56,7 @@ class Encoder:
     """Holds one batch of peptides on a device, and cuts the inputs of network calls from it there.
 
     `charges`, `nce`, `instruments` and `methods` hold one value for each peptide. Modifications
-    outside `trained` are toned down: scaled up from oxidation, a TMT label would wreck the spectrum.
+    outside `trained` are toned down: scaled up from oxidation, a TMT label would wreck a spectrum.
     """
 
     def __init__(

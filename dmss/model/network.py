@@ -63,8 +63,8 @@ class DMSS(nn.Module):
             s = self.context(s, is_residue)
         if self.fragments is not None:
             s = s + self.fragments(inputs)
-        s = s + self.conditions(inputs)
-        return s
+        told: Tensor = self.conditions(inputs)
+        return s + told
 
     def represent(self, inputs: Inputs, lengths: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Lines 1-9: `s` (B, L, width) and `e` (B, L, outputs), before any condition values."""

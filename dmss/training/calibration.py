@@ -145,7 +145,7 @@ class _ValueFit:
 
     @torch.no_grad()
     def apply(self) -> Array:
-        """Moves the network's instrument. Returns the sums of the held-out angles: before, after."""
+        """Moves the network's instrument. Returns the sums of held-out angles: before, after."""
         changes = self._values.new_zeros(2, self._values.shape[1])
         before = self._angle_sum(changes)
         for _ in range(GAUSS_NEWTON_STEPS):
@@ -154,7 +154,7 @@ class _ValueFit:
         return torch.stack([before, self._angle_sum(changes.flip(0))]).cpu().numpy()
 
     def _step(self, changes: Tensor) -> Tensor:
-        """(2, D). Weighing each spectrum by 1 / its distance minimises angles, not their squares."""
+        """(2, D). Weighing each spectrum by 1 / its distance minimises angles, not squares."""
         identity = torch.eye(changes.shape[1], device=changes.device)
         logits = self._logits(changes)
         nudged = torch.stack([self._logits(changes + NUDGE * one) for one in identity])

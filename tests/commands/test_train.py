@@ -182,7 +182,7 @@ def test_wandb_gets_settings_metrics_and_plots(train, tmp_path, monkeypatch):
         (["model.heads=3"], "a multiple of model.heads"),
         (["nodes=2"], "torchrun or SLURM"),
         (["+sources.other.weight=2"], "named after an input file: spectra"),
-        (["+sources.spectra.wieght=2"], "instrument, weight and shared"),
+        (["+sources.spectra.wieght=2"], "instrument, weight, shared"),
     ],
 )
 def test_bad_settings_are_named_before_anything_is_written(train, tmp_path, words, message):
