@@ -121,6 +121,8 @@ def protein_ends(text: Array, starts: Array, lengths: Array) -> Array:
 
 def warn_of_unfit_entries(text: Array, digestion: Digestion) -> None:
     """Entries that are taken whole are lost whole if their length is out of range."""
+    if not digestion.enzyme.keeps_whole:
+        return
     lengths = np.diff(np.flatnonzero(~_IS_LETTER[np.pad(text, 1)])) - 1
     lengths = lengths[lengths > 0]
     if count := np.sum((lengths < digestion.min_length) | (lengths > digestion.max_length)):
@@ -138,9 +140,7 @@ def digest(text: Array, digestion: Digestion) -> Digest:
     edge = ~(letter[:-1] & letter[1:])  # by bond, like the rest
     is_site = edge | enzyme.cuts(padded[:-1], padded[1:])
     opens = is_site.copy()
-    if enzyme.keeps_whole:
-        warn_of_unfit_entries(text, digestion)
-    else:
+    if not enzyme.keeps_whole:
         opens[1:] |= (text == ord("M")) & ~letter[:-2]
     anywhere = enzyme.semi or not enzyme.specific
     starts = np.flatnonzero(letter[1:] if anywhere else opens & letter[1:])

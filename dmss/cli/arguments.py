@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from os.path import lexists
 
+from dmss.cli.modification_lists import quote_modifications
 from dmss.errors import InputError
 
 LIST_FLAGS = {"--fasta": "fasta", "--val": "val", "--spectra": "spectra"}
@@ -40,7 +41,7 @@ def translate(words: Sequence[str], allowed_keys: Sequence[str]) -> Arguments:
     while pending:
         word = pending.pop(0)
         if _OVERRIDE.match(word) and not lexists(word):
-            overrides.append(word)
+            overrides.append(quote_modifications(word))
             collecting = "inputs"
             continue
         if not word.startswith("-"):

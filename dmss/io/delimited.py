@@ -34,7 +34,9 @@ def column_key(name: str) -> str:
 def find_header(path: Path, key_columns: Sequence[str]) -> Header | None:
     """The first line that names one of `key_columns`, split so as to give the most columns."""
     for number, line in islice(read_lines(path), HEADER_SEARCH_LINES):
-        splits = [Header(number, mark, _split_header(line, mark)) for mark in _SEPARATORS]
+        # Blanks part the columns of MS2PIP's PEPREC. Elsewhere they would make a title a header.
+        marks = _SEPARATORS + " " * line.startswith("spec_id ")
+        splits = [Header(number, mark, _split_header(line, mark)) for mark in marks]
         if found := [split for split in splits if split.has(*key_columns)]:
             return max(found, key=lambda split: (_named_columns(split), len(split.names)))
     return None

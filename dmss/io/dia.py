@@ -25,7 +25,11 @@ def looks_like_dia(precursor_mz: Array, widths: Array, has_charge: Array) -> boo
     recur = len(precursor_mz) >= 2 * len(targets)
     is_even = np.mean(np.abs(steps - np.median(steps)) < 0.03) >= _MOST
     if np.isnan(widths).all():
-        return bool(recur and is_even and np.median(steps) <= _WIDEST_STEP)
+        # Variable windows widen gradually, whereas the gaps between unrelated ions jump about.
+        is_gradual = np.mean(np.abs(np.diff(np.log(steps))) < 0.5) >= _MOST
+        is_regular = is_even or (recur and is_gradual and len(targets) >= 2 * _FEWEST_WINDOWS)
+        is_untargeted = recur or not has_charge.any()
+        return bool(is_regular and is_untargeted and np.median(steps) <= _WIDEST_STEP)
     reach = (target_widths[1:] + target_widths[:-1]) / 2
     # Staggered windows overlap by half.
     are_adjacent = np.mean((steps <= 1.05 * reach) & (steps >= 0.4 * reach)) >= _MOST

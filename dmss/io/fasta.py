@@ -11,7 +11,7 @@ import numpy as np
 
 from dmss.errors import InputError
 from dmss.io import limits
-from dmss.io.decoy_names import decoy_flags, is_decoy_name
+from dmss.io.decoy_names import decoy_flags, target_name
 from dmss.io.proteins import SEPARATOR, Proteins
 from dmss.io.text import excerpt, line_error, read_blocks
 
@@ -83,7 +83,7 @@ class _Database:
             raise InputError("No FASTA file was given")
         is_decoy = decoy_flags(self._names, self._sequence)
         for name in compress(self._names, ~is_decoy):
-            if is_decoy_name(name):
+            if target_name(name) != name:
                 self._note("are named like decoys, but seem to be real and are kept", name)
         for oddity, names in self._oddities.items():
             logger.warning(

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from functools import lru_cache
 from typing import TypeAlias
 
+from dmss.chem.modifications import Modification, is_isotope_label
 from dmss.chem.notation import parse_modification, with_modifications, written_modifications
 from dmss.errors import InputError
 
@@ -86,6 +87,15 @@ def listed_sites(cell: str, positions: str = "") -> list[Site] | None:
     return [(at, letter if len(letter) == 1 else "", what) for at, letter, what in sites]
 
 
+def merged(first: list[Site], second: Iterable[Site]) -> list[Site]:
+    """The sites of two columns, which may repeat each other."""
+    return first + [
+        (at, letter, what)
+        for at, letter, what in second
+        if not any(at == other and _are_same(what, its, letter) for other, _, its in first)
+    ]
+
+
 def with_sites(peptide: str, sites: Sequence[Site]) -> str:
     """ProForma. Where the peptide and the list both modify a site, the list's exact value counts.
 
@@ -100,12 +110,11 @@ def with_sites(peptide: str, sites: Sequence[Site]) -> str:
     except InputError:
         return peptide  # whose reader will explain
     listed = _slots(letters, sites)
-    taken = {slot for slot, _ in listed}
     own = [
         (slot, word)
         for slot, words in enumerate(written)
         for word in words
-        if slot not in taken and not _is_listed_beside(slot, word, letters, written, listed)
+        if not _is_listed(slot, word, letters, written, listed)
     ]
     return with_modifications(letters, own + listed) + charge
 
@@ -119,18 +128,38 @@ def _slots(letters: str, sites: Iterable[Site]) -> list[tuple[int, str]]:
     return slots
 
 
-def _is_listed_beside(
+def _is_listed(
     slot: int, word: str, letters: str, written: list[list[str]], listed: list[tuple[int, str]]
 ) -> bool:
-    """One writes a terminal modification on the terminus, and the other on the residue there."""
-    last = len(letters)
-    beside = {0: 1, last + 1: last}.get(slot, 0 if slot == 1 else last + 1 if slot == last else -1)
-    site = ("n" + letters + "c")[slot]
-    with suppress(InputError):
-        return any(
-            abs(parse_modification(word, site).mass - parse_modification(what, site).mass)
-            < _SAME_MASS
-            for other, what in listed
-            if other == beside and not written[beside]
+    """Whether the list stands for this modification, which the peptide itself carries."""
+    last, site = len(letters), ("n" + letters + "c")[slot]
+    if here := [what for other, what in listed if other == slot]:
+        # A label stays under a listed modification.
+        return not _is_label(word, site) or any(
+            _is_label(what, site) or _are_same(word, what, site) for what in here
         )
-    return False
+    # One may write a terminal modification on the terminus, and the other on the residue there.
+    beside = {0: 1, last + 1: last}.get(slot, 0 if slot == 1 else last + 1 if slot == last else -1)
+    return any(
+        other == beside and not written[beside] and _are_same(word, what, site)
+        for other, what in listed
+    )
+
+
+def _is_label(text: str, site: str) -> bool:
+    modification = known_modification(text, site)
+    return modification is not None and is_isotope_label(modification)
+
+
+def _are_same(first: str, second: str, site: str) -> bool:
+    one, other = known_modification(first, site), known_modification(second, site)
+    return abs(one.mass - other.mass) < _SAME_MASS if one and other else first == second
+
+
+@lru_cache(maxsize=4096)
+def known_modification(text: str, site: str = "") -> Modification | None:
+    """None for a text that cannot be read."""
+    try:
+        return parse_modification(text, site)
+    except InputError:
+        return None

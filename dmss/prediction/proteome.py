@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dmss.arrays import Array, offsets_from, row_sums, take_rows
 from dmss.chem.batch import PeptideBatch
-from dmss.chem.digestion import Digestion, digest, protein_ends
+from dmss.chem.digestion import Digestion, digest, protein_ends, warn_of_unfit_entries
 from dmss.chem.rules import ModRules
 from dmss.io.libraries.library import PrecursorList
 from dmss.io.proteins import Proteins
@@ -34,6 +34,7 @@ class Proteome:
         self._names = np.array(proteins.names, object)
         self.left_out = 0  # occurrences of peptides with B, Z or X
         digestion = settings.digestion
+        warn_of_unfit_entries(proteins.text, digestion)
         starts, counts, lengths = [], [], []
         for length in range(digestion.min_length, digestion.max_length + 1):
             found = digest(proteins.text, replace(digestion, min_length=length, max_length=length))

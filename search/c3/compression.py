@@ -3,12 +3,13 @@
 import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dmss.arrays import Array, offsets_from
-from dmss.io.proteins import SEPARATOR, Proteins, is_decoy_name
+from dmss.io.decoy_names import decoy_flags
+from dmss.io.proteins import SEPARATOR, Proteins
 from search.c3.enumeration import Pieces, Sequences, enumerate_kmers
 from search.c3.statistics import GraphFigures
 from search.native.routines import copy_ranges
@@ -74,8 +75,9 @@ def expand(compressed_text: Array, way_back: WayBack) -> Proteins:
     """The original proteins, letter for letter and in their order."""
     text, pieces = np.full(way_back.offsets[-1], SEPARATOR, np.uint8), way_back.pieces
     copy_ranges(compressed_text, pieces.compressed, text, pieces.original, pieces.length)
-    is_decoy = np.array([is_decoy_name(name) for name in way_back.names], bool)
-    return Proteins(text, way_back.offsets, way_back.names, way_back.descriptions, is_decoy)
+    names = way_back.names
+    proteins = Proteins(text, way_back.offsets, names, way_back.descriptions, np.empty(0, bool))
+    return replace(proteins, is_decoy=decoy_flags(names, proteins.sequence))
 
 
 def checksum(text: Array) -> str:

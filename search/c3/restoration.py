@@ -9,13 +9,15 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from itertools import compress
 
 import numpy as np
 
 from dmss.arrays import offsets_from, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import protein_ends
-from dmss.io.proteins import Proteins, is_decoy_name
+from dmss.io.decoy_names import is_decoy_name
+from dmss.io.proteins import Proteins
 from search.c3.compression import ENTRY_NAME
 from search.database import locate
 
@@ -73,6 +75,7 @@ class Restorer:
 
     def __init__(self, entry_names: Collection[str], proteins: Proteins) -> None:
         self._entries, self._proteins = set(entry_names), proteins
+        self._decoys = set(compress(proteins.names, proteins.is_decoy))
         self._stems = {_stem(name) for name in entry_names}
         self.outcomes: Counter[Outcome] = Counter()
 
@@ -104,7 +107,7 @@ class Restorer:
             entries = [name for name in named if self._is_entry(name)]
             # A hit must stay a target or a decoy, even if its peptide is also the other.
             kinds = {is_decoy_name(name) for name in entries} if named else {False, True}
-            found = [place for place in places[peptide] if is_decoy_name(place.protein) in kinds]
+            found = [place for place in places[peptide] if (place.protein in self._decoys) in kinds]
             if peptide:
                 outcome = Outcome.MISSING if entries else Outcome.ELSEWHERE
                 self.outcomes[Outcome.RESTORED if found else outcome] += 1

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dmss.chem.digestion import Digestion, Enzyme, digest
+from dmss.chem.digestion import Digestion, Enzyme, digest, warn_of_unfit_entries
 from dmss.errors import InputError
 
 SITES = {
@@ -48,6 +48,8 @@ def test_a_misspelt_enzyme_gets_a_suggestion():
 
 def test_entries_can_be_taken_whole(caplog):
     text = np.frombuffer(b"MLYKTVATL*KRWIILGLNK*GIL*", np.uint8)
-    found = digest(text, Digestion(Enzyme.parse("no-cleave"), 2, 7, 30))
+    digestion = Digestion(Enzyme.parse("no-cleave"), 2, 7, 30)
+    found = digest(text, digestion)
+    warn_of_unfit_entries(text, digestion)
     assert (found.starts.tolist(), found.lengths.tolist()) == ([0, 10], [9, 10])
     assert "1 whole entries are left out" in caplog.text

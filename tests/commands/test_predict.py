@@ -219,3 +219,14 @@ def test_refusals_leave_nothing_behind(predict, tmp_path, content, words, messag
     predict(content, *words, status=2)
     assert message in predict.messages
     assert [path.name for path in tmp_path.iterdir()] == ["peptides.csv"]
+
+
+def test_whole_entries_with_unimod_names_as_typed(run_cli, tmp_path):
+    (tmp_path / "db.fasta").write_text(">a\nQRWIILGLNK\n>b\nGIL\n")
+    settings = "fixed_mods=[Label:13C(6)15N(2)@K]", "variable_mods=[Gln->pyro-Glu@Q]", "charges=[2]"
+    outcome = run_cli(
+        "predict", tmp_path / "db.fasta", "-o", tmp_path / "l.tsv", "enzyme=no-cleave", *settings
+    )
+    assert (outcome.status, outcome.err.count("whole entries are left out")) == (0, 1)
+    forms = set(re.findall(r"\S*QRWIILGLNK\(\S+", (tmp_path / "l.tsv").read_text()))
+    assert forms == {"QRWIILGLNK(UniMod:259)", "(UniMod:28)QRWIILGLNK(UniMod:259)"}

@@ -9,7 +9,7 @@ from dmss.chem.rules import ModRule, ModRules
 from dmss.errors import InputError
 from dmss.io.hits.fixed_mods import rules_in_use
 from dmss.io.hits.join import join
-from dmss.io.hits.reader import read_hits
+from dmss.io.hits.reader import Hits, read_hits
 from dmss.io.proteins import Proteins
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
@@ -103,6 +103,91 @@ def test_a_fixed_modification_that_was_not_named_is_suggested(hits_for, caplog):
     place_hits(hits, spectra(number=[1, 2, 3]), [Path("a.mgf")], RULES)
     assert "33% of the hits" in caplog.text
     assert "Oxidation@M in fixed_mods" in caplog.text
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("id_form", ["{}", "index={}"])
+def test_numbers_may_count_the_survey_scans_too(hits_for, first, id_form):
+    measured = replace(spectra(), positions=np.array([1, 2, 5]))
+    ids = [id_form.format(position + first * (id_form == "{}")) for position in (1, 2, 5)]
+    assert join(hits_for(ids), measured, [Path("a.mzML")], RULES).tolist() == [0, 1, 2]
+
+
+def test_neighbours_with_like_precursors_do_not_shift_the_join(hits_for):
+    peptides = ["AAAALK", "AAAANK", "AAAADK"]  # 0.5 m/z apart
+    measured = spectra([parse_peptide(text).mz(2) for text in peptides], number=[2, 3, 4])
+    hits = hits_for("123", peptides=peptides)
+    assert join(hits, measured, [Path("a.mgf")], RULES).tolist() == [0, 1, 2]
+
+
+NAMESAKES = [Path("A/run.mzML"), Path("B/run.mzML")]
+TWO_RUNS = SpectrumBatch.concatenate(
+    [spectra(MZ, 0, number=[1, 2, 3]), spectra(MZ[::-1], 1, number=[1, 4, 3])]
+)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_files_of_one_name_each_get_their_own_hits(hits_for, order):
+    parts = [hits_for("123", ["run"] * 3), hits_for("143", ["run"] * 3, PEPTIDES[::-1])][::order]
+    hits = replace(Hits.concatenate(parts), source=np.repeat([0, 1], 3))
+    rows = join(hits, TWO_RUNS, NAMESAKES, RULES).reshape(2, 3)
+    assert rows[::order].tolist() == [[0, 1, 2], [3, 4, 5]]
+
+
+def test_one_table_may_give_two_runs_one_name(hits_for):
+    hits = hits_for("123143", ["run.mzML"] * 6, PEPTIDES + PEPTIDES[::-1])
+    assert join(hits, TWO_RUNS, NAMESAKES, RULES).tolist() == [0, 1, 2, 3, 4, 5]
+
+
+def test_one_near_precursor_does_not_give_a_run_to_another_file(hits_for):
+    with pytest.raises(InputError, match="no hit could be matched"):
+        join(hits_for("789"), spectra([MZ[0] + 1], number=[7]), [Path("other.mgf")], RULES)
+
+
+def test_a_hit_is_never_kept_in_silence_on_a_spectrum_of_another_mass(hits_for, caplog):
+    hits = replace(hits_for("123"), precursor_mz=np.array(MZ))
+    measured = spectra(np.add(MZ, [0, 2.2, 40]), number=[1, 2, 3])
+    placed = place_hits(hits, measured, [Path("a.mgf")], RULES)
+    assert placed.rows.tolist() == [0, 1]
+    assert "1 hits (the first in line 3) do not have the mass" in caplog.text
+    assert "outside its spectrum's isolation window" in placed.unused[0].reason
+
+
+def place_maxquant(folder, true_peptides, states, rules=RULES, mass_has_labels=False):
+    """MaxQuant writes neither labels nor fixed modifications."""
+    peptides = [parse_peptide(text) for text in true_peptides]
+    lines = ["Raw file,Scan number,Modified sequence,Charge,Mass,Score,Reverse,Proteins"]
+    lines[0] += ",Labeling State,Mass error [ppm]"
+    for scan, (peptide, state) in enumerate(zip(peptides, states, strict=True)):
+        light = parse_peptide(peptide.sequence.replace("C", "C[Carbamidomethyl]"))
+        mass = (peptide if mass_has_labels else light).mass
+        lines.append(f"a,{scan},_{peptide.sequence}_,2,{mass},9,,P,{state},0")
+    (folder / "msms.txt").write_text("\n".join(lines) + "\n")
+    measured = spectra([each.mz(2) for each in peptides], number=range(len(peptides)))
+    hits = place_hits(read_hits([folder / "msms.txt"])[0], measured, [Path("a.mgf")], rules).hits
+    assert hits.peptides.proforma() == list(map(str, peptides))
+    np.testing.assert_allclose(hits.precursor_mz, measured.precursor_mz, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("mass_has_labels", [False, True])
+@pytest.mark.parametrize(
+    ("peptides", "states"),
+    [
+        ("AC[cam]DEK GHIK[Lys8]LR[Arg10] WC[cam]YK[Lys8] STVR[Arg10]", [0, 1, 1, ""]),
+        ("ADEK GHIK[Lys4] LMNR[Arg6] WYK[Lys8] STVR[Arg10]", [0, 1, 1, 2, 2]),
+        ("AC[cam]DEK[Lys6] GHIK[Lys6] WYR", [1, 1, 1]),
+        ("[Dimethyl]-ADEK[Dimethyl] [UNIMOD:199]-GHIK[UNIMOD:199] [UNIMOD:199]-WYR", [0, 1, 1]),
+    ],
+)
+def test_labelling_states_get_their_labels(tmp_path, caplog, peptides, states, mass_has_labels):
+    place_maxquant(tmp_path, peptides.split(), states, mass_has_labels=mass_has_labels)
+    assert "WARNING" not in caplog.text
+
+
+def test_a_stated_mass_may_leave_out_isobaric_tags(tmp_path):
+    texts = ("Carbamidomethyl@C", "TMT6plex@K", "TMT6plex@N-term")
+    rules = ModRules(tuple(map(ModRule.parse, texts)), (), 0)
+    place_maxquant(tmp_path, ["[TMT]-AC[cam]DEK[TMT]", "[TMT]-GHIR"], [0, 0], rules)
 
 
 def test_hits_that_cannot_be_used_are_listed(hits_for):

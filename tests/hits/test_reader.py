@@ -74,6 +74,32 @@ def test_an_unusual_decoy_prefix(read):
     assert read(text, decoy_prefix="Fake")[0].proteins.lists()[1] == ["rev_P3"]
 
 
+@pytest.mark.parametrize(
+    "decoy", ["P1_rev", "P1-DECOY", "P3_REVERSED", "reverse_sp|P02769", "##P3", "shuffled_P1"]
+)
+def test_decoys_are_told_by_prefix_or_suffix(read, decoy, tmp_path):
+    (tmp_path / "run.txt").write_text(COMET.replace("|", "\t").replace("DECOY_P3", decoy))
+    assert read_hits([tmp_path / "run.txt"])[0].is_decoy.tolist() == [False, True]
+
+
+def test_an_unusual_decoy_suffix(read):
+    hits, _ = read(COMET.replace("DECOY_P3", "P3.fake"), decoy_prefix=".fake")
+    assert (hits.is_decoy.tolist(), hits.proteins.lists()[1]) == ([False, True], ["rev_P3"])
+
+
+@pytest.mark.parametrize("text", [COMET, COMET.replace("DECOY_P3", "REV_P02769"), SAGE, PIN])
+@pytest.mark.parametrize("name", ["REV_HV1H2", "Rev-erb_alpha", "NP_057854_rev"])
+def test_real_proteins_with_a_decoys_name_stay_targets(read, text, name):
+    hits, _ = read(text.replace("P1", name).replace("P2", name))
+    assert (hits.is_decoy.tolist(), hits.proteins.lists()[0]) == ([False, True], [name])
+
+
+def test_a_column_of_modifications_that_is_not_read_is_named(read, caplog):
+    lines = zip(SAGE.splitlines(), ["ptm_note", "", "Methyl (R)"], strict=True)
+    read("".join(f"{line}|{cell}\n" for line, cell in lines))
+    assert "the column 'ptm_note' seems to give modifications" in caplog.text
+
+
 def test_an_unknown_score_is_turned_so_that_targets_are_higher(read):
     hits, _ = read(
         PIN.replace("lnExpect", "badness").replace("|1|0|-", "|0|0|-").replace("0|1|K", "0|0|K")
@@ -120,8 +146,9 @@ def test_bad_files_are_refused_with_the_place(read, texts, message):
         ("mzid_55merge/*tandem.mzid", 170, 124, True),
     ],
 )
-def test_files_from_real_engines(real_data, pattern, count, decoys, masses_fit):
+def test_files_from_real_engines(real_data, pattern, count, decoys, masses_fit, caplog):
     hits, unused = read_hits(list((real_data / "formats/hits").glob(pattern)))
+    assert not caplog.records
     assert (len(hits), hits.is_decoy.sum(), unused) == (count, decoys, [])
     assert np.isfinite(hits.score).all()
     if masses_fit:  # The others state no precursor, or leave out fixed modifications.

@@ -7,7 +7,7 @@ import pytest
 from dmss.errors import InputError
 from dmss.io.mgf_writer import write_mgf
 from dmss.io.skipped import Skipped, write_skipped
-from dmss.io.spectra import SpectrumBatch, read_all_spectra, read_spectra
+from dmss.io.spectra import SpectrumBatch, read_all_spectra, read_own_spectra, read_spectra
 from dmss.io.spectrum_files import file_names, spectrum_files
 from support import spectrum_samples as samples
 from support.spectrum_samples import SAMPLES, assert_is_the_sample, mgf_record, read_text
@@ -100,6 +100,12 @@ def test_batches_span_files_and_lose_nothing(tmp_path, batch_size):
     assert (spectra.file.tolist(), spectra.index.tolist()) == ([0, 0, 1, 1], [0, 1, 0, 1])
     assert_is_the_sample(spectra.take(spectra.file == 1))
     assert [entry for part in skipped for entry in part] == [Skipped(0, 2, "", "no precursor m/z")]
+
+
+def test_batches_are_the_same_whoever_owns_them(tmp_path):
+    (tmp_path / "run.mgf").write_text(SAMPLES["mgf"]() * 4)
+    parts = read_own_spectra([tmp_path / "run.mgf"], 3, lambda number: number != 1)
+    assert [part and part[0].index.tolist() for part in parts] == [[0, 1, 2], None, [6, 7]]
 
 
 def test_take_repeats_and_reorders(tmp_path):

@@ -69,6 +69,9 @@ class _Store:
 
     def array(self, array: Element, terms: Terms) -> NDArray[np.float64]:
         if DATASET not in terms:
+            if array.get("encodedLength", "0") != "0" and not array.findtext("binary"):
+                cause = "an array of this mzMLb file names no dataset"
+                raise ValueError(f"{cause}; {_CONVERT.format(self._path)}")
             return decode_array(array, terms)
         offset, length = int(term_value(terms, OFFSET)), int(term_value(terms, LENGTH))
         decode = next((each for accession, each in NUMPRESS.items() if accession in terms), None)

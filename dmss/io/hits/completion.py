@@ -37,12 +37,13 @@ def complete(
         possible_masses(hits, rules), hits.charge, spectra.precursor_mz[rows]
     )
     stated = np.where(hits.precursor_mz > 0, hits.precursor_mz, measured)
-    peptides = with_implied_mods(hits.peptides, (stated - PROTON) * charge, rules)
-    if hits.label_state.any():
-        unlabelled = peptides.masses()
-        peptides = with_channel_labels(peptides, hits.label_state, (measured - PROTON) * charge)
-        is_light = np.abs((stated - PROTON) * charge - unlabelled) <= SAME_MASS
-        stated = stated + is_light * (peptides.masses() - unlabelled) / charge
+    stated_mass, measured_mass = (stated - PROTON) * charge, (measured - PROTON) * charge
+    searched = with_implied_mods(hits.peptides, stated_mass, rules)
+    # MaxQuant's masses may leave out labels, whether of a channel or isobaric.
+    peptides = with_channel_labels(searched, hits.label_state, measured_mass)
+    peptides = with_implied_mods(peptides, measured_mass, rules)
+    lacks_labels = np.abs(stated_mass - searched.masses()) <= SAME_MASS
+    stated = stated + lacks_labels * (peptides.masses() - searched.masses()) / charge
     expected = peptides.masses() / charge + PROTON
     # An engine's precursors may be better, as after recalibration, or worse, as OMSSA's are.
     mz = min((stated, measured), key=lambda mz: float(np.nanmedian(np.abs(mz - expected))))
@@ -57,7 +58,7 @@ def complete(
     faults[is_far & ~is_isolated] = "its precursor lies outside its spectrum's isolation window"
     faults[rows < 0] = "its spectrum is not among the usable ones given"
     is_far |= np.abs(mz - expected) * charge > SAME_MASS
-    _warn_of_misfits(hits, is_far & (faults == ""), stated, expected)
+    _warn_of_misfits(hits, is_far & (faults == "") & ~hits.is_decoy, stated, expected)
     return hits, faults
 
 
@@ -69,8 +70,9 @@ def _warn_of_misfits(hits: Hits, is_far: Array, stated: Array, expected: Array) 
         advice = (
             f"many would fit with {rule} in" if rule else "unless this was an open search, check"
         )
+        share = len(rows) / np.sum(~hits.is_decoy)
         logger.warning(
-            f"{len(rows) / len(hits):.0%} of the hits ({len(rows):,}, the first in line "
+            f"{share:.0%} of the hits ({len(rows):,} targets, the first in line "
             f"{hits.line[rows[0]]}) are far from their precursor's mass; {advice} fixed_mods"
         )
     if len(rows := np.flatnonzero(is_far & ~is_shifted)):

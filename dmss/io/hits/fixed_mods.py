@@ -75,6 +75,8 @@ def with_channel_labels(peptides: PeptideBatch, states: Array, measured: Array) 
 
     A peptide of unknown state takes the labels of the state that fits it.
     """
+    if not states.any():
+        return peptides
     forms = [channel.fix(peptides) for channel in _CHANNELS]
     errors = measured - np.stack([form.masses() for form in forms])
     isotopes = np.round(errors / ISOTOPE_STEP).clip(-1, 2)

@@ -5,9 +5,9 @@ say which it is. So each way is tried for each run, and the precursors decide: t
 one under which hits and spectra have the same m/z.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,14 +22,26 @@ from dmss.io.spectra import SpectrumBatch
 from dmss.io.text import excerpt
 
 # Wide enough for a corrected isotope, or a second peptide from the same isolation window.
-_SAME_PRECURSOR = 2.5  # m/z
-_EXACT_PRECURSOR = 0.05
-# A few per cent agree by chance. MaxQuant's second peptides can leave under half in a true join.
-_LEAST_AGREEMENT = 0.25
-_OF_UNNAMED = 0.4  # for a file of another name, as a replicate has many like precursors
-_OF_CLAIMED = 0.9  # for a file that bears the name of another run
+_NEAR = 2.5  # m/z
+_EXACT = 0.05
+_NEARLY_ALL = 0.9
 
 Keys = Iterable[Hashable]
+
+
+@dataclass(frozen=True)
+class _Agreement:
+    """What the precursors must show before a file is believed to hold a run."""
+
+    share: float  # of the hits that find a spectrum, or with `counts_missing` of all
+    fewest_inexact: int  # hits, if no precursor agrees exactly
+    counts_missing: bool = False
+
+
+# A few per cent agree by chance. MaxQuant's second peptides can leave under half in a true join.
+_NAMED = _Agreement(0.25, 1)
+_UNNAMED = _Agreement(0.4, 5)  # a file of another name may be a replicate, with like precursors
+_CLAIMED = _Agreement(_NEARLY_ALL, 5, counts_missing=True)  # it bears the name of another run
 
 
 @dataclass(frozen=True)
@@ -80,17 +92,22 @@ def join(hits: Hits, spectra: SpectrumBatch, files: Sequence[Path], rules: ModRu
     runs: dict[tuple[int, str], list[int]] = defaultdict(list)
     for row, (source, run) in enumerate(zip(hits.source.tolist(), hits.run, strict=True)):
         runs[source, run.casefold()].append(row)
-    claimed = {run for _, run in runs}
-    for (source, run), members in runs.items():
+    claims = Counter(run for _, run in runs)
+    for (source, run), listed in runs.items():
+        members = np.array(listed)
         # Of files that fit equally well, the one in the same place of its list comes first.
         order = sorted(range(len(files)), key=lambda file: file != source)
-        named = {file: _LEAST_AGREEMENT for file in order if names[file] == run}
-        others = {file: _OF_CLAIMED if names[file] in claimed else _OF_UNNAMED for file in order}
-        similar = {f: least for f, least in others.items() if run in names[f] or names[f] in run}
-        for options in [named] if named else [similar, others]:
-            rows[members] = joiner.best_join(np.array(members), options)
-            if (rows[members] >= 0).any():
-                break
+        namesakes = [file for file in order if names[file] == run]
+        if len(namesakes) > claims[run]:
+            rows[members] = joiner.among_namesakes(members, namesakes)
+        elif namesakes:
+            rows[members] = joiner.best_join(members, dict.fromkeys(namesakes, _NAMED))
+        else:
+            others = {file: _CLAIMED if names[file] in claims else _UNNAMED for file in order}
+            alike = {f: need for f, need in others.items() if run in names[f] or names[f] in run}
+            rows[members] = joiner.best_join(members, alike)
+            if (rows[members] < 0).all():
+                rows[members] = joiner.best_join(members, others)
     if (rows < 0).all():
         raise InputError(_mismatch(hits, spectra, files))
     return rows
@@ -102,23 +119,38 @@ class _Joiner:
         self._masses = possible_masses(hits, rules)
         self._indexes: dict[tuple[int, _Way], dict[Hashable, list[int]]] = {}
 
-    def best_join(self, members: Array, files: Mapping[int, float]) -> Array:
-        """The join under which the precursors agree best, if the file's share of them agrees."""
+    def best_join(self, members: Array, files: Mapping[int, _Agreement]) -> Array:
+        """The join under which the precursors agree best, if they agree as the file needs."""
         best, most = np.full(len(members), -1), 0
-        for file, least_share in files.items():
+        for file, need in files.items():
             for way in _WAYS:
                 rows = self._join(members, file, way)
                 found = rows >= 0
                 distances = self._distances(members[found], rows[found])
-                agreeing = np.sum(distances <= _SAME_PRECURSOR)
+                near, exact = np.sum(distances <= _NEAR), np.sum(distances <= _EXACT)
+                among = len(members) if need.counts_missing else found.sum()
+                is_enough = near > need.share * among and (exact or near >= need.fewest_inexact)
                 # Where neighbours have like precursors, only the exact ones tell the ways apart.
-                score = agreeing + np.sum(distances <= _EXACT_PRECURSOR)
-                among = len(members) if least_share == _OF_CLAIMED else found.sum()
-                if score > most and agreeing > least_share * among:
-                    best, most = rows, score
-                if most == 2 * len(members):
+                if is_enough and near + exact > most:
+                    best, most = rows, near + exact
+                if near == len(members) and exact > _NEARLY_ALL * near:
                     return best
         return best
+
+    def among_namesakes(self, members: Array, files: Sequence[int]) -> Array:
+        """One table may give several runs one name, as Sage does for A/run.mzML and B/run.mzML.
+
+        Each hit then goes to the file in which its precursor is nearest.
+        """
+        need = replace(_UNNAMED, share=_NAMED.share / len(files))
+        joins = np.stack([self.best_join(members, {file: need}) for file in files])
+        if (joins < 0).all():
+            return np.full(len(members), -1)
+        distances = np.stack([self._distances(members, rows) for rows in joins])
+        # Copies of one run differ by recalibration, and must not share its hits between them.
+        nearest = np.where(joins < 0, np.inf, distances.clip(_EXACT)).argmin(axis=0)
+        chosen: Array = joins[nearest, np.arange(len(members))]
+        return chosen
 
     def _join(self, members: Array, file: int, way: _Way) -> Array:
         index, rows = self._index(file, way), np.full(len(members), -1)
@@ -134,7 +166,7 @@ class _Joiner:
         """A scan may be listed once for each charge, and a merged file repeats scan numbers."""
         distances = self._distances(np.full(len(options), hit), np.array(options))
         other_charge = self._spectra.charges[options] >> self._hits.charge[hit] & 1 == 0
-        return options[int(np.lexsort((distances, other_charge, distances > _SAME_PRECURSOR))[0])]
+        return options[int(np.lexsort((distances, other_charge, distances > _NEAR))[0])]
 
     def _distances(self, hits: Array, rows: Array) -> Array:
         observed = self._spectra.precursor_mz[rows]

@@ -36,7 +36,8 @@ def read_pin(table: Table) -> Iterator[Hit]:
     # ExpMass is neutral from some engines and protonated from others, so it is of no use.
     masses = np.full(len(table), np.nan)
     own = [found for text in ids if (found := _OWN_ID.fullmatch(text))]
-    if len(own) == len(ids) and table.has("spectral_angle"):  # there, ScanNr only counts rows
+    # There, ScanNr only counts rows.
+    if len(own) == len(ids) and table.has("CalcMass") and table.has("hyperscore"):
         runs, ids = [f"file {found[1]}" for found in own], [f"index={found[2]}" for found in own]
         scans, masses = [-1] * len(ids), optional_numbers(table, "ExpMass")
     columns = HitColumns(

@@ -28,7 +28,11 @@ logger = logging.getLogger(__name__)
 
 CHARGE_COLUMNS = ("charge", "precursor_charge", "z", "charge_state", "charges")
 ENERGY_COLUMNS = ("nce", "collision_energy", "ce", "normalized_collision_energy")
-MZ_COLUMNS = ("precursor_mz", "observed_mz", "m/z")
+MZ_COLUMNS = ("precursor_mz", "observed_mz", "m/z", "calculated_mz")
+MASS_COLUMNS = (
+    "precursor_mass", "peptide_mass", "mass", "observed_mass", "expmass", "exp_neutral_mass",
+    "precursor_neutral_mass", "monoisotopic_mass", "calcmass",
+)  # fmt: skip
 PROTEIN_COLUMNS = ("protein", "proteins", "protein_id", "protein_ids", "protein_name", "accession")
 
 MAX_NCE = 200
@@ -79,7 +83,7 @@ def _parse_rows(table: Table, file: int, first_index: int, rules: ModRules) -> P
         _energies(table)[at],
         file,
     )
-    if table.has(*MZ_COLUMNS):
+    if table.has(*MZ_COLUMNS, *MASS_COLUMNS):
         _warn_of_other_masses(table, at, listed)
     proteins = np.array(_texts(table, PROTEIN_COLUMNS), object)[at]
     return replace(
@@ -88,16 +92,17 @@ def _parse_rows(table: Table, file: int, first_index: int, rules: ModRules) -> P
 
 
 def _warn_of_other_masses(table: Table, rows: Array, listed: PrecursorList) -> None:
-    """A stated m/z gives away a modification that the table holds in no form that is read."""
+    """A stated mass gives away a modification that the table holds in no form that is read."""
     try:
-        stated = table.numbers(*MZ_COLUMNS)[rows]
+        stated = table.numbers(*MZ_COLUMNS, *MASS_COLUMNS)[rows]
     except InputError:
         return  # the column is not needed
-    shifts = (stated - PROTON) * listed.charges - listed.peptides.masses()
-    is_known = (listed.charges > 0) & (listed.peptides.lengths > 0) & (stated > 0)
+    masses = (stated - PROTON) * listed.charges if table.has(*MZ_COLUMNS) else stated
+    shifts = masses - listed.peptides.masses()
+    is_known = (listed.peptides.lengths > 0) & (masses > 0)
     if len(far := np.flatnonzero(is_known & (np.abs(shifts) > SAME_MASS))):
         logger.warning(
-            f"{table.path}: {len(far):,} peptides do not have the precursor m/z of their row, the "
+            f"{table.path}: {len(far):,} peptides do not have the mass that their row states, the "
             f"first in line {table.lines[rows[far[0]]]} by {shifts[far[0]]:+.2f} Da. They are "
             "taken as written; check their modifications and fixed_mods"
         )

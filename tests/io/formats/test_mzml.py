@@ -1,10 +1,12 @@
 import base64
 import zlib
 
+import numpy as np
 import pytest
 
 from dmss.errors import InputError
 from dmss.io import limits
+from dmss.io.ms3 import read_ms3
 from support.spectrum_samples import (
     SPECTRA,
     assert_is_the_sample,
@@ -50,6 +52,26 @@ def test_isolation_target_and_possible_charges_stand_in(tmp_path):
     spectrum = mzml_spectrum(terms=term(1000827, 512.5), ion=term(1000633, 2) + term(1000633, 3))
     spectra, _ = read(tmp_path, spectrum)
     assert (spectra.precursor_mz.tolist(), stated_charges(spectra)) == ([512.5], [[2, 3]])
+
+
+def test_the_isolation_target_stands_in_for_a_selected_ion_of_zero(tmp_path):
+    window = term(1000827, 512.5) + term(1000828, 0.5) + term(1000829, 1.5)
+    spectra, _ = read(tmp_path, mzml_spectrum(terms=window, ion=term(1000744, 0.0)))
+    assert np.c_[spectra.precursor_mz, spectra.isolation_low, spectra.isolation_high].tolist() == [
+        [512.5, 512, 514]
+    ]
+
+
+def test_an_ms3_scan_goes_to_the_spectrum_that_its_filter_names(tmp_path, caplog):
+    def scan(level, *targets):
+        steps = " ".join(f"{mz:.2f}@hcd35.00" for mz in targets)
+        return mzml_spectrum(level=level, terms=term(1000512, f"FTMS + c ms{level} {steps}"))
+
+    scans = scan(2, 500), scan(2, 600), scan(3, 500, 300), scan(3, 700, 300), scan(3, 600, 300)
+    spectra, _ = read(tmp_path, mzml_spectrum(level=1), *scans)
+    assert spectra.positions.tolist() == [1, 2]
+    assert [index for index, _ in read_ms3(tmp_path / "run.mzML")] == [0, 1]
+    assert "1 MS3 scans belong to no MS2 scan" in caplog.text
 
 
 def test_empty_and_negative_scans_are_skipped(tmp_path):
