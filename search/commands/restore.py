@@ -20,9 +20,9 @@ from dmss.io.text import format_suffix, open_for_writing, read_lines, read_start
 from dmss.io.tsv import text_cell
 from dmss.job import Job
 from dmss.progress import progress
-from search.c3.restoration import ADDED_COLUMNS, Outcome, Restorer
 from search.c3.side_file import is_compressed, read_compressed, side_path
 from search.database import merge
+from search.hits.restoration import ADDED_COLUMNS, Outcome, Restorer
 
 logger = logging.getLogger(__name__)
 

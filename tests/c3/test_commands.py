@@ -5,8 +5,8 @@ import pytest
 
 from dmss.io.fasta import read_fasta
 from dmss.io.tables import read_table
-from search.c3.restoration import bare_letters
 from search.database import load_database
+from search.hits.restoration import bare_letters
 
 # With k = 5 the two proteins join at DEFG into the one entry MKACDEFGHIR.
 FASTA = ">alpha first\nMKACDEFG\n>beta\nDEFGHIR\n"
