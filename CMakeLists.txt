@@ -34,6 +34,8 @@ function(add_simd_level level)
   # A fused multiply-add rounds once instead of twice, so floats would differ between targets.
   target_compile_options(${level} PRIVATE
     -O3 -Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math ${ARGN})
+  # GCC would merge two turns of the loop around a lane loop, and then leave the result scalar.
+  target_compile_options(${level} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-loop-unroll-and-jam>)
   # Clang would warn of every lane loop that has to stay scalar.
   target_compile_options(${level} PRIVATE $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
   target_link_libraries(_dmss_kernels PRIVATE ${level})
