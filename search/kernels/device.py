@@ -80,6 +80,10 @@ class Device(ABC):
         weakref.finalize(kept, self._kept.pop, id(kept))
         return kept
 
+    def full(self, shape: tuple[int, ...], value: float, dtype: DTypeLike) -> Array:
+        """Like `xp.full`, but a GPU need not compile anything for it."""
+        return self._prepare((), [Output(shape, np.dtype(dtype), value)])[0]
+
     def holds(self, array: object) -> bool:
         return isinstance(array, self.xp.ndarray)
 

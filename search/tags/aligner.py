@@ -8,12 +8,16 @@ from dmss.arrays import Array
 from dmss.columns import Columns
 from search.kernels.device import Array as DeviceArray
 from search.kernels.device import Device
-from search.kernels.tags.declarations import ALIGN_WINDOWS, BAND, GOOD_BLOCK, NEVER, TILE
+from search.kernels.kernel import Outputs
+from search.kernels.tags import declarations as kernels
+from search.kernels.tags.declarations import BAND, GOOD_BLOCK, NEVER, TILE
 from search.tags.alphabet import UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.index import SeedIndex
 from search.tags.rows import TagRows
 from search.tags.s4 import S4, segment_columns
+
+SPARE = 3  # places traced for each wanted hit: S4 reorders them, and copies may drop out
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +25,11 @@ class Traces(Columns):
     """Alignments with the way back through the band, as `align.cu` writes it."""
 
     tags: Array  # (M,) in the batch
-    origins: Array  # (M,)
+    ranks: Array  # (M,) from 0
+    origins: Array  # (M,) in the index's words, like `starts` and `ends`
     costs: Array  # (M,)
-    ends: Array  # (M,) in the index's words
+    starts: Array  # (M,)
+    ends: Array  # (M,)
     paths: Array  # (M, room) moves from the last block to the first, then -1
 
 
@@ -57,6 +63,7 @@ class Aligner:
     def __init__(self, rows: TagRows, tables: AlignmentTables) -> None:
         self._device = device = tables.device
         self._is_exact = tables.mode == "exact"
+        self._limits = rows.background.clip(max=NEVER)
         self._path_room = 2 * int(np.diff(rows.offsets).max()) + BAND
         usable = rows.block_costs[:, :GOOD_BLOCK] < NEVER
         masses, s4_rows = np.unique(rows.block_masses(GOOD_BLOCK) * usable, return_inverse=True)
@@ -76,40 +83,37 @@ class Aligner:
             "has_gap": device.keep(rows.has_gap),
         }
 
-    def best(self, origins: DeviceArray, count: int) -> DeviceArray:
-        """Of each tag's origins, at least the `count` best that end in different places.
+    def best(self, origins: DeviceArray, hits: int, distinct: bool) -> Traces:
+        """Each tag's best alignments that are likelier than chance, from its row of `origins`.
 
-        Look-ups in S4 take longer than all the rest and change few ranks, so this pass lets bad
+        Look-ups in S4 take longer than all the rest and change few ranks, so a first pass lets bad
         blocks stand in for them. Exact mode has no bad blocks, but needs S4 only for its gaps.
         """
-        xp = self._device.xp
-        costs, ends, _ = self.align(origins, use_s4=self._is_exact)
-        # Neighbouring origins find one alignment several times; the cheapest stands for them all.
-        order = xp.argsort(ends.astype(np.int64) * (NEVER + 1) + costs, axis=1, kind="stable")
-        origins, costs, ends = (xp.take_along_axis(a, order, 1) for a in (origins, costs, ends))
-        costs[:, 1:] = xp.where(ends[:, 1:] == ends[:, :-1], NEVER, costs[:, 1:])
-        keys = costs.astype(np.int64) << 32 | scrambled(ends)
-        order = xp.argsort(keys, axis=1, kind="stable")[:, : -(-count // TILE) * TILE]
-        return xp.take_along_axis(xp.where(costs < NEVER, origins, 0), order, 1)
+        traced = min(-(-hits * SPARE // TILE) * TILE, origins.shape[1])
+        rough = self.align(origins, use_s4=self._is_exact)
+        origins = self._rank(origins, rough, np.full(len(origins), NEVER), traced, False).origins
+        full = self.align(origins, use_s4=True, path_room=self._path_room)
+        ranked = self._rank(origins, full, self._limits, min(hits, traced), distinct)
+        _, costs, *_ = columns = self._device.download_all(*ranked)
+        found = np.nonzero(costs < NEVER)
+        return Traces(*found, *(column[found] for column in columns))
 
-    def trace(self, origins: DeviceArray, limits: Array) -> Traces:
-        """The alignments that cost less than their tag's limit, tag by tag and on the host."""
-        device = self._device
-        costs, ends, paths = self.align(origins, use_s4=True, path_room=self._path_room)
-        found = tags, _ = device.xp.nonzero(costs < device.upload(limits.clip(max=NEVER))[:, None])
-        columns = tags, origins[found], costs[found], ends[found], paths[found]
-        return Traces(*map(device.download, columns))
-
-    def align(
-        self, origins: DeviceArray, *, use_s4: bool, path_room: int = 0
-    ) -> tuple[DeviceArray, ...]:
-        """Costs, ends and paths for (tags, a multiple of TILE) origins."""
-        tiled = self._device.upload(origins.reshape(len(origins), -1, TILE), np.int32)
-        return ALIGN_WINDOWS(
+    def align(self, origins: DeviceArray, *, use_s4: bool, path_room: int = 0) -> Outputs:
+        """The `cost`, `start`, `end` and `paths` of (tags, a multiple of TILE) origins."""
+        tiled = origins.reshape(len(origins), -1, TILE)
+        return kernels.ALIGN_WINDOWS(
             self._device, origins=tiled, path_room=path_room, use_s4=use_s4, **self._arguments
         )
 
-
-def scrambled(places: DeviceArray) -> DeviceArray:
-    """A 32-bit order for ties that favours no part of the database, such as targets over decoys."""
-    return places.astype(np.int64) * 2654435761 & 0xFFFFFFFF
+    def _rank(
+        self, origins: DeviceArray, aligned: Outputs, limits: Array, kept: int, distinct: bool
+    ) -> Outputs:
+        return kernels.BEST_ALIGNMENTS(
+            self._device,
+            words=self._arguments["words"],
+            origin=origins,
+            **vars(aligned),
+            limits=self._device.upload(limits, np.int32),
+            distinct=distinct,
+            kept=kept,
+        )

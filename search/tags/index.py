@@ -12,7 +12,7 @@ from search.kernels.cpu import CpuDevice
 from search.kernels.device import Array as DeviceArray
 from search.kernels.device import Device
 from search.kernels.tags import declarations as kernels
-from search.kernels.tags.declarations import CODES, MARGIN, MASS_SHIFT, MAX_TEXT, SITE_BIT
+from search.kernels.tags.declarations import CODES, MASS_SHIFT, MAX_TEXT, SITE_BIT
 from search.tags.alphabet import CODE_BY_ASCII, SEPARATOR, UNKNOWN
 from search.tags.costs import CostModel
 from search.tags.rows import NOMINAL_UNIT
@@ -43,19 +43,19 @@ class SeedIndex:
             raise InputError(
                 f"a tag search takes at most {MAX_TEXT:,} residues; split the database"
             )
-        (words,) = kernels.ENCODE_TEXT(
-            host, text=host.upload(proteins.text), word_of_pair=_word_table(enzyme, model)
+        words, sites = kernels.ENCODE_TEXT(
+            host,
+            text=host.upload(proteins.text),
+            word_of_pair=_word_table(enzyme, model),
+            proteins=host.upload(proteins.offsets[:-1]),
         )
-        first = proteins.offsets[:-1] + MARGIN
-        loses_methionine = words[first] % SITE_BIT == CODE_BY_ASCII[ord("M")]
-        words[first[loses_methionine] + 1] |= SITE_BIT
         self.host_words: Array = words
         self.words = device.keep(words)
 
         def kept(positions: Array, ends: Array) -> SortedPositions:
             return SortedPositions(device.keep(positions), np.append(0, ends.astype(np.int64)))
 
-        self.sites = int(np.count_nonzero(words[MARGIN:-MARGIN] & SITE_BIT))
+        self.sites = int(sites[0])
         room = kernels.PIECES * self.sites
         masses = model.alphabet.masses_by_code()
         self.peptides = kept(

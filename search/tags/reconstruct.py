@@ -6,7 +6,7 @@ import numpy as np
 
 from dmss.arrays import Array, offsets_from, ranges, row_numbers, row_sums
 from dmss.chem.batch import PeptideBatch
-from search.kernels.tags.declarations import BAND, GOOD_BLOCK, KIND_SHIFT, MARGIN, ROW_SHIFT
+from search.kernels.tags.declarations import ABSENT, BAND, GOOD_BLOCK, KIND_SHIFT, MARGIN, ROW_SHIFT
 from search.tags.aligner import Traces
 from search.tags.alphabet import CODE_BY_ASCII, UNKNOWN
 from search.tags.costs import CostModel
@@ -28,12 +28,6 @@ class Steps:
         return np.asarray(rows.masses[self.cuts[:, 1]] - rows.masses[self.cuts[:, 0]])
 
 
-def window_starts(traces: Traces) -> Array:
-    """Where in the protein text each alignment begins."""
-    first_move = traces.paths[np.arange(len(traces.paths)), (traces.paths >= 0).sum(axis=1) - 1]
-    return np.asarray(_first_column(traces) + first_move % (1 << ROW_SHIFT))
-
-
 def unwind(traces: Traces, rows: TagRows) -> Steps:
     """Each move says where its block began; it ends where the next one begins."""
     backwards = traces.paths[:, ::-1]
@@ -47,21 +41,19 @@ def unwind(traces: Traces, rows: TagRows) -> Steps:
         return np.column_stack([starts, ends])
 
     cuts = spans(rows.offsets[traces.tags][match] + row, rows.offsets[traces.tags + 1] - 1)
-    places = spans(_first_column(traces)[match] + row + diagonal, traces.ends - MARGIN)
+    left_edges = traces.origins.astype(np.int64) - BAND // 2 - MARGIN
+    places = spans(left_edges[match] + row + diagonal, traces.ends - MARGIN)
     return Steps(offsets, moves >> KIND_SHIFT, cuts, places)
 
 
 def spell_good_blocks(steps: Steps, rows: TagRows, text: Array, s4: S4) -> tuple[Array, Array]:
     """The letters of Y in the blocks that came from S4: their block, and their alphabet number."""
-    masses, widths = steps.masses(rows), np.diff(steps.places).ravel()
-    blocks, letters = [], []
-    for width in range(1, GOOD_BLOCK + 1):
-        chosen = np.flatnonzero((steps.kinds == Kind.REWRITTEN) & (widths == width))
-        segments = CODE_BY_ASCII[text[steps.places[chosen, :1] + np.arange(width)]]
-        spelled = s4.spell(masses[chosen], segments.astype(np.int64))
-        blocks.append(chosen.repeat((spelled >= 0).sum(axis=1)))
-        letters.append(spelled[spelled >= 0])
-    return np.concatenate(blocks), np.concatenate(letters)
+    blocks = np.flatnonzero(steps.kinds == Kind.REWRITTEN)
+    at = steps.places[blocks, :1] + np.arange(GOOD_BLOCK)
+    codes = CODE_BY_ASCII[text.take(at, mode="clip")]
+    segments = np.where(at < steps.places[blocks, 1:], codes, ABSENT)
+    spelled = s4.spell(steps.masses(rows)[blocks], segments)
+    return blocks.repeat((spelled >= 0).sum(axis=1)), spelled[spelled >= 0]
 
 
 def reconstruct(
@@ -112,7 +104,3 @@ def _follow_database(peptides: PeptideBatch, below: Array, model: CostModel) -> 
     unmodified = at[(codes[at] == UNKNOWN) | (mods[at] == numbers.take(codes[at], mode="clip"))]
     mods[unmodified] = numbers[below[unmodified]]
     return replace(peptides, letters=letters, mods=mods)
-
-
-def _first_column(traces: Traces) -> Array:
-    return traces.origins.astype(np.int64) - BAND // 2 - MARGIN

@@ -23,7 +23,8 @@ def segment_columns() -> Array:
     columns = []
     for length in range(1, GOOD_BLOCK + 1):
         segments = np.indices((CODES,) * length).reshape(length, -1).T
-        z1, z2, z3 = np.sort(_filled_up(segments), axis=1).T
+        filled = np.pad(segments, ((0, 0), (0, GOOD_BLOCK - length)), constant_values=ABSENT)
+        z1, z2, z3 = np.sort(filled, axis=1).T
         # So many sorted triples end below z3, and so many sorted pairs below z2.
         places = z3 * (z3 + 1) * (z3 + 2) // 6 + z2 * (z2 + 1) // 2 + z1
         columns.append(np.where((segments < UNKNOWN).all(axis=1), places, kernels.S4_COLUMNS - 1))
@@ -37,7 +38,7 @@ class S4:
         self._device, self._choice_masses = device, model.choice_masses
         masses, heaviest = model.alphabet.masses, GOOD_BLOCK * int(model.alphabet.masses.max())
         self._insertions = Insertions(masses, model.indel, model.tolerance, heaviest)
-        costs = np.full((len(model.choice_costs), kernels.S4_WIDTH), NEVER)
+        costs = np.full((len(model.choice_costs), ABSENT + 1), NEVER)
         costs[:, :UNKNOWN] = model.choice_costs[:, :UNKNOWN]
         costs[-1, ABSENT] = 0
         self._constants = {
@@ -46,19 +47,24 @@ class S4:
             "insertion_costs": device.keep(self._insertions.costs),
             "tolerance": model.tolerance,
         }
+        pair_masses, pair_costs = _choice_pairs(model.choice_masses, costs)
+        self._pairs = {
+            "pair_masses": device.keep(pair_masses, np.int32),
+            "pair_costs": device.keep(pair_costs, np.int16),
+        }
 
     def table(self, masses: Array) -> DeviceArray:
         """(masses, columns), as the alignment reads it."""
-        device = self._device
-        return kernels.FILL_S4(device, masses=device.upload(masses, np.int32), **self._constants)[0]
+        masses = self._device.upload(masses, np.int32)
+        return kernels.FILL_S4(self._device, masses=masses, **self._pairs, **self._constants).s4
 
     def spell(self, masses: Array, segments: Array) -> Array:
-        """The best Y of each mass over each row of residue codes; -1 stands for no letter."""
+        """The best Y of each mass over three codes, some maybe ABSENT; -1 stands for no letter."""
         device = self._device
         (chosen,) = kernels.SPELL_S4(
             device,
             masses=device.upload(masses, np.int32),
-            segments=device.upload(_filled_up(segments), np.int32),
+            segments=device.upload(segments, np.int32),
             **self._constants,
         )
         chosen = device.download(chosen)
@@ -66,6 +72,12 @@ class S4:
         return np.hstack([np.where(self._choice_masses[chosen] > 0, chosen, -1), inserted])
 
 
-def _filled_up(segments: Array) -> Array:
-    missing = GOOD_BLOCK - segments.shape[1]
-    return np.pad(segments, ((0, 0), (0, missing)), constant_values=ABSENT)
+def _choice_pairs(masses: Array, costs: Array) -> tuple[Array, Array]:
+    """Each two choices, lightest first: their mass, and their cost over each two residues."""
+    first, second = np.tril_indices(len(masses))
+    order = np.argsort(masses[first] + masses[second], kind="stable")
+    first, second = first[order, None], second[order, None]
+    z2, z1 = np.tril_indices(ABSENT + 1)
+    either = np.minimum(costs[first, z1] + costs[second, z2], costs[first, z2] + costs[second, z1])
+    padded = np.pad(either.clip(max=NEVER), ((0, 0), (0, kernels.PADDED_PAIRS - len(z1))))
+    return (masses[first] + masses[second]).ravel(), padded

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmss.arrays import Array, ranks_in_groups, take_rows
+from dmss.arrays import Array, take_rows
 from dmss.chem.batch import PeptideBatch
 from dmss.io.proteins import Proteins
 from search.kernels.batching import in_batches
 from search.kernels.device import Device
 from search.kernels.tags.declarations import MARGIN
-from search.tags.aligner import Aligner, AlignmentTables, Traces, scrambled
+from search.tags.aligner import Aligner, AlignmentTables
 from search.tags.costs import BIT, CostModel
 from search.tags.index import SeedIndex
 from search.tags.matches import Matches
-from search.tags.reconstruct import reconstruct, spell_good_blocks, unwind, window_starts
+from search.tags.reconstruct import reconstruct, spell_good_blocks, unwind
 from search.tags.rows import tag_rows, unsearchable
 from search.tags.seeds import shortlist
 from search.tags.settings import Mode, TagSettings
@@ -23,7 +23,6 @@ from search.tags.settings import Mode, TagSettings
 # In theory, each place where a match may start reaches a score s by chance with a probability of at
 # most 2^-s. Real de novo answers do so this much less often in reversed proteins.
 CHANCE_SCALE = 1 / 32
-SPARE = 3  # places traced for each wanted hit: S4 reorders them, and copies may drop out
 BYTES_PER_RESIDUE = 4_000  # of a tag: its costs and its usual share of S4
 BYTES_PER_PLACE = 8  # for each residue and each place on the shortlist: hits of seeds, paths
 
@@ -60,7 +59,7 @@ class TagSearcher:
         tags = self._mods.fix(tags)
         if confidences is None:
             confidences = np.full(len(tags.letters), np.nan)
-        queries = np.setdiff1d(np.arange(len(tags)), list(unsearchable(tags)))
+        queries = np.delete(np.arange(len(tags)), list(unsearchable(tags)))
 
         def work(batch: slice) -> Matches:
             chosen = queries[batch]
@@ -79,18 +78,17 @@ class TagSearcher:
         rows = tag_rows(tags, confidences, self.model)
         aligner = Aligner(rows, self.tables)
         origins = shortlist(rows, self.index, self.model, self.device)
-        traces = aligner.trace(aligner.best(origins, hits * SPARE), limits=rows.background)
-        traces, ranks = self._choose(traces, hits, distinct)
+        traces = aligner.best(origins, hits, distinct)
 
         text = self.proteins.text
         steps = unwind(traces, rows)
         rewritten = spell_good_blocks(steps, rows, text, self.tables.s4)
         peptides, blocks = reconstruct(steps, rewritten, tags, rows, text, self.model)
-        start, end = window_starts(traces), traces.ends.astype(np.int64) - MARGIN
+        start, end = (at.astype(np.int64) - MARGIN for at in (traces.starts, traces.ends))
         score = (rows.background[traces.tags] - traces.costs) / BIT
         return Matches(
             query=traces.tags,
-            rank=ranks + 1,
+            rank=traces.ranks + 1,
             start=start,
             end=end,
             score=score,
@@ -100,20 +98,3 @@ class TagSearcher:
             windows=PeptideBatch.from_text(text, start, end - start),
             blocks=blocks,
         )
-
-    def _choose(self, traces: Traces, hits: int, distinct: bool) -> tuple[Traces, Array]:
-        """The best alignment from each start, by tag and then by rank."""
-        start, end = window_starts(traces), traces.ends - MARGIN
-        kept = np.lexsort((scrambled(traces.ends), traces.costs, traces.tags))
-        kept = kept[(start < end)[kept]]
-        kept = kept[_firsts(traces.tags[kept], start[kept])]
-        if distinct:
-            windows = PeptideBatch.from_text(self.proteins.text, start[kept], (end - start)[kept])
-            kept = kept[_firsts(traces.tags[kept], windows.identities())]
-        ranks = ranks_in_groups(traces.tags[kept], -traces.costs[kept])
-        return traces.take(kept[ranks < hits]), ranks[ranks < hits]
-
-
-def _firsts(tags: Array, values: Array) -> Array:
-    """The rows, in order, at which a tag has a value for the first time."""
-    return np.sort(np.unique(tags << 32 | values, return_index=True)[1])

@@ -30,7 +30,7 @@ def shortlist(rows: TagRows, index: SeedIndex, model: CostModel, device: Device)
     """(tags, places) where in the index's words each tag would begin; 0 fills unused places."""
     depth = -(-model.spider.shortlist // LANES)
     shape = len(rows.offsets) - 1, depth, LANES
-    keys, origins = device.xp.full(shape, -1, np.int32), device.xp.zeros(shape, np.int32)
+    keys, origins = device.full(shape, -1, np.int32), device.full(shape, 0, np.int32)
     for seeds in letter_seeds(rows, index, model), mass_seeds(rows, index, model):
         # Seeds with the same hits go through the kernel together.
         kinds = seeds.keys @ [MASS_BINS + 1, 1]

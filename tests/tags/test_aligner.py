@@ -8,6 +8,7 @@ import pytest
 from search.kernels.cpu import CpuDevice, simd_levels
 from search.kernels.tags.declarations import (
     BAND,
+    BEST_ALIGNMENTS,
     GOOD_BLOCK,
     LONG_BLOCK,
     MARGIN,
@@ -68,8 +69,7 @@ def reference_cost(finder, tag, origin):
 def kernel_costs(finder, tags, origins, device):
     rows = rows_of(finder.model, *tags)
     aligner = Aligner(rows, AlignmentTables(finder.index, finder.model, device))
-    costs, _, _ = aligner.align(device.upload(origins), use_s4=True, path_room=30)
-    return device.download(costs)
+    return device.download(aligner.align(device.upload(origins), use_s4=True, path_room=30).cost)
 
 
 def problem(seed, count):
@@ -101,3 +101,33 @@ def test_every_simd_level_and_device_agrees(device):
     on_host = searcher(proteins)
     for level in simd_levels():
         assert np.array_equal(kernel_costs(on_host, tags, origins, CpuDevice(1, level)), costs)
+
+
+@pytest.mark.parametrize("distinct", [False, True])
+def test_ranking_equals_a_plain_sort_without_repeats(device, distinct):
+    rng, shape, kept = np.random.default_rng(6), (3, 70), 20
+    words = rng.integers(2, size=60).astype(np.uint16)
+    start, cost = rng.integers(50, size=shape), rng.integers(9, size=shape)
+    end, limits = start + rng.integers(4, size=shape), [8, 3, 0]
+    origin = np.arange(1, start.size + 1).reshape(shape)
+    columns = {"origin": origin, "cost": cost, "start": start, "end": end, "limits": limits}
+    ranked = BEST_ALIGNMENTS(
+        device,
+        words=device.upload(words),
+        **{name: device.upload(column, np.int32) for name, column in columns.items()},
+        paths=device.upload(origin[..., None].repeat(2, axis=2), np.int16),
+        distinct=distinct,
+        kept=kept,
+    )
+    origins, paths = device.download_all(ranked.origins, ranked.best_paths)
+    assert (paths == origins[..., None]).all()
+    for tag, limit in enumerate(limits):
+        ties = end[tag] * 2654435761 % 2**32
+        by_start, by_letters = {}, {}
+        for row in sorted(zip(cost[tag], ties, origin[tag], start[tag], end[tag], strict=True)):
+            if row[0] < limit and row[3] < row[4]:
+                by_start.setdefault(row[3], row)
+        for row in by_start.values():
+            by_letters.setdefault(words[row[3] : row[4]].tobytes(), row)
+        expected = [row[2] for row in (by_letters if distinct else by_start).values()]
+        assert origins[tag].tolist() == [*expected, *[0] * kept][:kept]

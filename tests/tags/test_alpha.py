@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from search.kernels.tags.declarations import NEVER
+from search.kernels.tags.declarations import ABSENT, NEVER
 from search.tags.alpha import AlphaTable
 from search.tags.costs import CostModel
 from search.tags.s4 import S4
@@ -50,7 +50,8 @@ def test_s4_equals_an_enumeration_of_the_real_segment(mode):
         cost = alpha_by_enumeration(model, mass, segment)
         assert table[masses.searchsorted(mass), s4_column(segment)] == cost
         if cost < NEVER:
-            (letters,) = s4.spell(np.array([mass]), segment[None])
+            filled = np.append(segment, [ABSENT] * (3 - len(segment))).astype(int)
+            (letters,) = s4.spell(np.array([mass]), filled[None])
             check_spelling(model, letters[letters >= 0], mass, segment, cost)
             reachable += 1
     assert reachable >= (42 if mode == "homology" else 2)

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -52,14 +54,17 @@ def test_results_do_not_depend_on_threads_or_batches():
     assert summary(searcher(BACKGROUND, device=Cramped(threads=3)).search(tags)) == expected
 
 
-def test_only_tags_go_up_and_only_alignments_come_down(transfers):
+def test_only_tags_go_up_and_only_alignments_come_down(transfers, costs):
     finder, tags = searcher(BACKGROUND, device=QuickStandIn()), batch(*noisy_tags(6))
     transfers.uploads.clear()
-    matches = finder.search(tags)
+    costs.clear()
+    matches = finder.search(tags, hits=3)
+    totals = Counter(kind for kind, _ in costs.elements())
+    assert (totals["launches"], totals["waits"]) == (22, 2)
     # Bytes. The index, S4 for these tags, and their shortlists each take more.
     assert sum(array.nbytes for array in transfers.uploads) < 300 * len(tags.letters)
     assert sum(array.nbytes for array in transfers.downloads) < 1000 * len(tags)
-    assert summary(matches) == summary(searcher(BACKGROUND).search(tags))
+    assert summary(matches) == summary(searcher(BACKGROUND).search(tags, hits=3))
 
     transfers.downloads.clear()
     unknown = np.full(len(matches.tags.letters), np.nan)

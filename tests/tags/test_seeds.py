@@ -83,9 +83,8 @@ def test_the_index_kernels_give_the_same_on_each_device(device):
         pairs = np.arange(256 * 256).reshape(256, 256)
         table = np.where(pairs % 256 > 0, pairs % 20 | (pairs % 3 == 0) * SITE_BIT, SEPARATOR)
         text = target.upload(np.frombuffer(b"MAKPRGMWHCK", np.uint8))
-        (words,) = kernels.ENCODE_TEXT(
-            target, text=text, word_of_pair=target.upload(table, np.uint16)
-        )
+        table, starts = target.upload(table, np.uint16), target.upload([0, 6], np.int64)
+        words = kernels.ENCODE_TEXT(target, text=text, word_of_pair=table, proteins=starts).words
         shared = {"words": words, "length": len(text)}
         seed_code = target.upload(np.arange(CODES), np.uint8)
         masses = target.upload(np.arange(CODES) * 1000, np.int32)

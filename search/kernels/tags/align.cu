@@ -184,24 +184,28 @@ DEVICE void finish_cell(Tables& t, const Row& row, i32 d, const Penalties& penal
     }
 }
 
-// Writes a window's blocks from the last to the first, each as the move bits of its value.
-DEVICE void trace_back(const Tables& t, i32 lane, i32 rows, i32 d, i16* path, i32 room) {
+// Writes a window's blocks from the last to the first, each as the move bits of its value, and
+// gives the diagonal that it reaches.
+DEVICE i32 trace_back(const Tables& t, i32 lane, i32 rows, i32 d, i16* path, i32 room) {
     for (i32 step = 0, row = rows; step < room && row > 0; ++step) {
         const i32 move = t.move[row * BAND + d][lane];
         path[step] = i16(move);
         row = (move & ((1 << KIND_SHIFT) - 1)) >> ROW_SHIFT;
         d = move & ((1 << ROW_SHIFT) - 1);
     }
+    return d;
 }
 
 // One block takes one of a tag's `tiles`. The window's ends are free, but cost `off_site` where
-// the enzyme does not cut. `end` is the place in `words` after the window's last residue.
+// the enzyme does not cut. The window is words[start:end]; with no `path_room` to trace it, it is
+// taken to be as long as the tag.
 KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i32> cut_masses,
        In<bool> has_gap, In<i32> letters, In<i32> keep_costs, In<i32> bad_costs,
        In<i32> block_costs, In<i32> s4_rows, In<i32> s4, In<i32> s4_column, In<i32> letter_costs,
        In<i32> residue_mass, In<i32> residue_cost, i32 tolerance, bool use_s4, i32 indel,
        i32 bad_indel, i32 bad_open, i32 inner_bad_close, i32 off_site, i32 path_room, i64 tiles,
-       i64 segments, Scratch<i32> tables, Out<i32> cost, Out<i32> end, Out<i16> paths) {
+       i64 segments, Scratch<i32> tables, Out<i32> cost, Out<i32> start, Out<i32> end,
+       Out<i16> paths) {
     SHARED(i32, best, TILE);
     Tables& t = *reinterpret_cast<Tables*>(block.scratch(tables, TABLE_SIZE));
     const i64 first = block.index() * TILE;
@@ -246,7 +250,9 @@ KERNEL(align_windows, In<u16> words, In<i32> origins, In<i64> cut_offsets, In<i3
         if (origins[first + lane] == 0 || best[lane] >= UNREACHED) continue;
         const i32 d = best[lane] & ((1 << ROW_SHIFT) - 1);
         cost[first + lane] = best[lane] >> COST_SHIFT;
-        end[first + lane] = origins[first + lane] - BAND / 2 + rows + d;
-        trace_back(t, lane, rows, d, paths + (first + lane) * path_room, path_room);
+        const i32 left_edge = origins[first + lane] - BAND / 2;
+        i16* path = paths + (first + lane) * path_room;
+        start[first + lane] = left_edge + trace_back(t, lane, rows, d, path, path_room);
+        end[first + lane] = left_edge + rows + d;
     }
 }

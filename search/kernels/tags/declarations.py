@@ -36,7 +36,7 @@ LONG_BLOCK = 15
 ROW_SHIFT, KIND_SHIFT = 4, 11
 # s4.cu
 ABSENT = 22
-S4_WIDTH, S4_COLUMNS = 32, 2301
+PADDED_PAIRS, S4_COLUMNS = 288, 2301
 
 MAX_TEXT = 2**31 - 1024  # positions are 32-bit
 MAX_RESIDUE_MASS = 10_000_000  # mDa; a window of them still adds up within 32 bits
@@ -51,10 +51,14 @@ ENCODE_TEXT = Kernel(
     "tags/index.cu",
     "encode_text",
     blocks=1,
+    rules=[Rule("a text that fits 32 bits", lambda call: 0 < call.length <= MAX_TEXT)],
     text=In(np.uint8, "length"),
     word_of_pair=In(np.uint16, 256, 256),
+    proteins=In(np.int64, "count", below="length"),
     length=Size(),
-    words=Out(np.uint16, lambda call: call.length + 2 * MARGIN),
+    count=Size(),
+    words=Out(np.uint16, lambda call: call.length + 2 * MARGIN, fill=None),
+    sites=Out(np.int32, 1),
 )
 
 INDEX_KMERS = Kernel(
@@ -149,13 +153,40 @@ ALIGN_WINDOWS = Kernel(
     segments=Size(),
     tables=Scratch(np.int32, _TABLE_SIZE),
     cost=Out(np.int32, "tags", lambda call: call.tiles * TILE, fill=NEVER),
+    start=Out(np.int32, "tags", lambda call: call.tiles * TILE),
     end=Out(np.int32, "tags", lambda call: call.tiles * TILE),
     paths=Out(np.int16, "tags", lambda call: call.tiles * TILE, "path_room", fill=-1),
 )
 
+_POSITIONS = In(np.int32, "tags", "places", below="text")
+
+BEST_ALIGNMENTS = Kernel(
+    "tags/best.cu",
+    "best_alignments",
+    blocks="tags",
+    rules=[Rule("at most 65,536 places", lambda call: call.places <= 2**16)],
+    words=In(np.uint16, "text"),
+    origin=In(np.int32, "tags", "places"),
+    cost=In(np.int32, "tags", "places", below=NEVER + 1),
+    start=_POSITIONS,
+    end=_POSITIONS,
+    paths=In(np.int16, "tags", "places", "path_room"),
+    limits=In(np.int32, "tags"),
+    distinct=Scalar(np.bool_),
+    kept=Scalar(np.int32, at_least=0),
+    places=Size(np.int32),
+    path_room=Size(np.int32),
+    keys=Scratch(np.int64, lambda call: 2 * call.places),
+    origins=Out(np.int32, "tags", "kept"),
+    costs=Out(np.int32, "tags", "kept", fill=NEVER),
+    starts=Out(np.int32, "tags", "kept"),
+    ends=Out(np.int32, "tags", "kept"),
+    best_paths=Out(np.int16, "tags", "kept", "path_room"),
+)
+
 _CHOICES: dict[str, Parameter] = {
     "choice_masses": In(np.int32, "choices", below=MAX_RESIDUE_MASS),
-    "choice_costs": In(np.int16, "choices", S4_WIDTH, below=NEVER + 1),
+    "choice_costs": In(np.int16, "choices", ABSENT + 1, below=NEVER + 1),
     "choices": Size(np.int32),
     "insertion_costs": In(np.int16, "bins", below=NEVER + 1),
     "bins": Size(np.int32),
@@ -166,10 +197,13 @@ FILL_S4 = Kernel(
     "tags/s4.cu",
     "fill_s4",
     blocks="count",
-    lanes=S4_WIDTH,
-    rules=(),
+    lanes=PADDED_PAIRS // 3,
     masses=In(np.int32, "count", below=MAX_TAG_MASS),
+    pair_masses=In(np.int32, "choice_pairs", below=2 * MAX_RESIDUE_MASS),
+    pair_costs=In(np.int16, "choice_pairs", PADDED_PAIRS, below=NEVER + 1),
+    choice_pairs=Size(np.int32),
     **_CHOICES,
+    lists=Scratch(np.int32, lambda call: 2 * call.choice_pairs),
     s4=Out(np.int32, "count", S4_COLUMNS, fill=NEVER),
 )
 

@@ -97,11 +97,6 @@ DEVICE void extend_side(const Tile& tile, const u16* words, const i16* cuts, i32
     }
 }
 
-// Equal scores are ordered by a hash, so that no part of the database is favoured.
-DEVICE i32 ranking_key(i16 score, i32 origin) {
-    return i32(score) << 16 | i32(u32(origin) * 2654435761u >> 16);
-}
-
 // Each lane keeps its own `depth` best hits, in order: a new one sinks through them.
 DEVICE void insert(i32* keys, i32* origins, i32 depth, i32* new_keys, i32* new_origins) {
     for (i32 at = 0; at < depth * LANES; at += LANES) {
@@ -168,7 +163,8 @@ KERNEL(extend_seeds, In<u16> text, In<i32> positions, In<i32> first, In<i32> end
                 const i32 is_new = ~repeats[seed] >> (left_edge[lane - LANES] & CODE_BITS);
                 const i32 counts = is_new & (lane < count ? 1 : 0);
                 new_origin[lane] = position[lane] - before[seed];
-                new_key[lane] = ranking_key(score[lane], new_origin[lane]) | (counts - 1);
+                const i32 key = i32(score[lane]) << 16 | i32(scrambled(new_origin[lane]) >> 16);
+                new_key[lane] = key | (counts - 1);
             }
             const i64 list = seed * depth * LANES;
             insert(keys + list, origins + list, depth, new_key, new_origin);

@@ -65,12 +65,18 @@ DEVICE void sort_by_key(Each each, i32* ends, i32 keys, i32* positions, i64 room
     for (i32 slot = 0; slot < QUEUE; ++slot) *places[slot] = waiting[slot];
 }
 
-KERNEL(encode_text, In<u8> text, In<u16> word_of_pair, i64 length, Out<u16> words) {
-    FOR_LANES(at, length + 2 * MARGIN) {
-        const i64 own = at - MARGIN;
-        const u8 before = own > 0 && own <= length ? text[own - 1] : 0;
-        words[at] = word_of_pair[before * 256 + (own >= 0 && own < length ? text[own] : 0)];
-    }
+// `proteins` are their starts in `text`. `sites` counts the words that follow a site.
+KERNEL(encode_text, In<u8> text, In<u16> word_of_pair, In<i64> proteins, i64 length, i64 count,
+       Out<u16> words, Out<i32> sites) {
+    u16* own = words + MARGIN;
+    FOR_LANES(at, MARGIN) words[at] = own[length + at] = word_of_pair[0];
+    FOR_LANES(at, length - 1) own[at + 1] = word_of_pair[text[at] * 256 + text[at + 1]];
+    ONE_LANE own[0] = word_of_pair[text[0]];
+    barrier();
+    // A protein may lose its first methionine.
+    FOR_LANES(i, count) if (text[proteins[i]] == 'M') own[proteins[i] + 1] |= SITE_BIT;
+    const i32 total = block_sum(i32(length), [&](i32 at) { return follows_site(own[at]); });
+    ONE_LANE *sites = total;
 }
 
 KERNEL(index_kmers, In<u16> words, In<u8> seed_code, i64 length, Out<i32> positions,

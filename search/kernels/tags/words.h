@@ -11,8 +11,11 @@ constexpr int MAX_ROWS = 100;  // of one tag
 // The cost of what is ruled out. Two of them still add up within 16 bits.
 constexpr i32 NEVER = 16000;
 
-constexpr i32 CODE_BITS = 31;
+constexpr i32 CODE_BITS = 31, SITE_BIT = 32;
 DEVICE i32 code_of(i32 word) { return min_of(word & CODE_BITS, SEPARATOR); }
 // Whether a peptide is expected to begin with this residue, and another to end before it.
-DEVICE bool follows_site(u16 word) { return word & 32; }
+DEVICE bool follows_site(u16 word) { return word & SITE_BIT; }
 DEVICE i16 nominal_mass(u16 word) { return i16(word >> 6); }
+
+// An order for ties that favours no part of the database, such as targets over decoys.
+DEVICE u32 scrambled(i32 position) { return u32(position) * 2654435761u; }
