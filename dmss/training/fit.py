@@ -17,6 +17,7 @@ from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.loggers import Logger, WandbLogger
+from lightning.pytorch.strategies import StrategyRegistry
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from dmss.errors import InputError
@@ -156,6 +157,8 @@ class Session:
             plugins.append(_LastingEnvironment())
         if not validates:
             arguments["limit_val_batches"] = 0
+            if any(getattr(each, "monitor", "") == "val_error" for each in arguments["callbacks"]):
+                raise InputError(f"a callback on val_error needs held-out rows; {name} has none")
         is_shared = hardware.processes_per_node * hardware.node_count > 1
         chosen = {
             "accelerator": "cuda" if hardware.on_gpu else "cpu",
@@ -196,6 +199,9 @@ def check_settings(settings: TrainerSettings) -> None:
     with _quiet_lightning():
         arguments = _arguments(settings)
         _new_trainer(arguments | one_cpu | {"strategy": "auto"}, logger=False)
+        strategy, known = arguments.get("strategy"), ["auto", *StrategyRegistry]
+        if isinstance(strategy, str) and strategy not in known:
+            raise InputError(f"trainer: the strategy must be one of {', '.join(known)}")
         for key, entry in settings.entries("logger").items():
             found = build(f"logger.{key}", entry, {"save_dir": "."})
             if not isinstance(found, Logger):

@@ -25,6 +25,7 @@ GPU_WORKERS = 4
 LOOPBACK = "127.0.0.1"
 # A fork server imports torch once for all ranks, and has not touched CUDA when it forks.
 START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
+PRELOADED = ["dmss.training.fit", "torch._dynamo"]  # an optimiser imports the compiler
 
 Result = TypeVar("Result")
 
@@ -100,7 +101,7 @@ def run_on_every_device(work: Callable[[], Result], hardware: Hardware) -> Resul
         meeting = {"MASTER_ADDR": LOOPBACK, "MASTER_PORT": str(probe.getsockname()[1])}
     environment = {**os.environ, **meeting, "WORLD_SIZE": str(count)}
     context = multiprocessing.get_context(START_METHOD)
-    context.set_forkserver_preload(["dmss.training.fit", "torch._dynamo"])
+    context.set_forkserver_preload(PRELOADED)
     outcomes = context.SimpleQueue()
     arguments = (work, environment, max(1, hardware.threads // count), outcomes)
     ranks = start_processes(_rank_main, arguments, count, False, False, START_METHOD)  # type: ignore[no-untyped-call]

@@ -73,11 +73,23 @@ def test_a_preset_from_the_users_own_folder(run_cli, jobs, tmp_path):
     assert jobs[0]["fragment_tolerance"] == "7ppm"
 
 
+def test_added_keys_that_are_in_use_pass_and_a_typo_in_a_preset_is_named(run_cli, jobs, tmp_path):
+    (tmp_path / "mine/lab").mkdir(parents=True)
+    (tmp_path / "mine/lab/ours.yaml").write_text("# @package _global_\nmin_lenght: 6\n")
+    outcome = run_cli(*SEARCH, "--config-dir", "mine", "+lab=ours", "+n=8", "min_length=${n}")
+    assert jobs[0]["min_length"] == 8
+    assert outcome.err == "warning: there is no setting 'min_lenght'; did you mean min_length?\n"
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (("serach",), "did you mean search?"),
         ((*SEARCH, "fragment_tolerence=1Da"), "did you mean fragment_tolerance?"),
+        ((*SEARCH, "+fragment_tolerence=1Da"), "did you mean fragment_tolerance?"),
+        ((*SEARCH, "++spider={shortlst:3}"), "did you mean spider.shortlist?"),
+        ((*SEARCH, "+sead=1", "--config-name", "search"), "did you mean seed?"),
+        ((*SEARCH, "trainer.max_steps=1"), "there is no setting 'trainer.max_steps'"),
         ((*SEARCH, "instrument=qtf"), "did you mean qtof?"),
         ((*SEARCH, "--threads", "2"), "did you mean threads=VALUE?"),
         ((*SEARCH, "threads=many"), "threads=many: expected a whole number"),

@@ -33,3 +33,6 @@ def test_submitit_runs_a_job_in_another_process(run_cli, monkeypatch, tmp_path):
     outcome = run_cli("compress", "in.fasta", "-o", "out.fasta", "k=4", *local)
     assert outcome.status == 0, outcome.err
     assert (tmp_path / "out.fasta").read_text().split()[1] == "ACDEFGI"
+    outcome = run_cli("compress", "absent.fasta", "-o", "other.fasta", *local)
+    assert (outcome.status, "Traceback" in outcome.err) == (2, False)
+    assert "absent.fasta" in outcome.err.splitlines()[-1]

@@ -1,18 +1,19 @@
 import csv
 import os
-import signal
-import subprocess
-import sys
+import shutil
 
+import h5py
 import numpy as np
 import pytest
+import torch
+from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 
 from dmss.model.storage import load_model
 from dmss.prediction.predictor import Predictor
 from dmss.settings import load_config
+from dmss.training.checkpoints import read_checkpoint
 from dmss.training.metrics import spectral_angles
-from dmss.training.module import NetworkTraining
-from support.ranks import loopback_environment, run_ranks, slurm_variables
+from support.slurm import run_slurm_tasks
 from support.training_data import (
     TINY_SETTINGS,
     invented_spectra,
@@ -84,34 +85,87 @@ def test_a_seed_repeats_a_run(train, tmp_path):
     assert weights(tmp_path / "a") == weights(tmp_path / "b") != weights(tmp_path / "c")
 
 
-def test_the_best_epoch_is_kept(train, tmp_path):
+def stop(batch, **options):
+    entries = "".join(f",{key}:{value}" for key, value in options.items())
+    return f"+callbacks.stop={{_target_:support.callbacks.Signal,batch:{batch}{entries}}}"
+
+
+def test_a_stopped_run_resumes_to_the_same_weights(train, spectra, tmp_path):
+    extra = ["model.width=32", "model.ion_types=[2,6]", "epochs=2"]  # Muon; two networks
+    train("whole", *extra)
+    assert "interrupted at step 5" in train("killed", *extra, stop(4, outputs=6), status=1).err
+    assert not (tmp_path / "killed/intensity.json").exists()
+    assert (
+        "other data or settings (it has seed=0)" in train("killed", *extra, "seed=9", status=2).err
+    )
+    moved = shutil.copy(spectra, tmp_path / "moved.hdf5")
+    with h5py.File(spectra, "r+") as file:
+        file["intensities_raw"][0, 0] /= 2
+    assert "the data or the starting weights" in train("killed", *extra, status=2).err
+    assert "Resuming" in train("killed", *extra, inputs=[moved]).err
+    assert weights(tmp_path / "killed") == weights(tmp_path / "whole")
+    assert metrics(tmp_path / "killed", "train_loss") == metrics(tmp_path / "whole", "train_loss")
+    assert not list((tmp_path / "killed").rglob("checkpoint*"))
+
+
+def test_a_finished_run_can_be_given_more_steps_and_epochs(train, tmp_path):
+    train("model", "epochs=1", "trainer.max_steps=3")
+    assert metrics(tmp_path / "model", "step") == ["3"]
+    assert metrics(tmp_path / "model", "val_rows") != ["0"]
+    assert "Resuming" in train("model", "epochs=2").err
+    assert metrics(tmp_path / "model", "step") == ["10", "20"]
+    assert len(set(metrics(tmp_path / "model", "train_rows"))) == 1
+    assert "(it has seed=0)" in train("model", "epochs=3", "seed=1", status=2).err
+
+
+def test_callbacks_and_loggers(train, tmp_path):
     opposite = invented_spectra(40, seed=1)
     opposite.targets[:, [0, 3]] = opposite.targets[:, [3, 0]]
-    train("model", "--val", write_prosit(tmp_path / "val.hdf5", opposite), "epochs=5")
+    train(
+        "model",
+        *("--val", write_prosit(tmp_path / "val.hdf5", opposite), "epochs=20"),
+        *("callbacks=[early_stopping,lr_monitor]", "callbacks.early_stopping.patience=1"),
+        "+callbacks.best._target_=lightning.pytorch.callbacks.ModelCheckpoint",
+        f"callbacks.rates={{_target_:support.callbacks.Rates,path:{tmp_path / 'rates'}}}",
+        *("logger=[csv,tensorboard]", "trainer.log_every_n_steps=1"),
+    )
     errors = [float(error) for error in metrics(tmp_path / "model", "val_error")]
-    assert min(errors) < errors[-1] - 0.01
+    assert len(errors) < 20
+    assert min(errors) < errors[-1]
     assert 1 - mean_angle(tmp_path / "model", opposite) == pytest.approx(min(errors), abs=1e-4)
+    logs = tmp_path / "model/logs/intensity"
+    with (logs / "csv/all_charges/version_0/metrics.csv").open() as file:
+        steps = list(csv.DictReader(file))
+    for column in ("learning_rate", "lr-Muon/pg1"):
+        logged = [float(row[column]) for row in steps if row[column]]
+        assert logged == pytest.approx(np.loadtxt(tmp_path / "rates"))
+    (events,) = logs.glob("tensorboard/all_charges/version_0/events*")
+    assert b"val_error" in events.read_bytes()
+    assert b"mirror_plots" in events.read_bytes()
+    assert "state_dict" in torch.load(next(logs.rglob("*.ckpt")))
 
 
-def test_a_killed_run_resumes_to_the_same_weights(train, tmp_path, monkeypatch):
-    extra = ["model.width=32", "model.ion_types=[2,6]"]  # wide enough for Muon; two networks
-    train("whole", *extra)
-    step = NetworkTraining.training_step
+@pytest.mark.parametrize(("ion_types", "routes"), [("[]", [(2, 3)]), ("[2,2,4]", [(2,), (3,)])])
+def test_several_charges(train, tmp_path, ion_types, routes):
+    train("model", "charge=[3,2]", f"model.ion_types={ion_types}", "epochs=1", "validation_share=0")
+    saved = load_model(tmp_path / "model", "intensity").description.routes
+    assert [route.charges for route in saved] == routes
+    assert sum(map(int, metrics(tmp_path / "model", "train_rows"))) == 150
 
-    def killed_in_the_second_epoch(module, batch, number):
-        if (module.current_epoch, number, module.network.outputs) == (1, 1, 6):
-            os.kill(os.getpid(), signal.SIGTERM)
-        return step(module, batch, number)
 
-    with monkeypatch.context() as patched:
-        patched.setattr(NetworkTraining, "training_step", killed_in_the_second_epoch)
-        train("killed", *extra, status=1)
-    assert not (tmp_path / "killed/intensity.json").exists()
-    assert "other data or settings" in train("killed", *extra, "seed=9", status=2).err
-    assert "Resuming" in train("killed", *extra).err
-    assert weights(tmp_path / "killed") == weights(tmp_path / "whole")
-    assert metrics(tmp_path / "killed", "val_error") == metrics(tmp_path / "whole", "val_error")
-    assert not list((tmp_path / "killed").rglob("checkpoint*"))
+def test_a_sweeper_gets_each_job_s_error(train, tmp_path, monkeypatch):
+    returned, launch = [], BasicLauncher.launch
+    monkeypatch.setattr(
+        BasicLauncher, "launch", lambda *a, **k: returned.extend(launch(*a, **k)) or returned
+    )
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sweep").mkdir()
+    preset = "# @package _global_\nhydra: {sweeper: {params: {seed: '1,2'}}}"
+    (tmp_path / "sweep/seeds.yaml").write_text(preset)
+    train("sweep", "--multirun", "epochs=1", "--config-dir", tmp_path, "+sweep=seeds")
+    errors = [float(metrics(tmp_path / f"sweep/{job}", "val_error")[0]) for job in (0, 1)]
+    assert [job.return_value for job in returned] == pytest.approx(errors)
+    assert errors[0] != errors[1]
 
 
 def test_mixed_precision_learns(train, tmp_path):
@@ -136,38 +190,49 @@ def test_a_rank_still_knows_its_place_after_a_fit(train, monkeypatch):
 
 
 @pytest.mark.parametrize("launcher", ["own", "srun"])
-def test_two_processes_keep_step_and_count_each_spectrum_once(spectra, tmp_path, launcher):
+def test_two_processes_keep_step_and_count_each_spectrum_once(train, spectra, tmp_path, launcher):
     validation = invented_spectra(41, seed=1)  # three batches for two ranks
-    words = ["-m", "dmss", "train", spectra, "-o", tmp_path / "model", *QUICK, "epochs=2"]
-    words += ["--val", write_prosit(tmp_path / "val.hdf5", validation), "model.ion_types=[6,6,6,6]"]
+    words = ["epochs=2", "model.ion_types=[6,6,6]"]
+    words += ["--val", write_prosit(tmp_path / "val.hdf5", validation)]
     if launcher == "own":
-        command = [sys.executable, *words, "devices=2"]
-        subprocess.run(command, env=loopback_environment(), check=True, timeout=900)
+        train("model", *words, "trainer.devices=2")
     else:
-        job = {"SLURM_NTASKS": 2, "SLURM_NNODES": 1, "SLURM_NODEID": 0, "SLURM_JOB_ID": 1}
-        outcomes = run_ranks(words, variables=lambda *rank: slurm_variables(*rank) | job)
-        assert [status for status, _ in outcomes] == [0, 0], outcomes
-    assert metrics(tmp_path / "model", "step") == ["2", "4"] * 4  # three batches an epoch
+        words = ["train", spectra, "-o", tmp_path / "model", *QUICK, *words]
+        assert run_slurm_tasks([str(word) for word in words]) == [0, 0]
+    assert metrics(tmp_path / "model", "step") == ["2", "4"] * 3  # three batches an epoch
     rows, errors = (
-        np.array(metrics(tmp_path / "model", column), float).reshape(4, 2)
+        np.array(metrics(tmp_path / "model", column), float).reshape(3, 2)
         for column in ("val_rows", "val_error")
     )
-    assert rows[:, 0].tolist() == [0, 21, 20, 0]
+    assert rows[:, 0].tolist() == [0, 21, 20]
     best = np.nansum(errors.min(1) * rows[:, 0]) / 41
     assert 1 - mean_angle(tmp_path / "model", validation) == pytest.approx(best, abs=1e-4)
 
 
-def test_wandb_gets_settings_metrics_and_plots(train, tmp_path, monkeypatch):
+def test_two_processes_resume_after_a_signal_to_one_and_after_a_kill(train, tmp_path):
+    extra = ["devices=2", "epochs=2", "checkpoint.every_n_steps=2"]  # five steps an epoch
+    train("whole", *extra)
+    assert "interrupted at step 3" in train("killed", *extra, stop(2, rank=1), status=1).err
+    assert "SIGKILL" in train("killed", *extra, stop(7, name="SIGKILL"), status=1).err
+    assert read_checkpoint(next(tmp_path.glob("killed/logs/*/checkpoint*")))["position"] == (1, 1)
+    train("killed", *extra)
+    assert weights(tmp_path / "killed") == weights(tmp_path / "whole")
+    assert metrics(tmp_path / "killed", "train_rows") == metrics(tmp_path / "whole", "train_rows")
+
+
+def test_wandb_gets_settings_metrics_and_plots_in_one_run(train, tmp_path, monkeypatch):
     wandb = pytest.importorskip("wandb")
     for name in ("CACHE", "CONFIG", "DATA"):
         monkeypatch.setenv(f"WANDB_{name}_DIR", str(tmp_path))
     monkeypatch.setenv("WANDB_MODE", "offline")
+    train("model", "logger=wandb", "epochs=1", stop(2), status=1)
     train("model", "logger=wandb", "epochs=1")
     wandb.teardown()
-    (record,) = (tmp_path / "model").glob("logs/intensity/wandb/offline-run-*/*.wandb")
+    records = sorted((tmp_path / "model").glob("logs/intensity/wandb/offline-run-*/*.wandb"))
+    assert len({record.name for record in records}) == 1  # run-<id>.wandb
     for logged in (b"pepformer_blocks", b"all_charges/val_error", b"all_charges/mirror_plots"):
-        assert logged in record.read_bytes()
-    assert list(record.parent.rglob("*.png"))
+        assert logged in records[-1].read_bytes()
+    assert list(records[-1].parent.rglob("*.png"))
 
 
 @pytest.mark.parametrize(
@@ -180,6 +245,14 @@ def test_wandb_gets_settings_metrics_and_plots(train, tmp_path, monkeypatch):
         (["--val", "absent.hdf5"], "absent.hdf5"),
         (["epochs=0"], "epochs must be at least 1"),
         (["model.heads=3"], "a multiple of model.heads"),
+        (["charge=[]"], "at least one charge"),
+        (["+trainer.max_step=7"], "did you mean trainer.max_steps?"),
+        (["trainer.max_steps=many"], "trainer: "),
+        (["trainer.strategy=dpp"], "trainer: "),
+        (["logger.csv.flush_logs_every_n_step=1"], "did you mean logger.csv.flush_logs_every_n"),
+        (["callbacks.early_stopping.patience=1"], "callbacks=early_stopping chooses a preset"),
+        (["+callbacks.mine._target_=no.Such"], "cannot import no.Such"),
+        (["callbacks=early_stopping", "validation_share=0"], "needs held-out rows"),
         (["nodes=2"], "torchrun or SLURM"),
         (["+sources.other.weight=2"], "named after an input file: spectra"),
         (["+sources.spectra.wieght=2"], "instrument, weight, shared"),

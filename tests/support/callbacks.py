@@ -1,0 +1,31 @@
+"""Callbacks as users write them, for `+callbacks.NAME._target_=support.callbacks.CLASS`."""
+
+import os
+import signal
+from pathlib import Path
+
+from lightning.pytorch import Callback
+
+
+class Signal(Callback):
+    """Signals its own process, on one rank, in the middle of a run's batch number `batch`."""
+
+    def __init__(self, batch, name="SIGTERM", rank=0, outputs=None):
+        self.batch, self.name, self.rank, self.outputs = batch, name, rank, outputs
+
+    def on_before_backward(self, trainer, module, loss):
+        place = (trainer.fit_loop.total_batch_idx, trainer.global_rank)
+        is_network = self.outputs is None or module.network.outputs == self.outputs
+        if place == (self.batch, self.rank) and is_network:
+            os.kill(os.getpid(), getattr(signal, self.name))
+
+
+class Rates(Callback):
+    """Writes down the learning rate that each batch begins with."""
+
+    def __init__(self, path):
+        self.path = Path(path)
+
+    def on_train_batch_start(self, trainer, *_):
+        with self.path.open("a") as file:
+            print(trainer.optimizers[0].param_groups[0]["lr"], file=file)
