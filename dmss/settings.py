@@ -33,7 +33,7 @@ _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", st
 
 def load_config(command: str, overrides: Iterable[str] = ()) -> DictConfig:
     """The settings of a command, with `key=value` overrides."""
-    name, overrides = command.replace("-", "_"), opened(overrides)
+    name, overrides = command.replace("-", "_"), [for_hydra(word) for word in overrides]
     # The caller may be a Hydra application itself.
     theirs = GlobalHydra.instance().hydra
     GlobalHydra.instance().clear()
@@ -46,10 +46,11 @@ def load_config(command: str, overrides: Iterable[str] = ()) -> DictConfig:
         GlobalHydra.instance().hydra = theirs
 
 
-def opened(overrides: Iterable[str]) -> list[str]:
-    """Lets `trainer.KEY=` and its like add a key, as the libraries' arguments are not listed."""
-    pattern = rf"^\+?(?=({'|'.join(_OPEN_SECTIONS)})\.)"
-    return [re.sub(pattern, "++", word) for word in overrides]
+def for_hydra(override: str) -> str:
+    """Spells out what users may write more simply than Hydra takes it."""
+    # The libraries' arguments are not listed in conf/, so `trainer.NAME=` may have to add a key.
+    override = re.sub(rf"^\+?(?=({'|'.join(_OPEN_SECTIONS)})\.)", "++", override)
+    return re.sub(r"^(callbacks|logger)=(null|false)$", r"\1=none", override)
 
 
 def check_keys(config_name: str, config: DictConfig, overrides: Iterable[str]) -> None:
@@ -100,6 +101,10 @@ def explained_errors(config_name: str) -> Iterator[None]:
             raise InputError(" ".join(str(error).split("\n")[:2]).strip()) from None
         known = [setting.key for setting in documented_settings(config_name)]
         raise unknown_setting(unknown[1], known) from None
+    except ValueError as error:
+        if not str(error).startswith("Config group override must be"):
+            raise
+        raise InputError("a preset, such as model= or instrument=, is chosen by its name") from None
 
 
 def unknown_setting(key: str, known: Sequence[str]) -> InputError:

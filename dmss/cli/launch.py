@@ -9,19 +9,20 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
+from typing import cast
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from dmss.cli.arguments import Arguments
 from dmss.cli.common import limit_threads, literal, prepare
 from dmss.cli.table import Command
 from dmss.errors import InputError
 from dmss.resources import CONF_DIR
-from dmss.settings import check_keys, explained_errors, load_config, opened
+from dmss.settings import check_keys, explained_errors, for_hydra, load_config
 
 
 class _PastHydra(BaseException):
@@ -53,19 +54,28 @@ def _launch_through_hydra(command: Command, arguments: Arguments, is_sweep: bool
         try:
             with explained_errors(command.config_name):
                 check_keys(command.config_name, config, HydraConfig.get().overrides.task)
+                if HydraConfig.get().job.config_name != command.config_name:
+                    config = _over_defaults(command, config)
                 return _run_job(command, config, is_sweep or _has_own_sweep())
         except (InputError, OSError, MemoryError) as error:
             if (socket.gethostname(), os.getpid()) != launcher:
                 raise  # only an Exception finds its way back from another process
             raise _PastHydra(error) from error
 
-    sys.argv = [argv[0], *opened(arguments.overrides), *arguments.hydra_flags]
+    sys.argv = [argv[0], *map(for_hydra, arguments.overrides), *arguments.hydra_flags]
     try:
         hydra.main(str(CONF_DIR), command.config_name, version_base="1.3")(job)()
     except _PastHydra as carrier:
         raise carrier.args[0] from None
     finally:
         sys.argv = argv
+
+
+def _over_defaults(command: Command, config: DictConfig) -> DictConfig:
+    """A user's own file, such as an earlier release's config.yaml, lacks the newer settings."""
+    defaults = load_config(command.name)
+    OmegaConf.set_struct(defaults, False)
+    return cast(DictConfig, OmegaConf.merge(defaults, config))
 
 
 def _has_own_sweep() -> bool:

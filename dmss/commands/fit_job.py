@@ -122,9 +122,7 @@ class FitJob(Job, ABC):
 
 
 def _completed(config: DictConfig) -> dict[str, Any]:
-    """Plain values. A config.yaml of the first release lacks the groups, and names its logger."""
-    if "trainer" not in config:
-        config = cast(DictConfig, OmegaConf.merge(load_config(config.command), config))
+    """Plain values. In a file that was written for the first release, `logger` is just a name."""
     settings = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     settings = cast(dict[str, Any], settings)
     if isinstance(name := settings.get("logger"), str):
@@ -136,6 +134,7 @@ def _completed(config: DictConfig) -> dict[str, Any]:
 def _in_our_words(settings: dict[str, Any]) -> dict[str, Any]:
     """Where a Trainer argument and a setting of ours mean the same, the argument wins."""
     require(isinstance(settings["trainer"], dict), "trainer", "a section of settings")
+    require(settings["epochs"] != 0, "epochs", "at least 1")
     trainer = {"max_epochs": settings["epochs"], "gradient_clip_val": settings["max_gradient_norm"]}
     trainer |= settings["trainer"]
     ours: dict[str, object] = {}

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 from torch import Tensor
+from tqdm import tqdm
 
 from dmss.io.output import output_file
 from dmss.training.module import RowTraining
@@ -84,7 +85,8 @@ class History(Callback):
             limit = f"/{trainer.max_epochs}" if trainer.max_epochs != -1 else ""
             held_out = f", held-out mean {self._describe(row['val_error'])}"
             text = f"loss {row['train_loss']:.4f}{held_out if row['val_rows'] else ''}"
-            logger.info("Epoch %d%s (%s): %s", row["epoch"], limit, self._name, text)
+            with tqdm.external_write_mode():  # clears the progress bar's line
+                logger.info("Epoch %d%s (%s): %s", row["epoch"], limit, self._name, text)
 
     def on_save_checkpoint(
         self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]

@@ -39,7 +39,8 @@ class StreamedData(LightningDataModule, ABC):
     def train_dataloader(self) -> DataLoader[Any]:
         if self.trainer is None:
             return self._loader(self.training_stream(0))
-        stream = self.training_stream(self.trainer.current_epoch)
+        epoch = 0 if self.trainer.overfit_batches else self.trainer.current_epoch
+        stream = self.training_stream(epoch)
         stream.skipped = batches_done(self.trainer)
         return self._loader(stream)
 

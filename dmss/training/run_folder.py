@@ -72,6 +72,8 @@ class RunFolder:
     def begin(self, record: RunRecord, config_text: str, resumes: bool) -> None:
         if not resumes:
             self._remove("checkpoint-*.safetensors", "last-*.safetensors", "metrics.csv")
+        for path in self.logs.glob("last-*.safetensors"):  # a finished run is unfinished again
+            path.replace(path.with_name(path.name.replace("last", "checkpoint")))
         fields = json.dumps({"format_version": FORMAT_VERSION, **asdict(record)}, indent=2)
         for name, text in (("run.json", fields + "\n"), ("config.yaml", config_text)):
             with output_file(self.logs / name, overwrite=True) as path:

@@ -40,6 +40,8 @@ class TrainerSettings:
     compile: bool
 
     def __post_init__(self) -> None:
+        for name in ("max_epochs", "max_steps", "limit_train_batches"):
+            require(self.trainer.get(name) != 0, f"trainer.{name}", "must not be 0")
         for group in ("callbacks", "logger"):
             for name, entry in self.entries(group).items():
                 hint = f"a section with a _target_; {group}={name} chooses a preset"

@@ -1,12 +1,12 @@
 import csv
 import os
+import re
 import shutil
 
 import h5py
 import numpy as np
 import pytest
 import torch
-from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 
 from dmss.model.storage import load_model
 from dmss.prediction.predictor import Predictor
@@ -154,17 +154,16 @@ def test_several_charges(train, tmp_path, ion_types, routes):
 
 
 def test_a_sweeper_gets_each_job_s_error(train, tmp_path, monkeypatch):
-    returned, launch = [], BasicLauncher.launch
-    monkeypatch.setattr(
-        BasicLauncher, "launch", lambda *a, **k: returned.extend(launch(*a, **k)) or returned
-    )
     monkeypatch.chdir(tmp_path)
     (tmp_path / "sweep").mkdir()
-    preset = "# @package _global_\nhydra: {sweeper: {params: {seed: '1,2'}}}"
-    (tmp_path / "sweep/seeds.yaml").write_text(preset)
-    train("sweep", "--multirun", "epochs=1", "--config-dir", tmp_path, "+sweep=seeds")
-    errors = [float(metrics(tmp_path / f"sweep/{job}", "val_error")[0]) for job in (0, 1)]
-    assert [job.return_value for job in returned] == pytest.approx(errors)
+    (tmp_path / "sweep/seeds.yaml").write_text(
+        "# @package hydra\nsweeper: {params: {seed: '1,2'}}\n"
+        "callbacks: {shown: {_target_: support.callbacks.PrintReturned}}"
+    )
+    out = train("out", "--multirun", "epochs=1", "--config-dir", tmp_path, "+sweep=seeds").out
+    errors = [metrics(tmp_path / f"out/{job}", "val_error")[0] for job in (0, 1)]
+    returned = re.findall("returned (.+)", out)
+    assert np.array(returned, float) == pytest.approx(np.array(errors, float))
     assert errors[0] != errors[1]
 
 
@@ -245,6 +244,8 @@ def test_wandb_gets_settings_metrics_and_plots_in_one_run(train, tmp_path, monke
         (["--val", "absent.hdf5"], "absent.hdf5"),
         (["epochs=0"], "epochs must be at least 1"),
         (["model.heads=3"], "a multiple of model.heads"),
+        (["trainer.max_steps=0"], "must not be 0"),
+        (["model=null"], "chosen by its name"),
         (["charge=[]"], "at least one charge"),
         (["+trainer.max_step=7"], "did you mean trainer.max_steps?"),
         (["trainer.max_steps=many"], "trainer: "),

@@ -4,6 +4,7 @@ import os
 import signal
 from pathlib import Path
 
+from hydra.experimental.callback import Callback as HydraCallback
 from lightning.pytorch import Callback
 
 
@@ -29,3 +30,10 @@ class Rates(Callback):
     def on_train_batch_start(self, trainer, *_):
         with self.path.open("a") as file:
             print(trainer.optimizers[0].param_groups[0]["lr"], file=file)
+
+
+class PrintReturned(HydraCallback):
+    """Shows what a sweeper is given."""
+
+    def on_job_end(self, config, job_return, **_):
+        print("returned", job_return.return_value)

@@ -50,10 +50,16 @@ class PointData(StreamedData):
         return PointStream(0, 2)
 
 
+class Layer(nn.Linear):
+    def forward(self, x):
+        return super().forward(nn.functional.dropout(x, self.dropout, self.training))
+
+
 class Copying(RowTraining):
     def __init__(self, dropout=0.2):
         torch.manual_seed(0)
-        super().__init__(nn.Sequential(nn.Dropout(dropout), nn.Linear(32, 32)), MUON)
+        super().__init__(Layer(32, 32), MUON)
+        self.network.dropout = dropout
 
     def losses(self, batch):
         return (self.network(batch.x) - batch.x).square().mean(1)
@@ -71,7 +77,7 @@ def fit(path, trainer=None, stop_at=None, workers=0, minutes=None, compiled=Fals
     run = Run(settings, hardware, folder, RunRecord(), True, 0, "{}")
     module = Copying()
     run_session(run, lambda session: session.fit(module, PointData(workers), "copy"))
-    return module.network[1].weight.tolist(), (folder.logs / "metrics.csv").read_text()
+    return module.network.weight.tolist(), (folder.logs / "metrics.csv").read_text()
 
 
 @pytest.mark.parametrize(
@@ -153,6 +159,6 @@ def test_a_plain_trainer_resumes_from_lightning_s_own_checkpoint(tmp_path):
         trainer = Trainer(max_epochs=3, callbacks=saver, logger=False, accelerator="cpu")
         trainer.fit(module, PointData(), ckpt_path=start)
         assert trainer.callback_metrics["val_rows"] == 8
-        return module.network[1].weight.tolist()
+        return module.network.weight.tolist()
 
     assert plain_fit() == plain_fit(tmp_path / "step=6.ckpt")

@@ -5,8 +5,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
+from omegaconf import OmegaConf
 
+import dmss
 from dmss.model.storage import load_model
+from dmss.settings import load_config
+from dmss.training.stored_settings import continued
 
 STORED = Path(__file__).parents[1] / "stored/run/v1"
 COMMANDS = {
@@ -44,3 +49,19 @@ def test_other_settings_are_still_refused(run_cli):
     outcome = run_cli(*COMMANDS["train"].split(), "learning_rate=0.0123")
     assert outcome.status == 2
     assert "other data or settings" in outcome.err
+
+
+def test_a_stored_config_still_serves_as_the_settings(run_cli):
+    words = ("--config-dir", "paper/logs/intensity", "--config-name", "config")
+    outcome = run_cli("train", *words, "-o", "again", "epochs=1")
+    assert outcome.status == 0, outcome.err
+    assert load_model(Path("again"), "intensity").description.architecture.width == 8
+
+
+def test_the_run_s_own_values_outlast_changed_defaults():
+    stored = yaml.safe_load(Path("train/logs/intensity/config.yaml").read_text())
+    stored |= {"batch_size": 7, "seed": 1}
+    given = OmegaConf.to_container(load_config("train", ["seed=2"])) | {"command": "train"}
+    resumed = continued(given, stored, "0.1.0")
+    assert (resumed["batch_size"], resumed["model"]["width"], resumed["seed"]) == (7, 36, 2)
+    assert continued(given, stored, dmss.__version__) == given
