@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 Settings = TypeVar("Settings")
 
-_OPEN_SECTIONS = ("trainer", "callbacks", "logger")  # checked against the classes that they name
+OPEN_SECTIONS = ("trainer", "callbacks", "logger")  # checked against the classes that they name
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -49,7 +49,7 @@ def load_config(command: str, overrides: Iterable[str] = ()) -> DictConfig:
 def for_hydra(override: str) -> str:
     """Spells out what users may write more simply than Hydra takes it."""
     # The libraries' arguments are not listed in conf/, so `trainer.NAME=` may have to add a key.
-    override = re.sub(rf"^\+?(?=({'|'.join(_OPEN_SECTIONS)})\.)", "++", override)
+    override = re.sub(rf"^\+?(?=({'|'.join(OPEN_SECTIONS)})\.)", "++", override)
     return re.sub(r"^(callbacks|logger)=(null|false)$", r"\1=none", override)
 
 
@@ -58,9 +58,12 @@ def check_keys(config_name: str, config: DictConfig, overrides: Iterable[str]) -
     settings = cast(dict[str, Any], OmegaConf.to_container(config))
     known = [setting.key for setting in documented_settings(config_name)]
     added = [re.split("[=@]", word)[0].lstrip("+") for word in overrides if word.startswith("+")]
+    for key in (word[1:].partition("=")[0] for word in overrides if word.startswith("~")):
+        is_group = (CONF_DIR / key.partition(".")[0]).is_dir()
+        require(key not in known or is_group, key, "given a value; ~ cannot remove it")
     # A key that other values refer to is in use, as in `+data=/scratch output=${data}/out`.
     used = {*re.findall(r"\$\{([\w.]+)\}", str(settings)), "version", "command"}
-    used |= {section for section in _OPEN_SECTIONS if section in known}
+    used |= {section for section in OPEN_SECTIONS if section in known}
     used |= {key for key in known if not any(other.startswith(f"{key}.") for other in known)}
     for key, _ in leaves(settings):
         if key in known or any(f"{key}.".startswith(f"{name}.") for name in used):
@@ -108,9 +111,15 @@ def explained_errors(config_name: str) -> Iterator[None]:
 
 
 def unknown_setting(key: str, known: Sequence[str]) -> InputError:
-    nested = [name for name in known if name.endswith(f".{key}")]
-    close = nested or get_close_matches(key, known, 1)
-    hint = f"did you mean {close[0]}?" if close else "--help lists them all"
+    """Names the nearest setting, also from its last part (`width`) or its initials (`lr`)."""
+    names = {name.rpartition(".")[2]: name for name in reversed(known)}
+    names |= {name: name for name in known}
+    initials = {"".join(word[:1] for word in name.split("_")): name for name in reversed(known)}
+    if close := get_close_matches(key, names, 1):
+        hint = f"did you mean {names[close[0]]}?"
+    else:
+        nearest = initials.get(key) or get_close_matches(key, known, 1, 0)[0]
+        hint = f"the nearest is {nearest}, and --help lists them all"
     return InputError(f"there is no setting {key!r}; {hint}")
 
 

@@ -44,13 +44,16 @@ def _launch_through_hydra(command: Command, arguments: Arguments, is_sweep: bool
     wants_slurm = any(word.startswith("hydra/launcher=submitit") for word in arguments.overrides)
     if wants_slurm and not find_spec("submitit"):
         raise InputError('launching through SLURM needs an extra: pip install ".[slurm]"')
-    argv = sys.argv
+    argv, handlers = sys.argv, logging.root.handlers[:]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # else Hydra prints errors itself, and exits with 1
 
     launcher = (socket.gethostname(), os.getpid())
 
     def job(config: DictConfig) -> object:
         _show_messages()
+        for handler in logging.root.handlers[:]:
+            if handler.name == "console":  # Hydra's default, which would repeat each message
+                logging.root.removeHandler(handler)
         try:
             with explained_errors(command.config_name):
                 check_keys(command.config_name, config, HydraConfig.get().overrides.task)
@@ -68,7 +71,7 @@ def _launch_through_hydra(command: Command, arguments: Arguments, is_sweep: bool
     except _PastHydra as carrier:
         raise carrier.args[0] from None
     finally:
-        sys.argv = argv
+        sys.argv, logging.root.handlers = argv, handlers
 
 
 def _over_defaults(command: Command, config: DictConfig) -> DictConfig:

@@ -18,10 +18,15 @@ class FinetuneJob(TrainingJob):
     model_dir: Path | None
     thaw: bool
 
+    @property
+    def starting_model(self) -> Path:
+        return self.model_dir or SHIPPED_MODELS
 
-def run(config: DictConfig) -> None:
+
+def run(config: DictConfig) -> float:
+    """Returns the mean error on the held-out rows, for a sweeper to lower."""
     job = FinetuneJob.read(config)
-    base_folder = job.model_dir or SHIPPED_MODELS
+    base_folder = job.starting_model
     base = load_model(base_folder, job.task)
     if job.output.resolve() == base_folder.resolve():
         raise InputError(f"The output would replace the model {base_folder}; choose another -o")
@@ -31,5 +36,6 @@ def run(config: DictConfig) -> None:
     start = known.index(job.instrument) if job.instrument in known else 0
     model = specialised(base, corpus, start, job.instrument, job.thaw)
     job.report("Before fine-tuning", corpus, model)
-    job.train(model, corpus)
+    error = job.train(model, corpus)
     job.report("After fine-tuning", corpus)
+    return error

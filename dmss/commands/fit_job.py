@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from dmss.errors import InputError
 from dmss.job import Job
-from dmss.settings import load_config, read_settings, require, settings_text
+from dmss.settings import OPEN_SECTIONS, load_config, read_settings, require, settings_text
 from dmss.sharding.ranks import current_rank
 from dmss.training.processes import Hardware, run_on_every_device
 from dmss.training.run_folder import RunFolder, RunRecord, digests
@@ -128,7 +128,7 @@ def _completed(config: DictConfig) -> dict[str, Any]:
     if isinstance(name := settings.get("logger"), str):
         preset = load_config(config.command, [f"logger={name}"]).logger
         settings["logger"] = OmegaConf.to_container(preset, resolve=True)
-    return settings | {group: settings.get(group) or {} for group in ("callbacks", "logger")}
+    return settings | {group: settings.get(group) or {} for group in OPEN_SECTIONS}
 
 
 def _in_our_words(settings: dict[str, Any]) -> dict[str, Any]:
@@ -138,6 +138,9 @@ def _in_our_words(settings: dict[str, Any]) -> dict[str, Any]:
     trainer = {"max_epochs": settings["epochs"], "gradient_clip_val": settings["max_gradient_norm"]}
     trainer |= settings["trainer"]
     ours: dict[str, object] = {}
+    if trainer.get("barebones"):  # Lightning wants all that our defaults switch on to be off
+        trainer.update(log_every_n_steps=0, enable_checkpointing=False, enable_progress_bar=False)
+        ours["logger"] = {}
     for name, key in _SYNONYMS.items():
         value = trainer.pop(name, None)
         if isinstance(value, list):  # particular GPUs

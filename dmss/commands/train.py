@@ -22,6 +22,10 @@ class TrainJob(TrainingJob):
     sources: dict[str, Any]
     start_from: Path | None
 
+    @property
+    def starting_model(self) -> Path | None:
+        return self.start_from
+
 
 def run(config: DictConfig) -> float:
     """Returns the mean error on the held-out rows, for a sweeper to lower."""

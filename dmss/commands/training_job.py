@@ -1,6 +1,7 @@
 """What `dmss train` and `dmss finetune` share: their settings, their data and their summary."""
 
 import logging
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from dmss.commands.fit_job import FitJob
 from dmss.errors import InputError
 from dmss.model.architecture import Task
 from dmss.model.model import Model
-from dmss.model.storage import SHIPPED_MODELS, description_path, load_model
+from dmss.model.storage import description_path, load_model
 from dmss.settings import require
 from dmss.sharding.ranks import current_rank
 from dmss.training.corpus import Corpus, Role, count_rows
@@ -49,10 +50,15 @@ class TrainingJob(FitJob):
         return description_path(self.output, self.task)
 
     @property
+    @abstractmethod
+    def starting_model(self) -> Path | None:
+        """The folder of the weights that the run begins with; None if they are random."""
+
+    @property
     def files(self) -> list[Path]:
         files = [*self.inputs, *self.val, *self.labelling.spectra]
-        if hasattr(self, "model_dir"):  # a fine-tune
-            start = description_path(self.model_dir or SHIPPED_MODELS, self.task)
+        if self.starting_model:
+            start = description_path(self.starting_model, self.task)
             files += [start, start.with_suffix(".safetensors")]
         return files
 

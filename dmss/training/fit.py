@@ -16,6 +16,7 @@ from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
 from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import ProgressBar, StochasticWeightAveraging
 from lightning.pytorch.loggers import Logger, WandbLogger
 from lightning.pytorch.strategies import StrategyRegistry
 from lightning.pytorch.utilities.exceptions import SIGTERMException
@@ -42,6 +43,7 @@ _UNHELPFUL_WARNINGS = (
     ".*your dataloader is not resumable",
     ".*is smaller than the logging interval",
     ".*a wandb run already in progress",
+    ".*You requested to overfit",
     ".*LeafSpec",
     ".*GPU available but not used",
     ".*`srun` command is available",
@@ -119,10 +121,10 @@ class Session:
         checkpoints = ResumableCheckpoints(
             run.folder.checkpoint(number), run.settings.checkpoint, run.seed, run.settings.length
         )
-        own: list[Callback] = [history, *callbacks, *([] if self._rows else [_Opening(run)])]
+        own = [*callbacks, *([] if self._rows else [_Opening(run)])]
         if run.settings.trainer.get("enable_checkpointing", True):
             own.append(checkpoints)
-        trainer = self._trainer(own, name, validates=data.validation_stream() is not None)
+        trainer = self._trainer(history, own, name, data.validation_stream() is not None)
         start = run.folder.latest(number) if run.resumes and checkpoints in own else None
         if start and self.is_main:
             logger.info("Resuming from %s", start)
@@ -139,12 +141,16 @@ class Session:
                 raise InputError(f"trainer: {error}".replace("\n", " ")) from None
             raise
         history.publish(trainer)
+        if getattr(trainer.early_stopping_callback, "stopped_epoch", 0) and self.is_main:
+            logger.info("Stopped early, at step %d", trainer.global_step)
         if history.best_weights:
             module.network.load_state_dict(history.best_weights)
         self._rows, self.networks = history.rows, number + 1
         return history.best_error
 
-    def _trainer(self, callbacks: list[Callback], name: str, validates: bool) -> Trainer:
+    def _trainer(
+        self, history: History, callbacks: list[Callback], name: str, validates: bool
+    ) -> Trainer:
         run, hardware = self.run, self.run.hardware
         arguments = _arguments(run.settings)
         given = arguments.pop("plugins", None) or []
@@ -160,18 +166,21 @@ class Session:
             if any(getattr(each, "monitor", "") == "val_error" for each in arguments["callbacks"]):
                 raise InputError(f"a callback on val_error needs held-out rows; {name} has none")
         is_shared = hardware.processes_per_node * hardware.node_count > 1
+        has_bar = any(isinstance(each, ProgressBar) for each in arguments["callbacks"])
         chosen = {
             "accelerator": "cuda" if hardware.on_gpu else "cpu",
             "devices": hardware.processes_per_node,
             "num_nodes": hardware.node_count,
             "precision": hardware.chosen_precision,
             "strategy": "ddp" if is_shared else "auto",
-            "enable_progress_bar": sys.stdout.isatty(),
+            "enable_progress_bar": has_bar or sys.stdout.isatty(),
             "enable_model_summary": False,
             "default_root_dir": run.folder.logs,
         }
-        arguments["callbacks"] += callbacks
-        trainer = _new_trainer(chosen | arguments, plugins=plugins, logger=self._loggers(name))
+        # History must see the weights that were validated before an averaging callback swaps them.
+        arguments["callbacks"] = [history, *arguments["callbacks"], *callbacks]
+        loggers = self._loggers(name) or False
+        trainer = _new_trainer(chosen | arguments, plugins=plugins, logger=loggers)
         for each in trainer.loggers:
             if isinstance(each, WandbLogger) and self.is_main:
                 self.wandb_run = each.experiment
@@ -212,14 +221,21 @@ def _arguments(settings: TrainerSettings) -> dict[str, Any]:
     """New objects each time, since callbacks and strategies keep the state of one fit."""
     check_arguments("trainer", Trainer, settings.trainer)
     given = {name: value for name, value in settings.trainer.items() if value is not None}
+    if "check_val_every_n_epoch" in settings.trainer:  # the one whose null is not its default
+        given["check_val_every_n_epoch"] = settings.trainer["check_val_every_n_epoch"]
     arguments = {name: build(f"trainer.{name}", value) for name, value in given.items()}
     if isinstance(strategy := arguments.get("strategy"), str):  # the ranks are running already
         arguments["strategy"] = re.sub("^ddp_(spawn|fork|notebook)", "ddp", strategy)
     arguments["callbacks"] = []
     for key, entry in settings.entries("callbacks").items():
-        arguments["callbacks"].append(build(f"callbacks.{key}", entry))
-        if not isinstance(arguments["callbacks"][-1], Callback):
+        # Our buffers are fixed tables, of flags and indices too, which must not be averaged.
+        callback = build(f"callbacks.{key}", entry, {"use_buffers": False})
+        if not isinstance(callback, Callback):
             raise InputError(f"callbacks.{key}: {entry['_target_']} is not a Lightning callback")
+        if isinstance(callback, StochasticWeightAveraging):
+            cause = "its average is never validated, so it would not be kept; use WeightAveraging"
+            raise InputError(f"callbacks.{key}: {cause}")
+        arguments["callbacks"].append(callback)
     return arguments
 
 
@@ -248,10 +264,11 @@ class _LastingEnvironment(LightningEnvironment):
 
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
-    """Lightning's notes go, but not the report of a profiler."""
+    """Lightning's notes go, but not what a profiler or a callback was asked to say."""
     for package in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(package).setLevel(logging.WARNING)
-    logging.getLogger("lightning.pytorch.profilers").setLevel(logging.INFO)
+    for package in ("profilers", "callbacks"):
+        logging.getLogger(f"lightning.pytorch.{package}").setLevel(logging.INFO)
     with warnings.catch_warnings():
         for message in _UNHELPFUL_WARNINGS:
             warnings.filterwarnings("ignore", message)

@@ -43,7 +43,7 @@ class History(Callback):
     def rows(self) -> list[dict[str, Any]]:
         return [*self._earlier, *({"network": self._name, **row} for row in self._epochs)]
 
-    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+    def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         if trainer.sanity_checking:
             return
         assert isinstance(module, RowTraining)

@@ -69,8 +69,10 @@ class RowTraining(LightningModule, ABC):
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
         self._set_rate(batch_idx + 1)
-        if self.global_step == self.trainer.max_steps:
-            self.trainer.should_stop = True  # which makes Lightning validate the last weights
+        trainer, place = self.trainer, (self.current_epoch + 1, batch_idx + 1)
+        is_last = place == (trainer.max_epochs, trainer.num_training_batches)
+        if is_last or self.global_step == trainer.max_steps:
+            trainer.should_stop = True  # which makes Lightning validate the last weights
 
     def on_train_epoch_end(self) -> None:
         self._log_mean("train", "train_loss")

@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 _FREE = {"version", "output", "overwrite", "device", "threads", "devices", "nodes", "workers"}
 _FREE |= {"precision", "compile", "checkpoint", "trainer", "callbacks", "logger"}
 # Files may move: their content is compared instead.
-_FILES = {"inputs", "val", "spectra", "fasta", "model_dir"}
+_FILES = {"inputs", "val", "spectra", "fasta", "model_dir", "start_from"}
 # For settings that came after the first release, the values that do what it did.
 _RELEASED = CONF_DIR / "released.yaml"
 _RELEASED_MODELS = DATA_DIR / "models" / "v1"

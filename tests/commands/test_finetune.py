@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from safetensors.torch import load_file
 
+from dmss.commands.finetune import FinetuneJob, run
+from dmss.model.network import DMSS
 from dmss.model.storage import SHIPPED_MODELS, save_model
 from dmss.prediction.predictor import Predictor
+from dmss.settings import load_config
 from support.training_data import (
     batch_of,
     invented_spectra,
@@ -82,3 +85,27 @@ def test_the_base_model_is_never_replaced(finetune, tmp_path):
     save_model(untrained_model(), tmp_path / "tuned")
     outcome = finetune("--model", tmp_path / "tuned", "--overwrite", status=2)
     assert "would replace the model" in outcome.err
+
+
+def test_the_ranks_get_networks_that_never_left_the_cpu_and_a_sweeper_their_error(
+    tmp_path, monkeypatch
+):
+    moved, sent = [], []
+    monkeypatch.setattr(DMSS, "to", lambda network, *_, **__: moved.append(network) or network)
+
+    def train(job, model, corpus):
+        sent.extend(model.networks)
+        save_model(model, job.output)
+        return 0.25
+
+    monkeypatch.setattr(FinetuneJob, "train", train)
+    spectra = write_prosit(tmp_path / "spectra.hdf5", invented_spectra(100))
+    words = [
+        f"inputs=[{spectra}]",
+        f"output={tmp_path / 'tuned'}",
+        "threads=1",
+        "+command=finetune",
+    ]
+    assert run(load_config("finetune", words)) == 0.25
+    assert moved
+    assert not {*moved} & {*sent}

@@ -1,4 +1,5 @@
 import csv
+import logging
 import os
 import re
 import shutil
@@ -108,6 +109,43 @@ def test_a_stopped_run_resumes_to_the_same_weights(train, spectra, tmp_path):
     assert not list((tmp_path / "killed").rglob("checkpoint*"))
 
 
+def test_other_starting_weights_are_not_resumed(train, tmp_path):
+    words = ["epochs=1", f"start_from={tmp_path / 'start'}"]
+    train("start", "trainer.max_steps=1")
+    train("model", *words, stop(0), status=1)
+    train("start", "trainer.max_steps=2")
+    assert "the starting weights have changed" in train("model", *words, status=2).err
+
+
+def test_validation_by_steps_spans_epochs_and_sees_the_last_weights(train, tmp_path):
+    train("model", "trainer.val_check_interval=13", "trainer.check_val_every_n_epoch=null")
+    with next(tmp_path.glob("model/logs/*/csv/*/*/metrics.csv")).open() as file:
+        steps = [row["step"] for row in csv.DictReader(file) if row["val_error"]]
+    assert steps == ["12", "25", "29"]  # counted from 0
+
+
+def test_an_averaging_callback_s_weights_are_the_ones_kept(train, tmp_path):
+    validation = invented_spectra(40, seed=1)
+    words = ["--val", write_prosit(tmp_path / "val.hdf5", validation), "epochs=1"]
+    train("model", *words, "callbacks.mean._target_=lightning.pytorch.callbacks.WeightAveraging")
+    (error,) = metrics(tmp_path / "model", "val_error")
+    assert 1 - mean_angle(tmp_path / "model", validation) == pytest.approx(float(error), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("word", "shown"),
+    [
+        ("trainer.profiler=simple", "run_training_batch"),
+        ("trainer.enable_model_summary=true", "Trainable params"),
+        ("callbacks.bar._target_=lightning.pytorch.callbacks.TQDMProgressBar", "it/s"),
+        ("trainer.barebones=true", "Trained"),
+    ],
+)
+def test_what_lightning_is_asked_to_show_is_shown(train, caplog, monkeypatch, word, shown):
+    monkeypatch.setattr(logging.getLogger("lightning.pytorch"), "handlers", [caplog.handler])
+    assert shown in train("model", "trainer.max_steps=1", word).out + caplog.text
+
+
 def test_a_finished_run_can_be_given_more_steps_and_epochs(train, tmp_path):
     train("model", "epochs=1", "trainer.max_steps=3")
     assert metrics(tmp_path / "model", "step") == ["3"]
@@ -121,7 +159,7 @@ def test_a_finished_run_can_be_given_more_steps_and_epochs(train, tmp_path):
 def test_callbacks_and_loggers(train, tmp_path):
     opposite = invented_spectra(40, seed=1)
     opposite.targets[:, [0, 3]] = opposite.targets[:, [3, 0]]
-    train(
+    outcome = train(
         "model",
         *("--val", write_prosit(tmp_path / "val.hdf5", opposite), "epochs=20"),
         *("callbacks=[early_stopping,lr_monitor]", "callbacks.early_stopping.patience=1"),
@@ -131,6 +169,7 @@ def test_callbacks_and_loggers(train, tmp_path):
     )
     errors = [float(error) for error in metrics(tmp_path / "model", "val_error")]
     assert len(errors) < 20
+    assert f"Stopped early, at step {metrics(tmp_path / 'model', 'step')[-1]}" in outcome.err
     assert min(errors) < errors[-1]
     assert 1 - mean_angle(tmp_path / "model", opposite) == pytest.approx(min(errors), abs=1e-4)
     logs = tmp_path / "model/logs/intensity"
@@ -246,6 +285,9 @@ def test_wandb_gets_settings_metrics_and_plots_in_one_run(train, tmp_path, monke
         (["model.heads=3"], "a multiple of model.heads"),
         (["trainer.max_steps=0"], "must not be 0"),
         (["model=null"], "chosen by its name"),
+        (["~epochs"], "epochs must be given a value"),
+        (["+lr=0.1"], "the nearest is learning_rate"),
+        (["+widht=8"], "did you mean model.width?"),
         (["charge=[]"], "at least one charge"),
         (["+trainer.max_step=7"], "did you mean trainer.max_steps?"),
         (["trainer.max_steps=many"], "trainer: "),

@@ -86,6 +86,7 @@ def fit(path, trainer=None, stop_at=None, workers=0, minutes=None, compiled=Fals
         {},
         {"accumulate_grad_batches": 2, "val_check_interval": 3},
         {"max_steps": 8, "val_check_interval": 2, "check_val_every_n_epoch": 2},
+        {"val_check_interval": 7, "check_val_every_n_epoch": None},
         {"limit_train_batches": 4, "max_epochs": 3},
     ],
     ids=str,

@@ -55,6 +55,7 @@ def test_a_stored_config_still_serves_as_the_settings(run_cli):
     words = ("--config-dir", "paper/logs/intensity", "--config-name", "config")
     outcome = run_cli("train", *words, "-o", "again", "epochs=1")
     assert outcome.status == 0, outcome.err
+    assert (outcome.out + outcome.err).count("Epoch 1/1") == 1
     assert load_model(Path("again"), "intensity").description.architecture.width == 8
 
 
