@@ -13,21 +13,24 @@ import h5py
 import numpy as np
 from omegaconf import DictConfig
 
+from dmss.errors import InputError
 from dmss.evaluation import plots
 from dmss.evaluation.discrimination import Discrimination, discrimination_table
 from dmss.evaluation.experiments import ScoredPart, predict_times, score_spectra
 from dmss.evaluation.similarity import Row, similarity_table
 from dmss.io.delimited import find_header
+from dmss.io.measured.reader import TABLE_SUFFIXES, NoIntensitiesError
+from dmss.io.measured.record import Labelling
 from dmss.io.prosit import is_hdf5
 from dmss.io.spectrum_files import file_names
 from dmss.io.text import format_suffix
 from dmss.io.tsv import TsvWriter, write_tsv
 from dmss.job import Job
 from dmss.model.architecture import Task
+from dmss.model.storage import stored_tasks
 from dmss.prediction.predictor import Predictor
 from dmss.training.examples import Source
-from dmss.training.labelled_spectra import Labelling
-from dmss.training.sources import TABLE_SUFFIXES, open_source
+from dmss.training.sources import open_source
 
 logger = logging.getLogger(__name__)
 
@@ -54,13 +57,13 @@ def run(config: DictConfig) -> None:
         import_module(DENOVO_COMMAND).run(config)
         return
     paths = list(dict.fromkeys(job.inputs))
-    tasks = [_task_of(path) if job.task == "auto" else job.task for path in paths]
-    # A folder that lacks the task is an error: the shipped model must not be measured in its name.
-    models = {task: Predictor.load(job.model_dir, job.device, task) for task in set(tasks)}
     with job.results_folder(RESULTS, also_read=job.labelling.spectra) as out:
         sources: dict[Task, dict[str, Source]] = {"intensity": {}, "irt": {}}
-        for path, name, task in zip(paths, file_names(paths), tasks, strict=True):
-            sources[task][name] = open_source(path, task, job.labelling, _test_split(path))
+        for path, name in zip(paths, file_names(paths), strict=True):
+            for task, source in _opened(path, job).items():
+                sources[task][name] = source
+        # A folder that lacks the task is an error: the shipped model must not stand in for it.
+        models = {t: Predictor.load(job.model_dir, job.device, t) for t in sources if sources[t]}
         if sources["irt"]:
             _evaluate_times(sources["irt"], models["irt"], out)
         if sources["intensity"]:
@@ -72,14 +75,30 @@ def _has_column(path: Path, name: str) -> bool:
     return format_suffix(path) in TABLE_SUFFIXES and find_header(path, [name]) is not None
 
 
-def _task_of(path: Path) -> Task:
-    if is_hdf5(path):
-        return "irt" if _test_split(path) else "intensity"
-    is_psms = _has_column(path, "file") and _has_column(path, "index")
-    return "irt" if format_suffix(path) in TABLE_SUFFIXES and not is_psms else "intensity"
+def _opened(path: Path, job: EvaluateJob) -> dict[Task, Source]:
+    """With task=auto, a table is measured on all that it holds and the model can predict."""
+    tasks: list[Task] = ["intensity"]
+    if job.task != "auto":
+        tasks = [job.task]
+    elif is_hdf5(path):
+        tasks = ["irt" if holdout_split(path) else "intensity"]
+    elif format_suffix(path) in (*TABLE_SUFFIXES, ".parquet"):
+        is_psms = _has_column(path, "file") and _has_column(path, "index")
+        tasks = ["intensity"] if is_psms else ["intensity", "irt"]
+    sources, errors = {}, []
+    for task in tasks:
+        try:
+            sources[task] = open_source(path, task, job.labelling, holdout_split(path))
+        except InputError as error:
+            errors.append(error)
+    if not sources:
+        raise next((e for e in errors if not isinstance(e, NoIntensitiesError)), errors[0])
+    if len(sources) > 1 and job.model_dir:
+        return {task: sources[task] for task in stored_tasks(job.model_dir)}
+    return sources
 
 
-def _test_split(path: Path) -> str:
+def holdout_split(path: Path) -> str:
     """The most held-out part of a Prosit iRT file; "" for any other file."""
     with suppress(OSError), h5py.File(path) as file:  # the reader says what is wrong with it
         splits = [name.removeprefix("X_") for name in file if name.startswith("X_")]

@@ -13,6 +13,7 @@ import numpy as np
 
 from dmss.commands.fit_job import FitJob
 from dmss.errors import InputError
+from dmss.io.measured.record import Labelling
 from dmss.model.architecture import Task
 from dmss.model.model import Model
 from dmss.model.storage import description_path, load_model
@@ -20,7 +21,6 @@ from dmss.settings import require
 from dmss.sharding.ranks import current_rank
 from dmss.training.corpus import Corpus, Role, count_rows
 from dmss.training.examples import Source
-from dmss.training.labelled_spectra import Labelling
 from dmss.training.optimisation import Optimisation
 from dmss.training.sources import on_one_scale, open_source
 from dmss.training.transfer import describe_error, held_out_errors

@@ -49,7 +49,7 @@ def score_spectra(
 ) -> ScoredSpectra:
     scores, columns = [], []
     for number, (name, source) in enumerate(sources.items()):
-        for examples in _usable_parts(source):
+        for examples in usable_parts(source):
             predicted = predict(examples.peptides, examples.charges, examples.nce)
             scores.append(Scores.of(predicted, examples.targets, examples.peptides.offsets))
             columns.append((np.full(len(examples), number), examples.charges, examples.nce))
@@ -63,7 +63,7 @@ def score_spectra(
 def predict_times(
     name: str, source: Source, predict: Callable[[PeptideBatch], Array]
 ) -> RetentionTimes:
-    pairs = [(predict(examples.peptides), examples.targets) for examples in _usable_parts(source)]
+    pairs = [(predict(examples.peptides), examples.targets) for examples in usable_parts(source)]
     predicted, observed = map(np.concatenate, zip(*pairs, strict=True))
     if len(np.unique(observed)) < MIN_RETENTION_TIMES:
         raise InputError(
@@ -72,7 +72,7 @@ def predict_times(
     return RetentionTimes(name, predicted, observed)
 
 
-def _usable_parts(source: Source, layout: IonLayout = NO_LOSSES) -> Iterator[Examples]:
+def usable_parts(source: Source, layout: IonLayout = NO_LOSSES) -> Iterator[Examples]:
     left_out: Counter[str] = Counter()
     with progress(f"Evaluating {source.path.name}", "rows", len(source)) as bar:
         for start in range(0, len(source), source.chunk_rows):

@@ -1,74 +1,98 @@
 """Opens every kind of file that a model can learn from or be tested on."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
-from dmss.errors import InputError
-from dmss.io.labels import peptide_column
-from dmss.io.peptide_columns import PEPTIDE_COLUMNS
+from dmss.io.measured.reader import read_measured
+from dmss.io.measured.record import PART_ROWS, Labelling, Measured
+from dmss.io.measured.store import MeasuredStore
 from dmss.io.prosit import is_hdf5, read_retention_times
-from dmss.io.tables import Table, read_table
-from dmss.io.text import format_suffix
 from dmss.model.architecture import Task
+from dmss.progress import progress
 from dmss.training.examples import Examples, MemorySource, PrositSource, Source
-from dmss.training.labelled_spectra import Labelling, from_labels, from_psms
+from dmss.training.split import held_out
 
 logger = logging.getLogger(__name__)
 
-TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt"}
-TIME_COLUMNS = ("irt", "rt", "retention_time", "normalized_retention_time", "tr")
 MIN_SHARED_PEPTIDES = 50  # to map one retention scale onto another
+ALIGNMENT_ROWS = 500_000  # about as many of a larger file are held to find the shared peptides
 ALIGNMENT_KNOTS = np.linspace(0.02, 0.98, 13)
 
 
 def open_source(path: Path, task: Task, labelling: Labelling, split: str = "train") -> Source:
-    """`split` chooses among the parts of a Prosit iRT file that holds several."""
-    if is_hdf5(path):
-        if task == "intensity":
-            return PrositSource(path)
-        return MemorySource(path, Examples.of_times(*read_retention_times(path, split)))
-    if format_suffix(path) not in TABLE_SUFFIXES:
-        return MemorySource(path, from_labels(path, task, labelling))
-    table = read_table(path, PEPTIDE_COLUMNS)
-    if table.has("file") and table.has("index"):
-        return MemorySource(path, from_psms(table, task, labelling))
+    """Refuses at once a file that lacks what the task needs. The rows are read on first use.
+
+    `split` chooses among the parts of a Prosit iRT file that holds several.
+    """
+    if not is_hdf5(path):
+        return ParsedSource(path, read_measured(path, task == "intensity", labelling))
     if task == "intensity":
-        hint = (
-            "add task=irt" if table.has(*TIME_COLUMNS) else "PSMs need `file` and `index` columns"
-        )
-        raise InputError(f"this table holds no intensities; {hint}", path)
-    return MemorySource(path, _from_time_table(table, labelling))
+        return PrositSource(path)
+    return MemorySource(path, Examples.of_times(*read_retention_times(path, split)))
 
 
-def _from_time_table(table: Table, labelling: Labelling) -> Examples:
-    times = table.numbers(*TIME_COLUMNS)
-    for row in np.flatnonzero(~(np.abs(times) < 1e9)):
-        raise table.error(int(row), "the retention time is missing, NaN or infinite")
-    return Examples.of_times(labelling.rules.fix(peptide_column(table)), times)
+class ParsedSource:
+    """A file that can only be read from start to end, and so is parsed once, into a store."""
+
+    chunk_rows = PART_ROWS
+
+    def __init__(self, path: Path, parts: Iterator[Measured]) -> None:
+        self.path, self._parts = path, parts
+
+    def __len__(self) -> int:
+        return len(self._store)
+
+    def read(self, start: int, stop: int) -> Examples:
+        rows = self._store.read(start, stop)
+        if rows.ions is None:
+            return Examples.of_times(rows.peptides, rows.times)
+        method = rows.fragmentation, rows.analyser
+        return Examples.of_spectra(rows.peptides, rows.charges, rows.nce, rows.ions, *method)
+
+    @cached_property
+    def _store(self) -> MeasuredStore:
+        def counted() -> Iterator[Measured]:
+            with progress(f"Reading {self.path.name}", "rows") as bar:
+                for part in self.__dict__.pop("_parts"):  # a generator cannot go to other processes
+                    bar.update(len(part))
+                    yield part
+
+        return MeasuredStore(counted())
 
 
 def on_one_scale(sources: Sequence[Source]) -> list[Source]:
     """Maps the retention times of each later file onto the first's, by the peptides they share."""
     first, *others = sources
-    reference = first.read(0, len(first))
-    aligned = [first]
+    if not others:
+        return [first]
+    share = ALIGNMENT_ROWS / max(1, *map(len, sources))
+    reference, aligned = _sample(first, share), [first]
     for source in others:
-        examples = source.read(0, len(source))
-        own, wanted = _shared_times(examples, reference)
+        own, wanted = _shared_times(_sample(source, share), reference)
         if len(np.unique(own)) < MIN_SHARED_PEPTIDES:
             message = "%s shares only %d peptides with %s, so it is taken to be on the same scale"
             logger.warning(message, source.path, len(own), first.path)
+            aligned.append(source)
         else:
             logger.info("Mapped %s onto %s by %d peptides", source.path, first.path, len(own))
-            examples = replace(examples, targets=_map_scale(examples.targets, own, wanted))
-        aligned.append(MemorySource(source.path, examples))
+            knots = np.quantile(own, ALIGNMENT_KNOTS), np.quantile(wanted, ALIGNMENT_KNOTS)
+            aligned.append(_Rescaled(source, source.path, source.chunk_rows, *knots))
     return aligned
+
+
+def _sample(source: Source, share: float) -> Examples:
+    """Chosen by the letters, so that the samples of two files have the same peptides."""
+    size = source.chunk_rows
+    parts = (source.read(start, start + size) for start in range(0, max(len(source), 1), size))
+    chosen = [part.take(np.flatnonzero(held_out(part.peptides, share))) for part in parts]
+    return Examples.concatenate(chosen)
 
 
 def _shared_times(a: Examples, b: Examples) -> tuple[Array, Array]:
@@ -77,9 +101,21 @@ def _shared_times(a: Examples, b: Examples) -> tuple[Array, Array]:
     return a.targets[in_a], b.targets[in_b]
 
 
-def _map_scale(times: Array, own: Array, wanted: Array) -> Array:
+@dataclass(frozen=True, eq=False)
+class _Rescaled:
     """Matching quantiles keeps the order and ignores outliers. Beyond them the map is straight."""
-    x, y = np.quantile(own, ALIGNMENT_KNOTS), np.quantile(wanted, ALIGNMENT_KNOTS)
-    beyond = (times - times.clip(x[0], x[-1])) * (y[-1] - y[0]) / (x[-1] - x[0])
-    mapped: Array = (np.interp(times, x, y) + beyond).astype(np.float32)
-    return mapped
+
+    source: Source
+    path: Path
+    chunk_rows: int
+    own: Array  # quantiles of the shared peptides, like the next
+    wanted: Array
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def read(self, start: int, stop: int) -> Examples:
+        examples, x, y = self.source.read(start, stop), self.own, self.wanted
+        times = examples.targets
+        beyond = (times - times.clip(x[0], x[-1])) * (y[-1] - y[0]) / (x[-1] - x[0])
+        return replace(examples, targets=(np.interp(times, x, y) + beyond).astype(np.float32))

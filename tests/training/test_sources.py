@@ -8,11 +8,11 @@ from dmss.chem.masses import PROTON
 from dmss.chem.rules import ModRule
 from dmss.chem.tolerance import Tolerance
 from dmss.errors import InputError
+from dmss.io.measured.annotation import observed_ions
+from dmss.io.measured.record import Labelling
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
-from dmss.training.annotation import observed_ions
 from dmss.training.examples import MemorySource
-from dmss.training.labelled_spectra import Labelling
 from dmss.training.sources import on_one_scale, open_source
 from support.training_data import batch_of, invented_times, random_peptides
 
@@ -123,7 +123,7 @@ def test_spectra_that_the_reader_skips_are_counted_with_their_own_reason(tmp_pat
     path = tmp_path / "labelled.mgf"
     path.write_text(mgf_entry("AGK", 2, "AGK") + "BEGIN IONS\nSEQ=AGK\n100 1\nEND IONS\n")
     assert len(examples_in(path)) == 1
-    assert "left out 1 spectra: no precursor" in caplog.text
+    assert "left out 1 of 2 entries: no precursor" in caplog.text
 
 
 def test_a_decoy_is_never_learned_however_it_is_marked(tmp_path):
