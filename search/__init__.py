@@ -3,6 +3,6 @@
 The names in `__all__` are the public API. Everything in the submodules may change.
 """
 
-from search.api import run
+from search.api import read_results, run
 
-__all__ = ["run"]
+__all__ = ["read_results", "run"]

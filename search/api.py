@@ -1,41 +1,66 @@
-"""The commands from Python."""
+"""The commands from Python, and their results as DataFrames."""
 
-from collections.abc import Iterator, Mapping
-from importlib import import_module
 from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dmss.cli.arguments import quoted
-from dmss.cli.common import limit_threads, prepare
-from dmss.cli.table import command_named
-from dmss.settings import load_config
+from dmss.cli.from_python import configured, run_configured
+from dmss.errors import InputError
+from dmss.io.formulas import unguard
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# Columns of text that may look like numbers, as a title or a protein's name does.
+_TEXT_COLUMNS = (
+    "file title spectrum peptide denovo_peptide database_peptide tag match protein proteins gene "
+    "genes description kind flag reason modification substitutions alignment residue_confidence "
+    "denovo_residue_confidence isoleucine_probability"
+)
 
 
 def run(command: str, *inputs: str | PathLike[str], **settings: object) -> None:
-    """Run a `dmss` command in this process. Settings have the names that `--help` lists.
+    """Run a `dmss` command in this process. Messages go to the loggers `dmss` and `search`.
 
         run("search", "run.mzML", fasta="human.fasta", output="results", spider={"shortlist": 64})
 
-    Bad input raises `dmss.InputError`. Messages go to the loggers `dmss` and `search`.
+    Args:
+        command: Such as "search", "rescore", "denovo" or "train".
+        *inputs: The command's input files.
+        **settings: Under the names that `--help` lists, with `output` for `-o`, `fasta` for
+            `--fasta` and `model_dir` for `--model`. A section is a dictionary.
+
+    Raises:
+        dmss.InputError: For bad input or settings.
     """
-    found = command_named(command)
-    config = load_config(found.name, _overrides({"inputs": inputs, **settings}))
-    prepare(found, config)
-    if "threads" in settings:  # else the caller's own choice for torch stands
-        limit_threads(config.threads)
-    import_module(found.module).run(config)
+    run_configured(configured(command, {"inputs": inputs, **settings}))
 
 
-def _overrides(settings: Mapping[str, object], prefix: str = "") -> Iterator[str]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _overrides(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}={_written(value)}"
+def read_results(folder: str | PathLike[str], table: str = "psms") -> "DataFrame":
+    """One table of a command's results.
 
+    Args:
+        folder: The command's output folder.
+        table: The name of a TSV file in it, such as "psms", "peptides", "proteins" or "denovo".
 
-def _written(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{','.join(map(_written, value))}]"
-    if isinstance(value, str | PathLike):
-        return quoted(str(value))
-    return "null" if value is None else str(value)
+    Returns:
+        All of its rows and columns, decoys and doubtful hits included. Empty cells are missing
+        values, and `true` and `false` are booleans.
+
+    Raises:
+        dmss.InputError: If the folder has no such table.
+    """
+    import pandas
+
+    path = Path(folder) / f"{table.removesuffix('.tsv')}.tsv"
+    if not path.is_file():
+        present = ", ".join(sorted(each.stem for each in Path(folder).glob("*.tsv")))
+        raise InputError(f"it has no table {table!r}; it has {present or 'none'}", folder)
+    texts = dict.fromkeys(_TEXT_COLUMNS.split(), str)
+    frame = pandas.read_csv(
+        path, sep="\t", dtype=texts, keep_default_na=False, na_values=[""], low_memory=False
+    )
+    for name in frame.columns:
+        if pandas.api.types.infer_dtype(frame[name]) == "string":
+            frame[name] = frame[name].map(unguard, na_action="ignore")
+    return frame

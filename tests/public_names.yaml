@@ -9,6 +9,22 @@ flags:
   --overwrite: overwrite
   --compile: compile
 
+python:
+  dmss:
+    predict: peptides charge nce instrument fixed_mods model_dir device model
+    to_frame: spectra
+    Model: ""
+    load_model: folder task
+    save_model: model folder overwrite
+    finetune: train output val model settings
+    evaluate: test model settings
+    mirror_plot: predicted mz intensity tolerance ax
+    DataModule: train val batch_size workers charge settings
+    TrainingModule: data model settings
+  search:
+    run: command inputs settings
+    read_results: folder table
+
 common_settings: inputs output overwrite device threads seed
 
 settings:
@@ -54,6 +70,7 @@ settings:
   evaluate:
     instrument precursor_tolerance fragment_tolerance isotope_errors default_charges model_dir task
     swaps spectra max_q_value fixed_mods
+  export: model_dir task
   train-denovo:
     instrument precursor_tolerance fragment_tolerance isotope_errors default_charges fixed_mods
     variable_mods max_variable_mods enzyme missed_cleavages scoring scoring.name scoring.candidates

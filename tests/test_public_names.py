@@ -29,6 +29,10 @@ def test_a_name_may_be_added_but_neither_removed_nor_moved():
 def test_the_python_api():
     assert kept(["InputError", "PredictedSpectrum", "predict"], dmss.__all__)
     assert kept(["run"], search.__all__)
+    for package in (dmss, search):
+        for name, arguments in PROMISED["python"][package.__name__].items():
+            assert name in package.__all__
+            assert kept(arguments.split(), signature(getattr(package, name)).parameters), name
     # Callers may give these by position, so a new one goes last.
     arguments = ["peptides", "charge", "nce", "instrument", "fixed_mods", "model_dir", "device"]
     assert list(signature(dmss.predict).parameters)[: len(arguments)] == arguments

@@ -70,6 +70,11 @@ _COMMANDS = (
         ("test.hdf5 --model tuned -o evaluation",),
     ),
     Command(
+        "export", "dmss.commands.export", "[--model DIR] -o DIR",
+        "Write a model as ONNX, for programs that run without dmss.",
+        ("-o exported", "--model tuned -o exported task=intensity"),
+    ),
+    Command(
         "train-denovo", "search.commands.train_denovo",
         "SPECTRA... [--fasta F...] [--model DIR] -o DIR",
         "Retrain the de novo scores on labelled spectra.",

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dmss.arrays import Array
-from dmss.chem.fragments import ION_CHARGES, ION_SERIES, fragment_mz, ion_numbers
 from dmss.evaluation.discrimination import Contest
 from dmss.evaluation.experiments import RetentionTimes, ScoredPart
 from dmss.evaluation.similarity import ScoredSpectra, groups
@@ -102,25 +101,31 @@ def _figure(rows: int, columns: int, width: float = 5.5, height: float = 4) -> t
 def _draw_mirror(plot: Axes, sample: ScoredPart, row: int) -> None:
     example = sample.examples.take(np.array([row]))
     start, end = sample.examples.peptides.offsets[row : row + 2]
-    mz, numbers = fragment_mz(example.peptides), ion_numbers(example.peptides)
-    predicted = np.where(example.targets >= 0, sample.predicted[start:end], 0)
-    for sign, ions in ((1, example.targets), (-1, predicted)):
-        heights = ions / max(ions.max(), 1e-12)
+    layout, peptides, cells = example.layout, example.peptides, np.flatnonzero(example.targets >= 0)
+    arrays = layout.fragment_mz(peptides), example.targets, sample.predicted[start:end]
+    mz, observed, predicted = (array.ravel()[cells] for array in arrays)
+    heights = (each / max(each.max(), 1e-12) for each in (observed, predicted))
+    draw_ions(plot, layout.labels(peptides, cells), mz, *heights)
+    name = f"{peptides[0]}/{example.charges[0]}"
+    plot.set_title(f"{name}, angle {sample.scores.sa[row]:.2f}", loc="left")
+
+
+def draw_ions(
+    plot: Axes, names: Sequence[str], mz: Array, observed: Array, predicted: Array
+) -> None:
+    """A mirror plot of ions with names like `y7^2`. Heights are from 0 to 1."""
+    colours = np.array([BLUE if name.startswith("b") else RED for name in names])
+    for sign, heights in ((1, observed), (-1, predicted)):
+        shown = np.argsort(-heights)[: np.count_nonzero(heights > 0.01)]
+        plot.vlines(mz[shown], 0, sign * heights[shown], colors=colours[shown], linewidth=1.2)
         labelled: list[float] = []
-        for cell in sorted(
-            zip(*np.nonzero(heights > 0.01), strict=True), key=lambda c: -heights[c]
-        ):
-            series, charge = ION_SERIES[cell[1]], ION_CHARGES[cell[1]]
-            colour, tip = BLUE if series == "b" else RED, (mz[cell], sign * heights[cell])
-            plot.vlines(tip[0], 0, tip[1], color=colour, linewidth=1.2)
-            # Taller peaks come first, and keep the room for their labels.
-            if heights[cell] > 0.1 and all(abs(tip[0] - x) > mz.max() / 40 for x in labelled):
+        for ion in shown:  # taller peaks come first, and keep the room for their labels
+            tip, side = (mz[ion], sign * heights[ion]), "bottom" if sign > 0 else "top"
+            if heights[ion] > 0.1 and all(abs(tip[0] - x) > mz.max() / 40 for x in labelled):
                 labelled.append(tip[0])
-                name = f"{series}{numbers[cell]}" + "+" * charge * (charge > 1)
-                side = "bottom" if sign > 0 else "top"
-                plot.annotate(name, tip, color=colour, size=8, ha="center", va=side)
+                name, _, charge = names[ion].partition("^")
+                name += "+" * int(charge or 0)
+                plot.annotate(name, tip, color=colours[ion], size=8, ha="center", va=side)
     plot.axhline(0, color=GREY, linewidth=0.6)
     plot.set(ylim=(-1.2, 1.2), xlabel="m/z")
     plot.set_yticks([-0.6, 0.6], ["predicted", "observed"], rotation=90, va="center")
-    name = f"{example.peptides[0]}/{example.charges[0]}"
-    plot.set_title(f"{name}, angle {sample.scores.sa[row]:.2f}", loc="left")
