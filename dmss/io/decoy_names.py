@@ -16,7 +16,7 @@ _PREFIX = re.compile(
     re.IGNORECASE,
 )
 _SUFFIX = re.compile(r"[_:|.-](?:rev|reversed?|decoy|random|shuffled?)$", re.IGNORECASE)
-_SUFFIX_ENDS = ("rev", "reverse", "reversed", "decoy", "random", "shuffle", "shuffled")
+_SUFFIX_ENDS = {"rev", "rse", "sed", "coy", "dom", "fle", "led"}  # far quicker to test
 _USUAL_SUFFIXES = ("_reversed", "-reversed", ":reversed", "_decoy", "-decoy")
 _CERTAIN = re.compile(r"^(?:DECOY_|decoy_[^r]|XXX_|REV__|##)|(?:_REVERSED|.reversed|_DECOY)$")
 _ACCESSION = re.compile(
@@ -43,22 +43,29 @@ def is_certain_decoy(name: str) -> bool:
     return bool(is_marked_accession or _CERTAIN.search(name))
 
 
+def marked_rows(names: Sequence[str], among: NDArray[np.bool_]) -> list[int]:
+    """The rows whose name has what may be a decoy's mark."""
+    rows = np.flatnonzero(among).tolist()
+    likely = (
+        row for row in rows if _PREFIX.match(names[row]) or names[row][-3:].lower() in _SUFFIX_ENDS
+    )
+    return [row for row in likely if _split(names[row])[0]]
+
+
 def decoy_flags(names: Sequence[str], sequence: Callable[[int], str]) -> NDArray[np.bool_]:
     """For a whole database, of which `sequence` gives a row's residues.
 
     A doubtful mark makes a decoy if a target has the rest of the name, or if the entries with that
     mark look like decoys as a group.
     """
-    marked = {row: split for row, name in enumerate(names) if (split := _split(name))[0]}
     flags = _paired_by_any_mark(names, sequence)
     are_paired = flags.any()
+    marked = {row: _split(names[row]) for row in marked_rows(names, ~flags)}
     known = {name: row for row, name in enumerate(names)} if marked else {}
     have_decoys = {rest for _, rest in marked.values()}
     doubtful: dict[str, list[int]] = defaultdict(list)
     for row, (mark, rest) in marked.items():
         name = names[row]
-        if flags[row]:
-            continue
         if rest in known and not is_decoy_name(name):  # ORF1_rev may be the other strand of ORF1
             own = sequence(row)
             flags[row] = len(own) == len(sequence(known[rest])) or not own.startswith("M")
@@ -99,7 +106,7 @@ def _split(name: str) -> tuple[str, str]:
     """The mark, or nothing, and the rest."""
     if prefix := _PREFIX.match(name):
         return prefix[0], (prefix[1] or "") + name[prefix.end() :]
-    if name[-8:].lower().endswith(_SUFFIX_ENDS) and (suffix := _SUFFIX.search(name)):
+    if name[-3:].lower() in _SUFFIX_ENDS and (suffix := _SUFFIX.search(name)):
         return suffix[0], name[: suffix.start()]
     return "", name
 

@@ -93,7 +93,9 @@ def _read_records(path: Path, header: Header) -> Iterator[tuple[int, list[str], 
     for line in lines:
         number += 1
         if '"' not in line:
-            yield number, _clean(line.split(header.separator)), line.endswith("\n")
+            cells = line.split(header.separator)
+            cells = _clean(cells) if "'" in line else list(map(str.strip, cells))
+            yield number, cells, line.endswith("\n")
             continue
         # A quoted cell may hold line ends, so the CSV reader may draw further lines.
         reader = csv.reader(

@@ -4,14 +4,13 @@ import logging
 import re
 import string
 from collections.abc import Iterable, Iterator
-from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from dmss.errors import InputError
 from dmss.io import limits
-from dmss.io.decoy_names import decoy_flags, target_name
+from dmss.io.decoy_names import decoy_flags, marked_rows
 from dmss.io.proteins import SEPARATOR, Proteins
 from dmss.io.text import excerpt, line_error, read_blocks
 
@@ -62,7 +61,8 @@ class _Database:
         self._oddities: dict[str, list[str]] = {}
 
     def add(self, header: str, sequence: bytes) -> None:
-        name, *description = header.split(maxsplit=1) or [f"unnamed_{len(self._names) + 1}"]
+        words = header.split(None, 1) or [f"unnamed_{len(self._names) + 1}"]
+        name = words[0]
         if not sequence:
             self._note("have no sequence and are left out", name)
             return
@@ -76,15 +76,14 @@ class _Database:
         self.text.append(SEPARATOR)
         self._offsets.append(len(self.text))
         self._names.append(name)
-        self._descriptions.append("".join(description).rstrip())
+        self._descriptions.append(words[1].rstrip() if len(words) > 1 else "")
 
     def finish(self) -> Proteins:
         if not self._names:
             raise InputError("No FASTA file was given")
         is_decoy = decoy_flags(self._names, self._sequence)
-        for name in compress(self._names, ~is_decoy):
-            if target_name(name) != name:
-                self._note("are named like decoys, but seem to be real and are kept", name)
+        for row in marked_rows(self._names, ~is_decoy):
+            self._note("are named like decoys, but seem to be real and are kept", self._names[row])
         for oddity, names in self._oddities.items():
             logger.warning(
                 "%d FASTA entries %s (first: %s)", len(names), oddity, ", ".join(names[:3])
@@ -113,7 +112,8 @@ def _read_entries(path: Path) -> Iterator[tuple[str, bytes]]:
         position = 0
         while position < len(block):
             # A ">" opens a header even in mid-line, where joining two files may have put it.
-            mark = _find(block, ">", position)
+            if (mark := block.find(">", position)) < 0:
+                mark = len(block)
             if header is not None:
                 parts.append(_clean(path, line, block, position, mark))
                 found_residues = found_residues or bool(parts[-1].strip(b"*"))
@@ -124,7 +124,8 @@ def _read_entries(path: Path) -> Iterator[tuple[str, bytes]]:
                 break
             if header is not None:
                 yield header, b"".join(parts).rstrip(b"*")
-            position = _find(block, "\n", mark)
+            if (position := block.find("\n", mark)) < 0:
+                position = len(block)
             header, parts = block[mark + 1 : position], []
             last_header = (line, block, mark)
     if header is None or not found_residues:
@@ -134,11 +135,6 @@ def _read_entries(path: Path) -> Iterator[tuple[str, bytes]]:
         cause = "the last header has no sequence; the file is cut off"
         raise line_error(path, line + block.count("\n", 0, mark), cause)
     yield header, b"".join(parts).rstrip(b"*")
-
-
-def _find(block: str, character: str, start: int) -> int:
-    found = block.find(character, start)
-    return len(block) if found < 0 else found
 
 
 def _clean(path: Path, line: int, block: str, start: int, end: int) -> bytes:

@@ -45,7 +45,7 @@ _OF_SOMETHING_ELSE = re.compile(r"ids?|scores?|prob\w*|diffs|sequences")
 _PLAIN_CELL = re.compile(r"[-+.,\deE]*")
 _SAME_SHIFT = 0.02  # Da, as some tools give two decimals
 _HEAVY = ("heavy", "medium")
-_ROWS_SAMPLED = 200  # to tell a column by its cells, in each part of a table
+_ROWS_SAMPLED = 100  # to tell a column by its cells, in each part of a table
 _ROWS_CHECKED = 2000  # filled cells of a suspect column, in each part
 
 _warned: set[tuple[Path, str]] = set()  # a table comes in many parts
@@ -145,6 +145,7 @@ def _adds_to(peptide: str, cell: str) -> bool:
     return other is not None and len(_modifications(other)) > len(_modifications(own))
 
 
+@lru_cache(maxsize=4096)
 def _parsed(text: str) -> Peptide | None:
     try:
         return parse_peptide(text[:MAX_PEPTIDE_TEXT])

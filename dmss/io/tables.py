@@ -1,6 +1,7 @@
 """Reading tables as people save them: any usual separator, any letter case, a title on top."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -66,6 +67,9 @@ class Table:
     def numbers(self, *names: str) -> NDArray[np.float64]:
         """A column of numbers, with NaN for empty cells and `NA`."""
         cells = self.texts(*names)
+        if "_" not in "".join(cells):  # which float() would take for a thousands mark
+            with suppress(ValueError):
+                return np.fromiter(map(float, cells), np.float64, len(cells))
         decimal_comma = any("," in cell and proves_decimal_comma(cell) for cell in cells)
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
