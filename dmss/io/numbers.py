@@ -12,7 +12,7 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '])\d{3}(?:(?P=mark)\d{3})*(?!(?P=mark))[.,]\d+"
 )
-_CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0*)?([+-]?)")
+_CHARGE = re.compile(r"([+-]?)(\d{1,9})(?:\.0*)?(?:[eE]\+?0+)?([+-]?)")
 _CHARGE_SEPARATOR = re.compile(r"(?:[\s,;/]|and|or)+", re.IGNORECASE)
 
 

@@ -17,9 +17,9 @@ from dmss.io.numbers import parse_number, proves_decimal_comma
 from dmss.io.text import excerpt, line_error, read_lines
 
 PART_ROWS, PART_CELLS = 100_000, 4_000_000  # a part of a streamed table ends at either
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _YES = {"true", "t", "yes", "y", "1", "1.0", "+"}
-_NO = {"false", "f", "no", "n", "0", "0.0", *_MISSING}
+_NO = {"false", "f", "no", "n", "0", "0.0", *MISSING}
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Table:
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             try:
-                if cell.lower() not in _MISSING:
+                if cell.lower() not in MISSING:
                     values[row] = parse_number(cell, decimal_comma)
             except ValueError as error:
                 raise self._cell_error(row, names, str(error)) from error

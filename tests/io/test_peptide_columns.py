@@ -78,6 +78,12 @@ def test_a_column_that_is_not_read_is_named(read, caplog, column, cell):
     assert "line 3" in caplog.text
 
 
+def test_charges_as_a_spreadsheet_writes_them(tmp_path):
+    (tmp_path / "list.csv").write_text("peptide,charge\nGGK,2.00E+00\nAAK,n/a\n")
+    [listed] = read_peptide_list(tmp_path / "list.csv", 0, ModRules((), (), 0))
+    assert (listed.charges.tolist(), listed.faults.tolist()) == ([2, 0], ["", ""])
+
+
 def test_other_columns_give_no_warning(read, caplog):
     header = "peptide,model,mode,label,description,mods,mass_shift,mass"
     read(header, "AMSPEK,hcd,DDA,1,Acetyl-CoA carboxylase (ACC1),Unmodified,0.000,661.31")

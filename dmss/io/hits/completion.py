@@ -16,6 +16,7 @@ from dmss.io.hits.fixed_mods import (
     with_implied_mods,
 )
 from dmss.io.hits.reader import Hits
+from dmss.io.limits import MAX_MZ
 from dmss.io.spectra import SpectrumBatch
 
 logger = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ def complete(
     charge, _ = nearest_precursors(
         possible_masses(hits, rules), hits.charge, spectra.precursor_mz[rows]
     )
-    stated = np.where(hits.precursor_mz > 0, hits.precursor_mz, measured)
+    stated = np.where((hits.precursor_mz > 0) & (hits.precursor_mz < MAX_MZ), hits.precursor_mz, measured)
     stated_mass, measured_mass = (stated - PROTON) * charge, (measured - PROTON) * charge
     searched = with_implied_mods(hits.peptides, stated_mass, rules)
     # MaxQuant's masses may leave out labels, whether of a channel or isobaric.

@@ -21,7 +21,7 @@ from dmss.io.limits import MAX_PEPTIDE_TEXT
 from dmss.io.numbers import parse_charges
 from dmss.io.peptide_columns import PEPTIDE_COLUMNS, peptide_texts
 from dmss.io.prosit import PrositFile, is_hdf5
-from dmss.io.tables import Table, read_parts_below, read_table_parts
+from dmss.io.tables import MISSING, Table, read_parts_below, read_table_parts
 from dmss.io.text import excerpt, read_lines, require_file
 
 logger = logging.getLogger(__name__)
@@ -119,7 +119,7 @@ def _parse_row(peptide_text: str, charge_text: str) -> list[tuple[Peptide, int, 
     except InputError as error:
         return [(_NO_PEPTIDE, 0, error.cause)]
     try:
-        charges = () if charge_text.upper() in ("NA", "NAN") else parse_charges(charge_text)
+        charges = () if charge_text.lower() in MISSING else parse_charges(charge_text)
     except ValueError as error:
         return [(peptide, 0, str(error))]
     if own_charge and charges and charges != (own_charge,):
