@@ -11,5 +11,6 @@ sources:
   train: {weight: 1.5}
   other_scale: {instrument: other_scale}
 
-epochs: 3
-learning_rate: 0.005
+start_from: data/models/v1
+epochs: 6
+learning_rate: 0.003

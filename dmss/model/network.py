@@ -73,8 +73,9 @@ class DMSS(nn.Module):
         z = self.positions(s)
         for block in self.trunk:
             s, z = block(s, z, is_residue)
-        e = torch.zeros(*s.shape[:2], self.outputs, device=s.device)  # float32 under autocast too
-        for predictor in self.head:
+        first, *later = self.head
+        s, e = first(s, z, None, is_residue)
+        for predictor in later:
             s, e = predictor(s, z, e, is_residue)
         return s, e
 

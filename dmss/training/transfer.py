@@ -69,25 +69,26 @@ def _freeze_trunk(network: DMSS) -> None:
 
 @torch.no_grad()
 def inherit(model: Model, start: Model) -> None:
-    """Makes an untrained model begin with what `start` predicts for its default instrument."""
+    """Makes an untrained model begin as `start`. New instruments begin as its default one."""
     new_sizes, old_sizes = model.description.architecture, start.description.architecture
     if replace(new_sizes, condition_values=0) != replace(old_sizes, condition_values=0):
         raise InputError("start_from needs a model of the same sizes as the new one")
+    known = start.description.instruments
+    instruments = [known.index(n) if n in known else 0 for n in model.description.instruments]
     for network, route in zip(model.networks, model.description.routes, strict=True):
-        old = deepcopy(start.networks[start.route(np.array(route.charges[:1]))[0]])
-        old.conditions.keep_instrument(0, np.nan)
+        old = start.networks[start.route(np.array(route.charges[:1]))[0]]
         weights = old.state_dict()
         for name, weight in network.state_dict().items():
             if name.startswith(("conditions.instrument", "conditions.usual_energy")):
-                weights[name] = weights[name].expand(len(weight), -1)
+                weights[name] = weights[name][instruments]
             if name in weights and weights[name].shape == weight.shape:
                 weight.copy_(weights[name])
         if network.readout is not None and network.fragments is not None and old.readout is None:
             network.readout.output.weight.zero_()
             network.fragments.mix.weight.zero_()
             conditions = old.conditions
-            energy = conditions.usual_energy.weight * conditions.energy.weight[:, 0]
-            network.conditions.charge.weight += conditions.instrument.weight + energy
+            energy = conditions.usual_energy.weight[0] * conditions.energy.weight[:, 0]
+            network.conditions.charge.weight += conditions.instrument.weight[0] + energy
         if network.layout.losses and old.outputs == len(NO_LOSSES):
             _inherit_losses(network, old)
 
