@@ -5,6 +5,7 @@ defaults:
   - _self_
 
 model_dir: null  # The model to start from (--model); null is the shipped one
+tune: auto  # conditions (seconds; the weights stay), weights, or auto: the better on held-out rows
 thaw: false  # Also train the embeddings and the pepFormer blocks, which the paper freezes
 epochs: 8  # Passes over the training rows
 batch_size: 64  # Rows in a step, on each device

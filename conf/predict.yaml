@@ -5,7 +5,8 @@ defaults:
   - _self_
 
 model_dir: null  # A folder from dmss train or finetune (--model); null takes the shipped models
-format: auto  # diann, openswath, msp, parquet or hdf5; auto goes by the suffix, and .tsv is diann
+format: auto  # diann, openswath, msp, msp_openms, mzspeclib, parquet or hdf5; auto goes by the suffix
+neutral_losses: null  # List losses of H2O, NH3 and H3PO4 too; null does so for diann alone
 charges: [2, 3]  # For FASTA, and for listed peptides without one (HDF5 output takes the first)
 nce: null  # Normalised collision energy, such as 30, where the input gives none; null is unknown
 min_length: 7  # Shortest peptide cut from FASTA

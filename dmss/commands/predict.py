@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -26,9 +26,11 @@ from dmss.prediction import listed
 from dmss.prediction.library import FragmentFilter, predict_library
 from dmss.prediction.predictor import Predictor
 from dmss.prediction.proteome import Proteome, ProteomeSettings
+from dmss.prediction.size import announce_size
 from dmss.progress import progress
 from dmss.settings import require
 from dmss.sharding.fingerprint import fingerprint
+from dmss.sharding.ranks import current_rank
 from dmss.sharding.run import run_sharded
 
 logger = logging.getLogger(__name__)
@@ -38,7 +40,8 @@ logger = logging.getLogger(__name__)
 class PredictJob(Job):
     model_dir: Path | None
     instrument: str
-    format: Literal["auto", "diann", "openswath", "msp", "parquet", "hdf5"]
+    format: Literal["auto", LibraryFormat]
+    neutral_losses: bool | None
     shard_size: int
     precursors: ProteomeSettings
     fragments: FragmentFilter
@@ -69,9 +72,14 @@ def run(config: DictConfig) -> None:
     skipped_path = job.output.with_name(f"{job.output.name}.skipped.tsv")
     predictor = Predictor.load(job.model_dir, job.device)
     keep = None if kind == "hdf5" else job.fragments
+    losses = kind == "diann" if job.neutral_losses is None else job.neutral_losses
+    if job.neutral_losses and kind == "hdf5":
+        raise InputError("neutral_losses=true: the Prosit HDF5 layout has no columns for losses")
+    if job.neutral_losses and not predictor.layout.losses:
+        raise InputError("neutral_losses=true, but this model predicts none", job.model_dir)
 
     def predict(precursors: PrecursorList) -> Library:
-        return predict_library(predictor, precursors, job.instrument, keep)
+        return predict_library(predictor, precursors, job.instrument, keep, losses)
 
     def write(parts: Iterator[Library]) -> None:
         paths, tally = [job.output, skipped_path], _Tally()
@@ -83,13 +91,15 @@ def run(config: DictConfig) -> None:
         tally.report(*paths)
 
     identity = fingerprint({**config, "format": kind}, [*job.inputs, job.model_dir])
-    shards = _shards(job, kind)
+    shards = _shards(job, kind, predict)
     run_sharded(
         shards, predict, write, result_type=Library, output=job.output, fingerprint=identity
     )
 
 
-def _shards(job: PredictJob, kind: LibraryFormat) -> Iterator[PrecursorList]:
+def _shards(
+    job: PredictJob, kind: LibraryFormat, predict: Callable[[PrecursorList], Library]
+) -> Iterator[PrecursorList]:
     """All inputs are read and checked before the first shard."""
     source: Proteome | PrecursorList
     are_fasta = set(map(_is_fasta, job.inputs))
@@ -97,11 +107,13 @@ def _shards(job: PredictJob, kind: LibraryFormat) -> Iterator[PrecursorList]:
         raise InputError("give either FASTA files or peptide lists, not both")
     if True in are_fasta:
         source, unit = _digest(job), "peptides"
+        if current_rank().is_main:
+            announce_size(source, predict, kind, job.output)
         forms = len(job.precursors.charges) * len(job.precursors.rules.combinations())
         size = max(job.shard_size // forms, 1)
     else:
         source, unit, size = _read_lists(job, kind), "precursors", job.shard_size
-    with progress("Predicting", unit, len(source)) as bar:
+    with progress("Predicting", unit, len(source), logged=True) as bar:
         for start in range(0, len(source), size):
             rows = np.arange(start, min(start + size, len(source)))
             yield source.take(rows)

@@ -10,9 +10,10 @@ from dmss.commands.training_job import TrainingJob
 from dmss.model.description import Route
 from dmss.model.storage import load_model
 from dmss.settings import require
+from dmss.sharding.ranks import current_rank
 from dmss.training.plan import Blueprint, new_model
 from dmss.training.roles import read_roles
-from dmss.training.transfer import inherit
+from dmss.training.transfer import held_out_errors, inherit
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,11 @@ def run(config: DictConfig) -> float:
     if start:
         inherit(model, start)
     error = job.train(model, corpus)
-    job.report("Trained", corpus)
+    if current_rank().is_main and corpus.validation:
+        saved = load_model(job.output, job.task)
+        for network in saved.networks:
+            network.to("cuda" if job.hardware.on_gpu else "cpu")
+        job.print_accuracy("Trained", held_out_errors(saved, corpus.validation))
     return error
 
 

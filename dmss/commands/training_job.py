@@ -3,7 +3,6 @@
 import logging
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from dmss.arrays import Array
 from dmss.commands.fit_job import FitJob
 from dmss.errors import InputError
 from dmss.io.measured.record import Labelling
 from dmss.model.architecture import Task
 from dmss.model.model import Model
-from dmss.model.storage import description_path, load_model
+from dmss.model.storage import description_path
 from dmss.settings import require
-from dmss.sharding.ranks import current_rank
 from dmss.training.corpus import Corpus, Role, count_rows
 from dmss.training.examples import Source
 from dmss.training.optimisation import Optimisation
 from dmss.training.sources import on_one_scale, open_source
-from dmss.training.transfer import describe_error, held_out_errors
+from dmss.training.transfer import describe_error
 
 logger = logging.getLogger(__name__)
 
@@ -98,14 +97,6 @@ class TrainingJob(FitJob):
         logger.info("Saved the %s model in %s", self.task, self.output)
         return error
 
-    def report(self, moment: str, corpus: Corpus, model: Model | None = None) -> None:
-        """Prints the held-out accuracy of `model`, by default the one that was saved."""
-        if not current_rank().is_main or not corpus.validation:
-            return
-        # A copy: the model that is yet to go to the ranks must stay on the CPU.
-        model = deepcopy(model) if model else load_model(self.output, self.task)
-        for network in model.networks:
-            network.to("cuda" if self.hardware.on_gpu else "cpu")
-        errors = held_out_errors(model, corpus.validation)
+    def print_accuracy(self, moment: str, errors: Array) -> None:
         accuracy = describe_error(self.task, float(np.median(errors)))
         print(f"{moment}: median {accuracy} on {len(errors):,} held-out rows", flush=True)

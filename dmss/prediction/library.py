@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmss.arrays import Array, offsets_from, positions, row_numbers
-from dmss.chem.fragments import ION_TYPES, fragment_mz, possible_ions
+from dmss.chem.fragments import NO_LOSSES
 from dmss.io.libraries.library import Library, PrecursorList
 from dmss.prediction.predictor import Predictor
 
@@ -22,6 +22,7 @@ def predict_library(
     precursors: PrecursorList,
     instrument: str | None,
     keep: FragmentFilter | None,
+    losses: bool = False,
 ) -> Library:
     """Row for row. With a filter, fragments are in m/z order; without, all possible ones stay."""
     faults = precursors.faults.copy()
@@ -30,12 +31,14 @@ def predict_library(
     rows = np.flatnonzero(faults == "")
     peptides, charges = precursors.peptides.take(rows), precursors.charges[rows]
 
-    ions = predictor.intensities(peptides, charges, precursors.nce[rows], instrument).ravel()
-    cells = np.flatnonzero(possible_ions(peptides, charges))
-    owners = row_numbers(peptides.offsets)[cells // ION_TYPES]
+    layout = predictor.layout if losses else NO_LOSSES
+    stated = charges, precursors.nce[rows], instrument
+    ions = predictor.ion_tensor(peptides, *stated, losses=losses).cpu().numpy().ravel()
+    cells = np.flatnonzero(layout.possible_ions(peptides, charges))
+    owners = row_numbers(peptides.offsets)[cells // len(layout)]
     intensities = ions[cells]
     if keep:
-        mz = fragment_mz(peptides).ravel()[cells]
+        mz = layout.fragment_mz(peptides).ravel()[cells]
         chosen, intensities = _choose_fragments(owners, mz, intensities, keep)
         cells, owners = cells[chosen], owners[chosen]
 
@@ -43,10 +46,9 @@ def predict_library(
     faults[(counts == 0) & (faults == "")] = "no fragment lies in fragment_mz_range"
     irt = np.full(len(precursors), np.nan, np.float32)
     irt[rows] = predictor.irt(peptides)
-    own_cells = (cells - ION_TYPES * peptides.offsets[owners]).astype(np.uint16)
-    return Library(
-        replace(precursors, faults=faults), irt, offsets_from(counts), own_cells, intensities
-    )
+    own_cells = (cells - len(layout) * peptides.offsets[owners]).astype(np.uint16)
+    judged = replace(precursors, faults=faults)
+    return Library(judged, irt, offsets_from(counts), own_cells, intensities, layout)
 
 
 def _choose_fragments(

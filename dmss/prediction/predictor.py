@@ -41,11 +41,14 @@ class Conditions(NamedTuple):
 class Predictor:
     """An intensity model and an iRT model on one device."""
 
-    def __init__(self, intensity_model: Model, irt_model: Model, device: str) -> None:
+    def __init__(
+        self, intensity_model: Model, irt_model: Model, device: str, warns: bool = True
+    ) -> None:
         self.intensity_model = intensity_model
         self.irt_model = irt_model
         self.device = torch_device(device)
         self.pads = self.device.type == "cuda"  # whether calls come in a few fixed shapes
+        self._warns = warns  # of requests beyond what the models were trained on
         self._warned: set[tuple[Task, str]] = set()
         for network in intensity_model.networks + irt_model.networks:
             network.to(self.device)
@@ -68,7 +71,7 @@ class Predictor:
 
     def using(self, intensity_model: Model) -> "Predictor":
         """A predictor with another intensity model, which repeats none of this one's warnings."""
-        other = Predictor(intensity_model, self.irt_model, self.device.type)
+        other = Predictor(intensity_model, self.irt_model, self.device.type, self._warns)
         other._warned, other.pads = self._warned, self.pads
         return other
 
@@ -254,11 +257,20 @@ class Predictor:
     def _warn_of_gaps(self, model: Model, request: Coverage) -> None:
         task = model.description.task
         for kind, gap in model.description.coverage.gaps(request).items():
-            message = f"the {task} model was not trained on {gap}: expect lower accuracy there"
+            subject = f"the {task} model was"
+            is_first = task == "intensity" and (task, kind) not in self._warned
+            if (
+                is_first
+                and kind in ("residues", "lengths")
+                and self.irt_model.description.coverage.gaps(request).get(kind) == gap
+            ):
+                subject = "the intensity and irt models were"
+                self._warned.add(("irt", kind))
+            message = f"{subject} not trained on {gap}: expect lower accuracy there"
             self._warn_once((task, kind), message)
 
     def _warn_once(self, topic: tuple[Task, str], message: str) -> None:
-        if topic not in self._warned:
+        if self._warns and topic not in self._warned:
             self._warned.add(topic)
             logger.warning(message)
 

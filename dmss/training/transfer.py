@@ -60,6 +60,14 @@ def specialised(base: Model, corpus: Corpus, start: int, instrument: str, thaw: 
     return Model(description, model.networks)
 
 
+def unmoved(model: Model, corpus: Corpus) -> Model:
+    """The same weights, described as serving `corpus`: its methods, and its scale of times."""
+    old = model.description
+    methods = corpus.coverage.methods if len(old.methods) == 1 else old.coverage.methods
+    coverage = replace(old.coverage, methods=methods)
+    return Model(replace(old, coverage=coverage, label_scale=corpus.label_scale), model.networks)
+
+
 def _freeze_trunk(network: DMSS) -> None:
     """As in the paper. The few weights for conditions and modifications stay free to learn."""
     for part in (network.residues.letters, network.context, network.positions, network.trunk):

@@ -6,7 +6,7 @@ import numpy as np
 
 from dmss.arrays import Array, row_numbers, take_rows
 from dmss.chem.batch import PeptideBatch
-from dmss.chem.fragments import ION_CHARGES, ION_SERIES, ION_TYPES, fragment_mz, ion_numbers
+from dmss.chem.fragments import NO_LOSSES, IonLayout, loss_names
 from dmss.chem.masses import PROTON
 from dmss.columns import Columns
 from dmss.io.skipped import Skipped
@@ -59,11 +59,15 @@ class Fragments:
     numbers: Array  # the 3 of y3
     charges: Array
     mz: Array
+    losses: Array  # positions in `loss_names`
+    loss_names: list[str]  # such as "H2O"; "" for none
 
     def names(self) -> Array:
-        """Like `y7`, or `b3^2` for a charge above 1."""
+        """Like `y7`, `y5-H2O`, or `b3^2` for a charge above 1."""
         numbers = np.arange(self.numbers.max(initial=0) + 1).astype(str)[self.numbers]
-        names: Array = self.series + numbers + np.array(["", "", "^2", "^3"])[self.charges]
+        losses = np.array([name and f"-{name}" for name in self.loss_names], str)[self.losses]
+        charges = np.array(["", "", "^2", "^3"])[self.charges]
+        names: Array = self.series + numbers + losses + charges
         return names
 
 
@@ -76,6 +80,7 @@ class Library:
     offsets: Array  # (N + 1,) into the next two
     cells: Array  # (F,) uint16: the fragment's place in its peptide's flattened ion array
     intensities: Array  # (F,) float32; each precursor's strongest is 1
+    layout: IonLayout = NO_LOSSES
 
     def __len__(self) -> int:
         return len(self.precursors)
@@ -84,26 +89,32 @@ class Library:
         rows = self.precursors.faults == ""
         at, offsets = take_rows(self.offsets, rows)
         kept = self.precursors.take(rows)
-        return Library(kept, self.irt[rows], offsets, self.cells[at], self.intensities[at])
+        return Library(
+            kept, self.irt[rows], offsets, self.cells[at], self.intensities[at], self.layout
+        )
 
     def fragments(self) -> Fragments:
         peptides, at = self.precursors.peptides, self._batch_cells()
-        kinds = self.cells % ION_TYPES
+        layout, kinds = self.layout, self.cells % len(self.layout)
+        lost = layout.loss_masses(peptides).ravel()[at]
+        distinct = np.unique(lost)
         return Fragments(
             rows=row_numbers(self.offsets),
-            series=np.array(ION_SERIES)[kinds],
-            numbers=ion_numbers(peptides).ravel()[at],
-            charges=np.array(ION_CHARGES)[kinds],
-            mz=fragment_mz(peptides).ravel()[at],
+            series=np.array([ion.series for ion in layout.columns])[kinds],
+            numbers=layout.ion_numbers(peptides).ravel()[at],
+            charges=layout.charges[kinds],
+            mz=layout.fragment_mz(peptides).ravel()[at],
+            losses=np.searchsorted(distinct, lost),
+            loss_names=loss_names(distinct).tolist(),
         )
 
     def ion_array(self) -> Array:
-        """The intensities as (R, 6), with 0 for fragments that were not kept."""
-        ions = np.zeros((len(self.precursors.peptides.letters), ION_TYPES), np.float32)
+        """The intensities as (R, K), with 0 for fragments that were not kept."""
+        ions = np.zeros((len(self.precursors.peptides.letters), len(self.layout)), np.float32)
         ions.ravel()[self._batch_cells()] = self.intensities
         return ions
 
     def _batch_cells(self) -> Array:
-        first_cells = ION_TYPES * self.precursors.peptides.offsets[:-1]
+        first_cells = len(self.layout) * self.precursors.peptides.offsets[:-1]
         cells: Array = np.repeat(first_cells, np.diff(self.offsets)) + self.cells
         return cells

@@ -1,6 +1,7 @@
 """A library as a Parquet table with a row for each fragment."""
 
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -26,10 +27,11 @@ _SCHEMA = pa.schema(
 
 
 def write_parquet(path: Path, parts: Iterable[Library], settings: str) -> None:
-    schema = _SCHEMA.with_metadata({"dmss": settings})
-    with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
-        for part in parts:
-            writer.write_table(_as_table(part))
+    tables = (_as_table(part).replace_schema_metadata({"dmss": settings}) for part in parts)
+    first = next(tables, _SCHEMA.empty_table())
+    with path.open("wb") as file, pq.ParquetWriter(file, first.schema, compression="zstd") as out:
+        for table in chain([first], tables):
+            out.write_table(table)
 
 
 def _as_table(library: Library) -> pa.Table:
@@ -45,4 +47,7 @@ def _as_table(library: Library) -> pa.Table:
     # from_pandas turns an unknown energy, NaN, into null.
     columns = [pa.array(values, from_pandas=True).take(fragments.rows) for values in by_precursor]
     columns += [fragments.series, fragments.numbers, fragments.charges, fragments.mz]
-    return pa.table([*columns, library.intensities], names=_SCHEMA.names).cast(_SCHEMA)
+    table = pa.table([*columns, library.intensities], names=_SCHEMA.names).cast(_SCHEMA)
+    if not library.layout.losses:
+        return table
+    return table.append_column("ion_loss", pa.array(fragments.loss_names).take(fragments.losses))

@@ -1,6 +1,7 @@
 """Writing a library part by part, in the format that its file name or the user asks for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -8,11 +9,12 @@ from dmss.errors import InputError
 from dmss.io.libraries.library import Library
 from dmss.io.text import format_suffix, open_for_writing
 
-LibraryFormat = Literal["diann", "openswath", "msp", "parquet", "hdf5"]
+LibraryFormat = Literal["diann", "openswath", "msp", "msp_openms", "mzspeclib", "parquet", "hdf5"]
 
 _BY_SUFFIX: dict[str, LibraryFormat] = {
     ".tsv": "diann",
     ".msp": "msp",
+    ".mzspeclib.txt": "mzspeclib",
     ".parquet": "parquet",
     ".hdf5": "hdf5",
     ".h5": "hdf5",
@@ -20,7 +22,8 @@ _BY_SUFFIX: dict[str, LibraryFormat] = {
 
 
 def choose_format(path: Path, requested: LibraryFormat | Literal["auto"]) -> LibraryFormat:
-    chosen = _BY_SUFFIX.get(format_suffix(path)) if requested == "auto" else requested
+    suffix = ".mzspeclib" * (".mzspeclib." in path.name.lower()) + format_suffix(path)
+    chosen = _BY_SUFFIX.get(suffix) if requested == "auto" else requested
     if chosen is None:
         raise InputError(f"end the name in {', '.join(_BY_SUFFIX)}, or set format=", path)
     if chosen in ("parquet", "hdf5") and format_suffix(path) != path.suffix.lower():
@@ -46,15 +49,17 @@ def write_library(path: Path, kind: LibraryFormat, parts: Iterable[Library], set
 
 
 def _write_text(path: Path, kind: LibraryFormat, parts: Iterable[Library]) -> None:
-    from dmss.io.libraries import text_formats
+    from dmss.io.libraries import assay_tables, msp, mzspeclib
 
-    columns, spell = {
-        "diann": (text_formats.DIANN_COLUMNS, text_formats.diann_lines),
-        "openswath": (text_formats.OPENSWATH_COLUMNS, text_formats.openswath_lines),
-        "msp": ((), text_formats.msp_entries),
-    }[kind]
+    spellers: dict[LibraryFormat, Callable[[Library, int], bytes]] = {
+        "diann": assay_tables.diann_text,
+        "openswath": assay_tables.openswath_text,
+        "msp": msp.msp_text,
+        "msp_openms": partial(msp.msp_text, for_openms=True),
+        "mzspeclib": mzspeclib.mzspeclib_text,
+    }
+    written = 0
     with open_for_writing(path) as file:
-        if columns:
-            file.write(("\t".join(columns) + "\n").encode())
         for part in parts:
-            file.write(spell(part))
+            file.write(spellers[kind](part, written))
+            written += len(part)
