@@ -75,6 +75,23 @@ endif()
 nanobind_add_module(_dmss_io NOMINSIZE dmss/io/native/module.cpp)
 install(TARGETS _dmss_io LIBRARY DESTINATION .)
 
+# The intensity and iRT networks on a CPU. Without these instruction sets, torch runs them.
+nanobind_add_module(_dmss_model dmss/model/native/module.cpp)
+target_link_libraries(_dmss_model PRIVATE Threads::Threads)
+function(add_network_level level lanes)
+  add_library(network_${level} OBJECT dmss/model/native/layers.cpp)
+  target_compile_definitions(network_${level} PRIVATE RUN=run_${level} LANES=${lanes})
+  target_compile_options(network_${level} PRIVATE
+    -O3 -Wall -Wextra -ffp-contract=fast -fno-math-errno -mavx2 -mfma ${ARGN})
+  target_link_libraries(_dmss_model PRIVATE network_${level})
+endfunction()
+if(DMSS_X86_LEVELS)
+  add_network_level(avx2 8)
+  add_network_level(avx512 16 -mavx512f -mavx512dq)
+  target_compile_definitions(_dmss_model PRIVATE DMSS_X86_LEVELS)
+endif()
+install(TARGETS _dmss_model LIBRARY DESTINATION .)
+
 if(NOT SKBUILD_STATE STREQUAL "editable")
   install(DIRECTORY conf/ DESTINATION dmss/_conf)
   install(DIRECTORY data/ DESTINATION dmss/_data)

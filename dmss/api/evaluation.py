@@ -9,7 +9,7 @@ from dmss.api.frames import Data, as_files
 from dmss.api.models import load_model, predictor_of
 from dmss.cli.from_python import configured
 from dmss.commands.evaluate import EvaluateJob, holdout_split
-from dmss.evaluation.experiments import usable_parts
+from dmss.evaluation.experiments import predict_like, scored_layout, usable_parts
 from dmss.evaluation.similarity import Scores
 from dmss.io.spectrum_files import file_names
 from dmss.model.model import Model
@@ -43,16 +43,16 @@ def evaluate(test: Data, model: Model | None = None, **settings: object) -> Data
         parts = [
             DataFrame({"file": name, **columns})
             for name, source in zip(file_names(paths), sources, strict=True)
-            for columns in _scored(source, predictor, job.instrument)
+            for columns in _scored(source, predictor, job)
         ]
     return concat(parts, ignore_index=True)
 
 
-def _scored(source: Source, predictor: Predictor, instrument: str) -> Iterator[dict[str, Any]]:
-    for rows in usable_parts(source):
+def _scored(source: Source, predictor: Predictor, job: EvaluateJob) -> Iterator[dict[str, Any]]:
+    for rows in usable_parts(source, scored_layout(predictor, job.neutral_losses)):
         peptides = rows.peptides
         if rows.are_spectra:
-            predicted = predictor.intensities(peptides, rows.charges, rows.nce, instrument)
+            predicted = predict_like(predictor, job.instrument, peptides, rows)
             scores = Scores.of(predicted, rows.targets, peptides.offsets).by_name()
             columns = {"charge": rows.charges, "nce": rows.nce, **scores}
         else:

@@ -64,6 +64,7 @@ def predict(
     model_dir: str | Path | None = None,
     device: str = "auto",
     model: Model | None = None,
+    neutral_losses: bool = False,
 ) -> list[PredictedSpectrum]:
     """Predict a spectrum and an iRT for each peptide.
 
@@ -78,6 +79,7 @@ def predict(
         model_dir: A model folder. The shipped models serve any task that it lacks.
         device: "auto", "cpu" or "cuda".
         model: A model in memory, which serves its own task in place of the folder's.
+        neutral_losses: Also list the losses that the model predicts, such as `y5-H3PO4`.
 
     Returns:
         One spectrum for each peptide, in the same order. `to_frame` makes a table of them.
@@ -102,7 +104,9 @@ def predict(
     batch = rules.fix(PeptideBatch.from_peptides(peptide for peptide, _ in parsed))
     predictor = predictor_of(model, model_dir, device)
     precursors = PrecursorList.of(batch, charges, energies)
-    library = predict_library(predictor, precursors, instrument or defaults.instrument, keep=None)
+    library = predict_library(
+        predictor, precursors, instrument or defaults.instrument, None, neutral_losses
+    )
     if skipped := library.precursors.skipped():
         raise InputError(f"cannot predict {skipped[0].title}: {skipped[0].reason}")
     return _split(library)

@@ -16,7 +16,13 @@ from omegaconf import DictConfig
 from dmss.errors import InputError
 from dmss.evaluation import plots
 from dmss.evaluation.discrimination import Discrimination, discrimination_table
-from dmss.evaluation.experiments import ScoredPart, predict_times, score_spectra
+from dmss.evaluation.experiments import (
+    ScoredPart,
+    predict_like,
+    predict_times,
+    score_spectra,
+    scored_layout,
+)
 from dmss.evaluation.similarity import Row, similarity_table
 from dmss.io.delimited import find_header
 from dmss.io.measured.reader import TABLE_SUFFIXES, NoIntensitiesError
@@ -48,6 +54,7 @@ class EvaluateJob(Job):
     instrument: str
     task: Literal["auto", "intensity", "irt"]
     swaps: Literal["all", "one", "none"]
+    neutral_losses: bool
     labelling: Labelling
 
 
@@ -117,7 +124,8 @@ def _evaluate_times(sources: Mapping[str, Source], predictor: Predictor, folder:
 def _evaluate_spectra(
     sources: Mapping[str, Source], predictor: Predictor, job: EvaluateJob, folder: Path
 ) -> None:
-    predict = partial(predictor.intensities, instrument=job.instrument)
+    predict = partial(predict_like, predictor, job.instrument)
+    layout = scored_layout(predictor, job.neutral_losses)
     rng = np.random.default_rng(job.seed) if job.swaps == "one" else None
     discrimination = None if job.swaps == "none" else Discrimination(predict, rng)
     samples: list[ScoredPart] = []  # the largest part, to draw examples from
@@ -130,7 +138,7 @@ def _evaluate_spectra(
         writer.write_columns(dict(zip(_SCORE_COLUMNS, columns, strict=True)))
 
     with TsvWriter(folder / "scores.tsv", _SCORE_COLUMNS, {"sa": ".4f", "pcc": ".4f"}) as writer:
-        spectra = score_spectra(sources, predict, discrimination, record)
+        spectra = score_spectra(sources, predict, discrimination, record, layout)
     rows = similarity_table(spectra)
     _write_rows(folder / "intensity.tsv", rows)
     plots.similarity_figure(spectra).savefig(folder / "intensity.png")

@@ -27,7 +27,8 @@ from dmss.training.examples import Examples
 SWAPS = (("I", "L"), ("GG", "N"), ("AG", "Q"), ("L", "I"), ("N", "GG"), ("Q", "AG"))
 CONFIDENT = 0.9  # the paper also counts the cases in which the true peptide scores above this
 
-Predict = Callable[[PeptideBatch, Array, Array], Array]  # (peptides, charges, nce) -> ion array
+# The ion array of some peptides, under the conditions and in the layout of as many examples.
+Predict = Callable[[PeptideBatch, Examples], Array]
 
 
 def find_sites(peptides: PeptideBatch, letters: str) -> Array:
@@ -110,7 +111,7 @@ class Discrimination:
             owners = row_numbers(peptides.offsets)[sites]
             sites = sites[ranks_in_groups(owners, self._rng.random(len(sites))) == 0]
         fakes, is_shared = substitute(peptides, sites, old, new)
-        fake = self._predict(fakes, examples.charges, examples.nce)
+        fake = self._predict(fakes, examples)
 
         offsets = max(peptides.offsets, fakes.offsets, key=lambda offsets: offsets[-1])
         true, fake, observed = (_widened(ions, is_shared) for ions in (true, fake, observed))

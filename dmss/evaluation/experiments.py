@@ -13,6 +13,7 @@ from dmss.chem.fragments import NO_LOSSES, IonLayout
 from dmss.errors import InputError
 from dmss.evaluation.discrimination import Discrimination, Predict
 from dmss.evaluation.similarity import Row, ScoredSpectra, Scores
+from dmss.prediction.predictor import Predictor
 from dmss.progress import progress
 from dmss.training.examples import Examples, Source
 from dmss.training.metrics import retention_accuracy
@@ -41,16 +42,32 @@ class RetentionTimes:
         return {"file": self.file_name, "peptides": len(self.observed), **vars(accuracy)}
 
 
+def scored_layout(predictor: Predictor, neutral_losses: bool) -> IonLayout:
+    if neutral_losses and not predictor.layout.losses:
+        raise InputError("neutral_losses=true, but this model predicts none")
+    return predictor.layout if neutral_losses else NO_LOSSES
+
+
+def predict_like(
+    predictor: Predictor, instrument: str, peptides: PeptideBatch, examples: Examples
+) -> Array:
+    """A `Predict`, once it has its first two arguments."""
+    stated = examples.nce, instrument, examples.fragmentation, examples.analyser
+    losses = bool(examples.layout.losses)
+    return predictor.ion_tensor(peptides, examples.charges, *stated, losses=losses).cpu().numpy()
+
+
 def score_spectra(
     sources: Mapping[str, Source],
     predict: Predict,
     discrimination: Discrimination | None,
     on_part: Callable[[ScoredPart], None],
+    layout: IonLayout,
 ) -> ScoredSpectra:
     scores, columns = [], []
     for number, (name, source) in enumerate(sources.items()):
-        for examples in usable_parts(source):
-            predicted = predict(examples.peptides, examples.charges, examples.nce)
+        for examples in usable_parts(source, layout):
+            predicted = predict(examples.peptides, examples)
             scores.append(Scores.of(predicted, examples.targets, examples.peptides.offsets))
             columns.append((np.full(len(examples), number), examples.charges, examples.nce))
             on_part(ScoredPart(name, examples, predicted, scores[-1]))

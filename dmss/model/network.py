@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dmss.chem.fragments import ALL_LOSSES, NO_LOSSES
+from dmss.model import native
 from dmss.model.architecture import MAX_FRAGMENT_CHARGE, Architecture, Inputs
 from dmss.model.embedding import (
     BondContext,
@@ -34,7 +35,7 @@ class DMSS(nn.Module):
 
     def __init__(self, sizes: Architecture, outputs: int, instruments: int) -> None:
         super().__init__()
-        self.outputs = outputs
+        self.sizes, self.outputs = sizes, outputs
         self.layout = ALL_LOSSES if outputs == len(ALL_LOSSES) else NO_LOSSES
         self.residues = ResidueEmbedding(sizes.context_width or sizes.width)
         self.context = (
@@ -70,6 +71,9 @@ class DMSS(nn.Module):
         """Lines 1-9: `s` (B, L, width) and `e` (B, L, outputs), before any condition values."""
         is_residue = None if lengths is None else _places(inputs) < lengths[:, None]
         s = self.embed(inputs, is_residue)
+        if lengths is None and native.can_run(s):
+            layers = self.positions, self.trunk, self.head
+            return native.run_layers(self.sizes, layers, s, self.outputs)
         z = self.positions(s)
         for block in self.trunk:
             s, z = block(s, z, is_residue)

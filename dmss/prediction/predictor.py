@@ -109,7 +109,6 @@ class Predictor:
         stated = nce, instrument, fragmentation, analyser
         return self.ion_tensor(peptides, charges, *stated).cpu().numpy()
 
-    @torch.no_grad()
     def ion_tensor(
         self,
         peptides: PeptideBatch,
@@ -128,10 +127,10 @@ class Predictor:
         conditions = self.conditions(len(peptides), nce, instrument, fragmentation, analyser)
         columns = len(self.layout if losses else NO_LOSSES)
         ions = torch.zeros(len(peptides.letters) + 1, columns, device=self.device)
-        for network, step in self.calls(peptides, charges, conditions):
-            with mixed_precision(self.device):
+        with torch.inference_mode(), mixed_precision(self.device):
+            for network, step in self.calls(peptides, charges, conditions):
                 predicted = network.intensities(step.inputs, step.lengths, columns)
-            ions.index_copy_(0, step.residues.flatten(), predicted.flatten(0, 1))
+                ions.index_copy_(0, step.residues.flatten(), predicted.flatten(0, 1))
         return ions[:-1]  # the last row took the padding
 
     def intensities(
@@ -160,7 +159,7 @@ class Predictor:
         times = torch.full((len(first),), torch.nan, device=self.device)
         zeros = np.zeros(len(first), np.int64)
         unknown = Conditions(zeros, np.full(len(first), np.nan), zeros)
-        with torch.no_grad():
+        with torch.inference_mode():
             for network, step in self._calls(self.irt_model, peptides.take(first), zeros, unknown):
                 times[step.rows] = network.irt(step.inputs, step.lengths)
         mean, deviation = self.irt_model.description.label_scale

@@ -128,10 +128,11 @@ class _ValueFit:
         sizes = model.description.architecture
         widths = sizes.width, network.outputs, sizes.condition_values
         rows = torch.zeros(len(peptides.letters) + 1, sum(widths), device=device)
-        for _, step in predictor.calls(peptides, examples.charges, conditions):
-            s, e = network.represent(step.inputs, step.lengths)
-            values = network.conditions.values(step.inputs)[:, None].expand(*e.shape[:2], -1)
-            rows[step.residues] = torch.cat([self._readout.hidden(s), e, values], -1)
+        with torch.inference_mode():
+            for _, step in predictor.calls(peptides, examples.charges, conditions):
+                s, e = network.represent(step.inputs, step.lengths)
+                values = network.conditions.values(step.inputs)[:, None].expand(*e.shape[:2], -1)
+                rows[step.residues] = torch.cat([self._readout.hidden(s), e, values], -1)
         self._hidden, self._base, self._values = (
             part.contiguous() for part in rows[:-1].split(list(widths), 1)
         )

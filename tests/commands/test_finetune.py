@@ -9,12 +9,16 @@ from dmss.model.network import DMSS
 from dmss.model.storage import SHIPPED_MODELS, save_model
 from dmss.prediction.predictor import Predictor
 from dmss.settings import load_config
+from dmss.training.examples import Examples
 from support.training_data import (
     batch_of,
+    conditioned_model,
     invented_spectra,
     invented_times,
+    random_peptides,
     untrained_model,
     write_prosit,
+    write_times,
 )
 
 
@@ -76,6 +80,39 @@ def test_a_new_modification_is_learned_with_the_trunk_frozen(finetune, tmp_path)
     assert modified > plain + 50
 
 
+def test_a_fine_tune_that_does_harm_says_so_and_saves_its_start(finetune, tmp_path):
+    peptides, charges = random_peptides(200), np.full(200, 2)
+    own = Predictor.load(device="cpu").intensities(peptides, charges, 30)
+    examples = Examples.of_spectra(peptides, charges, np.full(200, 30.0), own)
+    outcome = finetune("epochs=1", data=write_prosit(tmp_path / "own.hdf5", examples))
+    assert "no better than its start" in outcome.err
+    assert "too few held-out rows" in outcome.err
+    saved = Predictor.load(tmp_path / "tuned", "cpu").intensities(peptides, charges, 30)
+    np.testing.assert_allclose(saved, own, atol=1e-3)
+
+
+def test_conditions_alone_are_tuned_on_request_and_keep_their_method(finetune, tmp_path):
+    save_model(conditioned_model(), tmp_path / "base")
+    outcome = finetune("--model", tmp_path / "base", "tune=conditions", "instrument=iontrap")
+    before, after = before_and_after(outcome)
+    assert after > before
+    assert changed_parts(tmp_path / "base", tmp_path / "tuned") == {"0.conditions"}
+    tuned, peptide = Predictor.load(tmp_path / "tuned", "cpu"), batch_of("PEPTIDEK")
+    assert tuned.intensity_model.description.methods == ("Ion trap CID",)
+    assert np.array_equal(*(tuned.ions(peptide, 2, 30, name) for name in ("orbitrap", "iontrap")))
+
+
+@pytest.mark.parametrize("share", [0.1, 1])
+def test_a_narrow_slice_of_the_gradient_is_named(finetune, tmp_path, share):
+    peptides = random_peptides(int(100 / share), lengths=range(7, 14))
+    times = Predictor.load(device="cpu").irt(peptides)
+    rows = np.argsort(np.abs(times - np.median(times)))[:100]
+    measured = times[rows] + np.random.default_rng(0).normal(0, 5, 100)
+    path = write_times(tmp_path / "rt.csv", Examples.of_times(peptides.take(rows), measured))
+    messages = finetune("task=irt", "epochs=1", "learning_rate=0.0002", data=path).err
+    assert ("too narrow a slice" in messages) == ("agree poorly" in messages) == (share < 1)
+
+
 def test_a_model_of_the_wrong_task_is_named(finetune, tmp_path):
     save_model(untrained_model("irt"), tmp_path / "base")
     assert "an intensity model is needed" in finetune("--model", tmp_path / "base", status=2).err
@@ -106,6 +143,6 @@ def test_the_ranks_get_networks_that_never_left_the_cpu_and_a_sweeper_their_erro
         "threads=1",
         "+command=finetune",
     ]
-    assert run(load_config("finetune", words)) == 0.25
+    assert 0.25 < run(load_config("finetune", words)) < 1  # measured on the saved model
     assert moved
     assert not {*moved} & {*sent}

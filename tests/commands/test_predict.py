@@ -10,6 +10,8 @@ from pyteomics import mass
 
 import dmss.api
 from dmss.errors import InputError
+from dmss.model.storage import save_model
+from support.training_data import conditioned_model, random_peptides
 
 TABLE = """peptide,charge,nce,protein
 LGEYGFQNALIVR,2,30,P1
@@ -110,7 +112,11 @@ def test_the_api_takes_defaults_and_names_what_it_cannot_predict():
     ],
 )
 def test_assay_tables(predict, spectra, kind, header, modified):
-    rows = rows_of(predict(TABLE, "library.tsv.gz", f"format={kind}", "max_fragments=6"))
+    rows = rows_of(
+        predict(
+            TABLE, "library.tsv.gz", f"format={kind}", "max_fragments=6", "neutral_losses=false"
+        )
+    )
     assert list(rows[0]) == header.split()
     for spectrum, name, protein in zip(
         spectra, ("LGEYGFQNALIVR", modified), ("P1", "'=P2"), strict=True
@@ -121,6 +127,39 @@ def test_assay_tables(predict, spectra, kind, header, modified):
         expected = [spectrum.charge, spectrum.precursor_mz, spectrum.irt]
         assert list(map(float, cells[0][:3])) == pytest.approx(expected, abs=1e-3)
         assert_lists_the_strongest(spectrum, [(ion_name(*c[5:]), *c[3:5]) for c in cells], 6)
+
+
+@pytest.mark.parametrize("kind", ["diann", "openswath", "parquet"])
+def test_losses_are_listed_for_diann_and_elsewhere_on_request(predict, tmp_path, kind):
+    save_model(conditioned_model(), tmp_path / "model")
+    words = [
+        "--model",
+        tmp_path / "model",
+        f"format={kind}",
+        "max_fragments=999",
+        "min_intensity=0",
+    ]
+    words += [] if kind == "diann" else ["neutral_losses=true"]
+    path = predict("peptide\nAGS[Phospho]DK/2\n", "library", *words)
+    rows = pq.read_table(path).to_pylist() if kind == "parquet" else rows_of(path)
+    mz, loss, name = {
+        "diann": ("FragmentMz", "FragmentLossType", "H3PO4"),
+        "openswath": ("ProductMz", "Annotation", "y3-H3PO4"),
+        "parquet": ("mz", "ion_loss", "H3PO4"),
+    }[kind]
+    lost = mass.fast_mass("SDK", "y", 1) - 18.010565
+    assert name in [row[loss] for row in rows if abs(float(row[mz]) - lost) < 1e-4]
+
+
+def test_a_database_s_library_is_sized_beforehand_and_its_progress_logged(predict, monkeypatch):
+    monkeypatch.setattr("dmss.progress.LOG_INTERVAL", 1e-6)
+    monkeypatch.setattr("dmss.prediction.size.SAMPLE_RUNS", 12)
+    fasta = ">a\n" + "K".join(random_peptides(300, lengths=range(6, 15)).sequences())
+    path = predict(fasta, "l.tsv", "missed_cleavages=0", "charges=[2]", name="db.fasta")
+    count, size = re.search(r"about (\d+) precursors, in about (\d+) kB", predict.messages).groups()
+    assert int(size) == pytest.approx(path.stat().st_size / 1000, rel=0.25)
+    assert int(count) == pytest.approx(len({r["ModifiedPeptide"] for r in rows_of(path)}), rel=0.25)
+    assert re.search(r"Predicting: \d+ of \d+ peptides \(100%\)", predict.messages)
 
 
 def test_msp(predict, spectra):
@@ -208,6 +247,7 @@ def test_fasta_gives_targets_with_their_modified_forms(predict):
     [
         (TABLE, ["library.xlsx"], "end the name in .tsv"),
         (TABLE, ["peptides.csv", "format=msp", "overwrite=true"], "would replace the input"),
+        (TABLE, ["l.hdf5", "neutral_losses=true"], "no columns for losses"),
         (TABLE, ["l.tsv", "charges=[9]"], "charges must be"),
         (TABLE, ["l.msp", "fragment_mz_range=[1,2]"], "no fragment lies in fragment_mz_range"),
         ("peptide\n", ["l.tsv"], "lists no peptides"),

@@ -25,11 +25,11 @@ def random_sequences(count):
     return ["".join(rng.choice(list("AGGGILNQ"), rng.integers(4, 12))) for _ in range(count)]
 
 
-def predict(peptides, charges, nce=None):
+def predict(peptides, _=None):
     """A stand-in network, which depends on the residues at either side of each cleavage."""
     left = peptides.letters.astype(float)[:, None]
     ions = 1.1 + np.sin(left * np.arange(1, 7) + np.roll(left, -1) ** 2)
-    return ions * possible_ions(peptides, charges)
+    return ions * possible_ions(peptides, np.full(len(peptides), 2))
 
 
 @pytest.mark.parametrize(("old", "new"), SWAPS)
@@ -61,11 +61,9 @@ def test_contests_agree_with_lining_up_the_ions_by_mass():
     sequences = random_sequences(25)
     peptides, charges = batch(sequences), np.full(25, 2)
     noise = np.random.default_rng(1).uniform(0.5, 1.5, (len(peptides.letters), 6))
-    examples = Examples.of_spectra(
-        peptides, charges, charges * 15, predict(peptides, charges) * noise
-    )
+    examples = Examples.of_spectra(peptides, charges, charges * 15, predict(peptides) * noise)
     experiment = Discrimination(predict, None)
-    experiment.add(examples, predict(peptides, charges))
+    experiment.add(examples, predict(peptides))
 
     assert len(experiment.contests()) == 10
     for contest in experiment.contests():
@@ -75,7 +73,7 @@ def test_contests_agree_with_lining_up_the_ions_by_mass():
             if old in sequence:
                 observed = by_mass(sequence, examples.targets[start:end].astype(float))
                 forms = sequence, sequence.replace(old, new)
-                true, fake = (by_mass(s, predict(batch([s]), charges[:1])) for s in forms)
+                true, fake = (by_mass(s, predict(batch([s]))) for s in forms)
                 masses = {*true} | {*fake} if contest.ions == "all" else {*true} & {*fake}
                 expected.append([angle(side, observed, masses) for side in (true, fake)])
         np.testing.assert_allclose(
@@ -87,9 +85,9 @@ def test_a_model_that_cannot_tell_never_wins():
     peptides, charges = batch(["AILK", "IIIK"]), np.array([2, 2])
     asked = []
 
-    def flat(peptides, charges, nce=None):
+    def flat(peptides, examples):
         asked.extend(peptides.sequences())
-        return possible_ions(peptides, charges).astype(float)
+        return possible_ions(peptides, examples.charges).astype(float)
 
     experiment = Discrimination(flat, np.random.default_rng(0))
     ions = possible_ions(peptides, charges).astype(float)

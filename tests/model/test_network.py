@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from benchmarks.unfactorised import unfactorised
+from dmss.model import native
 from dmss.model.embedding import BondContext
 from dmss.model.encoding import Encoder
 from dmss.model.layers import softmax
@@ -50,6 +51,30 @@ def test_only_possible_ions_have_intensity_and_the_base_peak_is_one(outputs, cha
     expected[:, :-1, list(columns)] = True
     assert torch.equal(ions > 0, expected)
     assert ions.amax((1, 2)).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "outputs", "length", "count", "threads"),
+    [
+        (DEEP, 6, 2, 1, 1),
+        (replace(DEEP, width=15, heads=5, outer_width=7, pair_width=1), 1, 7, 9, 1),
+        (replace(TINY, condition_values=3, pair_width=9), 18, 31, 41, 3),
+    ],
+)
+def test_the_native_layers_equal_torch_s(sizes, outputs, length, count, threads, monkeypatch):
+    network = randomised(DMSS(sizes, outputs, 1))
+    conditions = np.full(count, 3), np.full(count, 30.0), np.zeros(count, int)
+    encoder = Encoder(random_peptides(count, lengths=(length,)), *conditions)
+    inputs, _ = encoder.encode_equal(np.arange(count))
+    expected = network.represent(inputs)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    monkeypatch.setattr(network.positions, "forward", None)  # so torch cannot stand in
+    with torch.inference_mode():
+        if not native.can_run(expected[0]):
+            pytest.skip("this CPU lacks AVX2")
+        torch.testing.assert_close(network.represent(inputs), expected, rtol=1e-4, atol=1e-4)
+        with pytest.raises(ValueError, match="do not fit"):
+            native.run_layers(sizes, [network.trunk], expected[0], outputs)
 
 
 def test_bond_context_joins_neighbours_sums_and_distances():

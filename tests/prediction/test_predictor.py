@@ -5,14 +5,22 @@ import numpy as np
 import pytest
 import torch
 
+from dmss.chem.batch import PeptideBatch
 from dmss.errors import InputError
+from dmss.io.activation import Analyser, Fragmentation
 from dmss.model.storage import save_model
 from dmss.prediction import steps
 from dmss.prediction.predictor import Predictor
 from dmss.training.examples import PrositSource
 from dmss.training.metrics import spectral_angles
 from dmss.training.split import held_out
-from support.training_data import batch_of, random_peptides, randomised, untrained_model
+from support.training_data import (
+    batch_of,
+    conditioned_model,
+    random_peptides,
+    randomised,
+    untrained_model,
+)
 
 
 @pytest.fixture(scope="module")
@@ -123,3 +131,51 @@ def test_each_peptide_may_have_its_own_instrument(shipped):
     together = shipped.intensity_tensor(peptide.take(np.zeros(4, int)), 2, 30, names)
     np.testing.assert_allclose(together, np.concatenate(alone), atol=1e-4)
     assert not np.allclose(alone[0], alone[1], atol=0.05)
+
+
+@pytest.fixture
+def conditioned():
+    return Predictor(conditioned_model(), untrained_model("irt"), "cpu")
+
+
+def test_padded_calls_give_the_same_in_a_few_shapes(conditioned, monkeypatch):
+    monkeypatch.setattr(steps, "GPU_STEP_SIZE", 2**18)
+    phospho = batch_of("AS[Phospho]DK", "[Acetyl]-PEPT[Phospho]IDEK", "K")
+    peptides = PeptideBatch.concatenate([random_peptides(300, lengths=range(2, 70)), phospho])
+    charges = np.resize([1, 2, 3], len(peptides))
+    exact = conditioned.ions(peptides, charges, 28), conditioned.irt(peptides)
+    conditioned.pads = True
+    np.testing.assert_allclose(conditioned.ions(peptides, charges, 28), exact[0], atol=1e-4)
+    np.testing.assert_allclose(conditioned.irt(peptides), exact[1], atol=1e-3)
+    shapes = set()
+    for count in range(1, 300, 7):
+        calls = conditioned.calls(peptides.take(np.arange(count)), 2, conditioned.conditions(count))
+        shapes |= {step.inputs.residues.shape for _, step in calls}
+    assert len(shapes) <= 9
+
+
+def test_losses_are_predicted_exactly_where_they_are_possible(conditioned):
+    peptides, charges = batch_of("AS[Phospho]DT[Phospho]GK", "PEPTIDEK"), np.array([2, 1])
+    ions = conditioned.ions(peptides, charges)
+    assert np.array_equal(ions > 0, conditioned.layout.possible_ions(peptides, charges))
+    intact = conditioned.intensities(peptides, charges)[:6]
+    np.testing.assert_allclose(intact, ions[:6, :6] / ions[:6, :6].max(), rtol=1e-5)
+
+
+def test_what_a_file_states_of_its_method_overrules_the_instrument(conditioned):
+    def ions(*stated):
+        return conditioned.ions(batch_of("PEPTIDEK"), 2, None, *stated)
+
+    trap = ions("iontrap")
+    assert not np.allclose(trap, ions("orbitrap"))
+    assert np.array_equal(trap, ions("orbitrap", Fragmentation.CID, Analyser.ION_TRAP))
+    assert np.array_equal(ions("Ion trap HCD"), ions("iontrap", Fragmentation.HCD))
+
+
+def test_an_unseen_modification_gets_one_warning_for_both_models(caplog):
+    predictor = Predictor.load(device="cpu")
+    for peptides in (batch_of("PEPTIDEK[Biotin]"), batch_of("AK[Biotin]DEFGHR")):
+        assert predictor.ions(peptides, 2).max() == 1
+        assert np.isfinite(predictor.irt(peptides)).all()
+    assert caplog.text.count("not trained on") == 1
+    assert "intensity and irt models were not trained on K[UNIMOD:3]" in caplog.text

@@ -1,5 +1,6 @@
 """Small models, and invented measurements that follow a rule which they can learn in seconds."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -8,11 +9,13 @@ import torch
 
 from dmss.arrays import offsets_from
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.fragments import ALL_LOSSES
 from dmss.chem.masses import AMINO_ACIDS
 from dmss.chem.notation import parse_peptide
 from dmss.io import prosit
 from dmss.model.architecture import Architecture
-from dmss.model.methods import method_of
+from dmss.model.methods import METHOD_NAMES, method_of
+from dmss.model.model import Model
 from dmss.training.corpus import Corpus, Role
 from dmss.training.examples import Examples, MemorySource
 from dmss.training.plan import Blueprint, new_model
@@ -88,6 +91,22 @@ def untrained_model(task="intensity", ion_types=(), instruments=("orbitrap",), s
     routes = Blueprint(sizes, ion_types).routes(task, None)
     named = {name: method_of(name) for name in instruments}
     return new_model(task, sizes, routes, named, corpus_of(examples), seed=0)
+
+
+def conditioned_model(instruments=("orbitrap",)):
+    """With losses, condition values, all methods and random weights."""
+    plain = untrained_model(instruments=instruments).description
+    description = replace(
+        plain,
+        architecture=replace(TINY, condition_values=3),
+        routes=(replace(plain.routes[0], outputs=len(ALL_LOSSES)),),
+        coverage=replace(plain.coverage, methods=METHOD_NAMES),
+        layout=ALL_LOSSES,
+        methods=tuple(map(method_of, instruments)),
+    )
+    model = Model.untrained(description)
+    randomised(model.networks[0])
+    return model
 
 
 def randomised(network):
