@@ -1,6 +1,6 @@
 """The memory and speed of `dmss predict` on protein databases.
 
-A whole human library keeps one CPU core busy for over an hour. It is measured on a GPU, or with
+A whole human library keeps one CPU core busy for half an hour. It is measured on a GPU, or with
 `DMSS_BENCHMARK_FULL=1`. The two shorter runs cover the two things that take memory: the index of
 all human peptides, and full shards of the longest peptides.
 """

@@ -16,12 +16,14 @@ from benchmarks.unfactorised import padded, unfactorised
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
+from dmss.cli.from_python import configured, run_configured
 from dmss.io import prosit
 from dmss.io.tables import read_table
 from dmss.io.tsv import write_tsv
 from dmss.model.architecture import MAX_CHARGE, Inputs
 from dmss.model.encoding import Encoder
 from dmss.model.model import Model
+from dmss.model.storage import SHIPPED_MODELS, load_model
 from dmss.prediction.predictor import Predictor
 from dmss.settings import load_config, read_settings
 from dmss.training.corpus import Corpus, Role
@@ -32,6 +34,24 @@ from dmss.training.plan import Blueprint
 from dmss.training.stream import BatchStream
 
 TEST_SETS = ("human", "bacteria", "proteometools_a", "proteometools_b")
+# The instrument, the tolerance in Da, and the first ion number that the file lists.
+LABELLED_SETS = {
+    "spectra/test/jurkat": ("orbitrap", "0.015"),
+    "spectra/test/jurkat_phospho": ("orbitrap", "0.015"),
+    "ions/test/phospho": ("orbitrap", "0.005", "3"),
+    "spectra/test/ptm_mix": ("orbitrap", "0.015"),
+    "spectra/test/nontryptic": ("orbitrap", "0.015"),
+    "spectra/test/iontrap": ("iontrap", "0.4"),
+    "spectra/test/qtof": ("qtof", "0.1"),
+}
+EVERY_FRAGMENT = {
+    "fixed_mods": [],
+    "min_intensity": 0,
+    "max_fragments": 1000,
+    "fragment_mz_range": [50, 6000],
+}
+VELOS = "intensity/new_instrument/velos_{}.hdf5"
+FEW_ROWS = 200
 LARGE_FILE_ROWS = 8_000_000
 LOADER_ROWS = 500_000
 BLOCK_ROWS = 1024
@@ -41,6 +61,7 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     torch.set_num_threads(1)
     return [
         intensity_accuracy(data, work, device),
+        finetuned_accuracy(data, work, device),
         irt_accuracy(data, work, device),
         prediction_speed(data, work),
         training_at_scale(data, work, device),
@@ -48,25 +69,45 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
 
 
 def intensity_accuracy(data: Path, work: Path, device: str) -> Table:
-    velos = data / "intensity/new_instrument"
-    run_dmss("finetune", velos / "velos_train.hdf5", "-o", work / "velos", f"device={device}")
-    shipped, tuned = Predictor.load(None, device), Predictor.load(work / "velos", device)
-    cases = [(name, data / f"intensity/test/{name}.hdf5", shipped) for name in TEST_SETS]
-    cases += [("velos", velos / "velos_test.hdf5", shipped)]
-    cases += [("velos, after `dmss finetune`", velos / "velos_test.hdf5", tuned)]
-    rows = []
-    for name, path, predictor in cases:
-        test = _read(path)
-        ours = _median_angle(
-            data, path, predictor.intensities(test.peptides, test.charges, test.nce), work
-        )
-        peer = _ms2pip(test, work) if predictor is shipped else None
+    shipped, rows = Predictor.load(None, device), []
+    for name in (*TEST_SETS, "velos"):
+        path = data / (VELOS.format("test") if name == "velos" else f"intensity/test/{name}.hdf5")
+        peer = _ms2pip(test := _read(path), work)
         theirs = _median_angle(data, path, peer[0], work) if peer else "-"
-        rows.append((name, len(test), ours, theirs))
-    method = (
-        "MS2PIP 4.0.0 with its model HCDch2. dmss has default settings and each file's energies."
-    )
+        ions = shipped.intensities(test.peptides, test.charges, test.nce)
+        rows.append((name, len(test), _median_angle(data, path, ions, work), theirs))
+    for name, (instrument, *comparison) in LABELLED_SETS.items():
+        path, peptides, library = data / f"{name}.mgf.gz", work / "peptides.tsv", work / "all.tsv"
+        score(data, "peptides", path, peptides)
+        _run("predict", peptides, library, instrument=instrument, device=device, **EVERY_FRAGMENT)
+        found = score(data, "library", path, library, *comparison)
+        rows.append((name.replace("/test/", ": "), int(found["n"]), found["sa_median"], "-"))
+    method = "MS2PIP 4.0.0 with its model HCDch2. dmss has each file's energies and instrument."
     return Table("Median spectral angle", ("Test set", "Spectra", "dmss", "MS2PIP"), rows, method)
+
+
+def finetuned_accuracy(data: Path, work: Path, device: str) -> Table:
+    whole, truth, few = data / VELOS.format("train"), data / VELOS.format("test"), work / "few.hdf5"
+    with h5py.File(whole) as source, h5py.File(few, "w") as sample:
+        count = len(source[prosit.SEQUENCES])
+        chosen = np.random.default_rng(0).choice(count, FEW_ROWS, replace=False)
+        sample.update({name: values[:][chosen] for name, values in source.items()})
+    test, rows = _read(truth), []
+    for path, size in ((few, FEW_ROWS), (whole, count)):
+        angles = []
+        for tune in ("conditions", "auto"):
+            _run("finetune", path, folder := work / f"{size}-{tune}", tune=tune, device=device)
+            ions = Predictor.load(folder, device).intensities(test.peptides, test.charges, test.nce)
+            angles.append(_median_angle(data, truth, ions, work))
+        rows.append((size, *angles))
+    columns = ("Spectra given", "`tune=conditions`", "Default")
+    return Table("Fine-tuning", columns, rows, "Median angle on the Velos test set.")
+
+
+def _run(command: str, source: Path, output: Path, **settings: object) -> None:
+    """In this process, which spares each run the start-up."""
+    files = {"inputs": [source], "output": output, "overwrite": True}
+    run_configured(configured(command, settings | files))
 
 
 def irt_accuracy(data: Path, work: Path, device: str) -> Table:
@@ -87,7 +128,7 @@ def irt_accuracy(data: Path, work: Path, device: str) -> Table:
 def prediction_speed(data: Path, work: Path) -> Table:
     test = Examples.concatenate([_read(data / "intensity/test/human.hdf5")] * 8)
     shipped, texts = Predictor.load(None, "cpu"), test.peptides.proforma()
-    ours = len(test) / _cpu_seconds(lambda: shipped.intensities(_parse(texts), test.charges))
+    ours = len(test) / _cpu_seconds(lambda: shipped.ions(_parse(texts), test.charges))
     peer = _ms2pip(test, work)
     rates = [("shipped model", ours, "MS2PIP", len(test) / peer[1])] if peer else []
     paper, literal = _paper_rates(shipped, test.take(np.arange(0, 1000, 5)))
@@ -102,11 +143,12 @@ def prediction_speed(data: Path, work: Path) -> Table:
 def _paper_rates(shipped: Predictor, test: Examples) -> tuple[float, float]:
     """Speed does not depend on the weights, so the network is untrained."""
     blueprint = read_settings(Blueprint, load_config("train", ["model=paper"]).model)
-    description = replace(shipped.intensity_model.description, architecture=blueprint.sizes)
+    released = load_model(SHIPPED_MODELS / "v1", "intensity").description  # it has no losses
+    description = replace(released, architecture=blueprint.sizes)
     model = Model.untrained(description)
     ours = _cpu_seconds(partial(shipped.using(model).intensities, test.peptides, test.charges))
     encoder = Encoder(test.peptides, test.charges, test.nce, np.zeros(len(test)))
-    singles = [padded(encoder.encode(np.array([row]))) for row in range(32)]
+    singles = [padded(encoder.encode_equal(np.array([row]))[0]) for row in range(32)]
     literal = unfactorised(model.networks[0]).requires_grad_(False)
     batch = Inputs(*map(torch.cat, zip(*singles, strict=True)))
 

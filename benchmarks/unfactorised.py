@@ -41,4 +41,6 @@ def padded(inputs: Inputs) -> Inputs:
     return inputs._replace(
         residues=functional.pad(inputs.residues, (0, missing)),
         modifications=functional.pad(inputs.modifications, (0, 0, 0, missing)),
+        masses=functional.pad(inputs.masses, (0, missing)),
+        has_loss=functional.pad(inputs.has_loss, (0, missing)),
     )

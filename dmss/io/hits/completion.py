@@ -37,7 +37,9 @@ def complete(
     charge, _ = nearest_precursors(
         possible_masses(hits, rules), hits.charge, spectra.precursor_mz[rows]
     )
-    stated = np.where((hits.precursor_mz > 0) & (hits.precursor_mz < MAX_MZ), hits.precursor_mz, measured)
+    stated = np.where(
+        (hits.precursor_mz > 0) & (hits.precursor_mz < MAX_MZ), hits.precursor_mz, measured
+    )
     stated_mass, measured_mass = (stated - PROTON) * charge, (measured - PROTON) * charge
     searched = with_implied_mods(hits.peptides, stated_mass, rules)
     # MaxQuant's masses may leave out labels, whether of a channel or isobaric.
