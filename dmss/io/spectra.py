@@ -165,13 +165,13 @@ def _read_batches(
     batch = _GrowingBatch(files) if owns(0) else None
     for file, index, position, record in _ms2_records(files):
         if count == batch_size or size > _PEAKS_PER_BATCH:
-            yield batch and batch.finish()
+            yield batch.finish() if batch else None
             number, count, size = number + 1, 0, 0
             batch = _GrowingBatch(files) if owns(number) else None
         count, size = count + 1, size + record.size
         if batch:
             batch.add(file, index, position, record.read())
-    yield batch and batch.finish()
+    yield batch.finish() if batch else None
 
 
 def _ms2_records(files: Sequence[Path]) -> Iterator[tuple[int, int, int, Record]]:

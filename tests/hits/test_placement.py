@@ -139,6 +139,18 @@ def test_one_table_may_give_two_runs_one_name(hits_for):
     assert join(hits, TWO_RUNS, NAMESAKES, RULES).tolist() == [0, 1, 2, 3, 4, 5]
 
 
+@pytest.mark.parametrize("given", [slice(None), slice(1001, 1004)])
+def test_a_large_run_finds_its_file_or_a_slice_of_it(hits_for, given):
+    rng, scans = np.random.default_rng(0), np.arange(3000)
+    own, other = rng.uniform(400, 1200, (2, len(scans)))
+    hits = replace(hits_for("123").take(scans % 3), scan=scans, precursor_mz=own)
+    files = [spectra(other, 0, number=scans), spectra(own[given], 1, number=scans[given])]
+    expected = np.full(len(scans), -1)
+    expected[given] = len(scans) + np.arange(len(files[1]))
+    rows = join(hits, SpectrumBatch.concatenate(files), [Path("x.mgf"), Path("y.mgf")], RULES)
+    assert rows.tolist() == expected.tolist()
+
+
 def test_one_near_precursor_does_not_give_a_run_to_another_file(hits_for):
     with pytest.raises(InputError, match="no hit could be matched"):
         join(hits_for("789"), spectra([MZ[0] + 1], number=[7]), [Path("other.mgf")], RULES)
@@ -146,7 +158,8 @@ def test_one_near_precursor_does_not_give_a_run_to_another_file(hits_for):
 
 def test_a_hit_is_never_kept_in_silence_on_a_spectrum_of_another_mass(hits_for, caplog):
     hits = replace(hits_for("123"), precursor_mz=np.array(MZ))
-    measured = spectra(np.add(MZ, [0, 2.2, 40]), number=[1, 2, 3])
+    mz = np.add(MZ, [0, 2.2, 40])
+    measured = spectra(mz, number=[1, 2, 3], isolation_low=mz - 1, isolation_high=mz + 1)
     placed = place_hits(hits, measured, [Path("a.mgf")], RULES)
     assert placed.rows.tolist() == [0, 1]
     assert "1 hits (the first in line 3) do not have the mass" in caplog.text

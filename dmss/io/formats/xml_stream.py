@@ -65,7 +65,7 @@ def _with_stand_ins(chunks: Iterable[str], tag: str, cut_out: dict[str, str]) ->
     opening, closing = f"<{tag} ", f"</{tag}>"
     rest, count = "", 0
     for chunk in chunks:
-        text, parts, done = rest + chunk, [], 0
+        text, parts, done = rest + chunk, list[str](), 0
         start = text.find(opening)
         while start >= 0 and (end := text.find(closing, start)) >= 0:
             following = text.find(opening, start + 1)

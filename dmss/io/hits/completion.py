@@ -21,8 +21,7 @@ from dmss.io.spectra import SpectrumBatch
 
 logger = logging.getLogger(__name__)
 
-_USUAL_REACH = 2.5  # m/z from a precursor to a second peptide, where no window is stated
-_ISOTOPES_BELOW = 1.1  # m/z by which a monoisotopic peak may lie outside its window
+_ISOTOPE_REACH = 2.1  # m/z by which a monoisotopic peak may lie outside its window
 
 
 def complete(
@@ -53,12 +52,12 @@ def complete(
     hits = replace(hits, peptides=peptides, charge=charge, precursor_mz=mz)
 
     is_far = np.abs(measured - expected) * charge > SAME_MASS
-    is_isolated = (np.abs(stated - measured) <= _USUAL_REACH) | (
-        (stated >= spectra.isolation_low[rows] - _ISOTOPES_BELOW)
-        & (stated <= spectra.isolation_high[rows])
+    # False where no window is stated, since a second peptide may then lie anywhere.
+    is_outside = (stated < spectra.isolation_low[rows] - _ISOTOPE_REACH) | (
+        stated > spectra.isolation_high[rows] + _ISOTOPE_REACH
     )
     faults = np.full(len(hits), "", object)
-    faults[is_far & ~is_isolated] = "its precursor lies outside its spectrum's isolation window"
+    faults[is_far & is_outside] = "its precursor lies outside its spectrum's isolation window"
     faults[rows < 0] = "its spectrum is not among the usable ones given"
     is_far |= np.abs(mz - expected) * charge > SAME_MASS
     _warn_of_misfits(hits, is_far & (faults == "") & ~hits.is_decoy, stated, expected)
@@ -81,5 +80,5 @@ def _warn_of_misfits(hits: Hits, is_far: Array, stated: Array, expected: Array) 
     if len(rows := np.flatnonzero(is_far & ~is_shifted)):
         logger.warning(
             f"{len(rows):,} hits (the first in line {hits.line[rows[0]]}) do not have the mass of "
-            "their spectrum's precursor, but one near it. They are kept as co-isolated peptides"
+            "their spectrum's precursor. They are kept, as they may have been co-isolated"
         )

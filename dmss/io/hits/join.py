@@ -25,6 +25,8 @@ from dmss.io.text import excerpt
 _NEAR = 2.5  # m/z
 _EXACT = 0.05
 _NEARLY_ALL = 0.9
+_SAMPLE_SIZE = 300  # hits of a run on which files and ways are tried first
+_CONVINCING = 50  # agreements among them; chance gives under 20
 
 Keys = Iterable[Hashable]
 
@@ -40,7 +42,7 @@ class _Agreement:
 
 # A few per cent agree by chance. MaxQuant's second peptides can leave under half in a true join.
 _NAMED = _Agreement(0.25, 1)
-_UNNAMED = _Agreement(0.4, 5)  # a file of another name may be a replicate, with like precursors
+_UNNAMED = _Agreement(0.25, 5)  # of many files and ways, one will fit a few hits
 _CLAIMED = _Agreement(_NEARLY_ALL, 5, counts_missing=True)  # it bears the name of another run
 
 
@@ -121,21 +123,30 @@ class _Joiner:
 
     def best_join(self, members: Array, files: Mapping[int, _Agreement]) -> Array:
         """The join under which the precursors agree best, if they agree as the file needs."""
-        best, most = np.full(len(members), -1), 0
+        sample = members[:: max(1, len(members) // _SAMPLE_SIZE)]
+        best, score = self._best_way(sample, files)
+        if score < _CONVINCING and len(sample) < len(members):  # the spectra may be a small slice
+            best, _ = self._best_way(members, files)
+        return self._join(members, *best) if best else np.full(len(members), -1)
+
+    def _best_way(
+        self, members: Array, files: Mapping[int, _Agreement]
+    ) -> tuple[tuple[int, _Way] | None, int]:
+        best, most = None, 0
         for file, need in files.items():
             for way in _WAYS:
                 rows = self._join(members, file, way)
                 found = rows >= 0
                 distances = self._distances(members[found], rows[found])
-                near, exact = np.sum(distances <= _NEAR), np.sum(distances <= _EXACT)
+                near, exact = (int(np.sum(distances <= within)) for within in (_NEAR, _EXACT))
                 among = len(members) if need.counts_missing else found.sum()
                 is_enough = near > need.share * among and (exact or near >= need.fewest_inexact)
                 # Where neighbours have like precursors, only the exact ones tell the ways apart.
                 if is_enough and near + exact > most:
-                    best, most = rows, near + exact
-                if near == len(members) and exact > _NEARLY_ALL * near:
-                    return best
-        return best
+                    best, most = (file, way), near + exact
+                if exact > _NEARLY_ALL * len(members):
+                    return best, most
+        return best, most
 
     def among_namesakes(self, members: Array, files: Sequence[int]) -> Array:
         """One table may give several runs one name, as Sage does for A/run.mzML and B/run.mzML.
