@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.queues import SimpleQueue
 from threading import Thread
@@ -105,18 +106,19 @@ def run_on_every_device(work: Callable[[], Result], hardware: Hardware) -> Resul
     outcomes = context.SimpleQueue()
     arguments = (work, environment, max(1, hardware.threads // count), outcomes)
     ranks = start_processes(_rank_main, arguments, count, False, False, START_METHOD)  # type: ignore[no-untyped-call]
+    fallback: BaseException = KeyboardInterrupt()  # for when no rank says how it ended
     try:
-        while not ranks.join():
-            pass
+        with suppress(KeyboardInterrupt):
+            while not ranks.join():
+                pass
     except ProcessExitedException as error:
-        if outcomes.empty():
-            raise OSError(f"training stopped: {error}") from None
+        fallback = OSError(f"training stopped: {error}")
     finally:
         for process in ranks.processes:
             process.terminate()
         for process in ranks.processes:
             process.join()  # it writes a checkpoint first
-    outcome: Result | BaseException = outcomes.get()
+    outcome: Result | BaseException = fallback if outcomes.empty() else outcomes.get()
     if isinstance(outcome, BaseException):
         raise outcome
     return outcome
