@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 from omegaconf import DictConfig, OmegaConf
 
+from dmss.commands.stored_settings import changes, continued, is_longer
 from dmss.errors import InputError
 from dmss.job import Job
 from dmss.settings import OPEN_SECTIONS, load_config, read_settings, require, settings_text
 from dmss.sharding.ranks import current_rank
 from dmss.training.processes import Hardware, run_on_every_device
 from dmss.training.run_folder import RunFolder, RunRecord, digests
-from dmss.training.stored_settings import changes, continued, is_longer
 from dmss.training.trainer_settings import TrainerSettings
 
 if TYPE_CHECKING:

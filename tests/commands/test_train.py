@@ -3,6 +3,7 @@ import logging
 import os
 import re
 import shutil
+import signal
 
 import h5py
 import numpy as np
@@ -14,6 +15,8 @@ from dmss.prediction.predictor import Predictor
 from dmss.settings import load_config
 from dmss.training.checkpoints import read_checkpoint
 from dmss.training.metrics import spectral_angles
+from dmss.training.processes import Hardware, run_on_every_device
+from support.callbacks import signal_the_parent
 from support.slurm import run_slurm_tasks
 from support.training_data import (
     TINY_SETTINGS,
@@ -256,6 +259,15 @@ def test_two_processes_resume_after_a_signal_to_one_and_after_a_kill(train, tmp_
     train("killed", *extra)
     assert weights(tmp_path / "killed") == weights(tmp_path / "whole")
     assert metrics(tmp_path / "killed", "train_rows") == metrics(tmp_path / "whole", "train_rows")
+
+
+def test_two_processes_hear_of_a_signal_to_their_parent_and_say_where_they_stopped():
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # as `dmss` does
+    try:
+        with pytest.raises(KeyboardInterrupt, match="at step 3"):
+            run_on_every_device(signal_the_parent, Hardware("cpu", 2, 1, 0, None, 1))
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def test_wandb_gets_settings_metrics_and_plots_in_one_run(train, tmp_path, monkeypatch):

@@ -1,7 +1,9 @@
 """Callbacks as users write them, for `+callbacks.NAME._target_=support.callbacks.CLASS`."""
 
+import multiprocessing
 import os
 import signal
+import time
 from pathlib import Path
 
 from hydra.experimental.callback import Callback as HydraCallback
@@ -37,3 +39,13 @@ class PrintReturned(HydraCallback):
 
     def on_job_end(self, config, job_return, **_):
         print("returned", job_return.return_value)
+
+
+def signal_the_parent():
+    """Work for two ranks. The first does what a scheduler would, and waits to hear of it."""
+    if os.environ["RANK"] == "0":
+        try:
+            os.kill(multiprocessing.parent_process().pid, signal.SIGTERM)
+            time.sleep(500)
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt("at step 3") from None

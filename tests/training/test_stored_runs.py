@@ -9,9 +9,9 @@ import yaml
 from omegaconf import OmegaConf
 
 import dmss
+from dmss.commands.stored_settings import continued
 from dmss.model.storage import load_model
 from dmss.settings import load_config
-from dmss.training.stored_settings import continued
 
 STORED = Path(__file__).parents[1] / "stored/run/v1"
 COMMANDS = {
