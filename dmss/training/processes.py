@@ -105,18 +105,20 @@ def run_on_every_device(work: Callable[[], Result], hardware: Hardware) -> Resul
     context.set_forkserver_preload(PRELOADED)
     outcomes = context.SimpleQueue()
     arguments = (work, environment, max(1, hardware.threads // count), outcomes)
-    ranks = start_processes(_rank_main, arguments, count, False, False, START_METHOD)  # type: ignore[no-untyped-call]
     fallback: BaseException = KeyboardInterrupt()  # for when no rank says how it ended
+    others = set(multiprocessing.active_children())
     try:
         with suppress(KeyboardInterrupt):
+            ranks = start_processes(_rank_main, arguments, count, False, False, START_METHOD)  # type: ignore[no-untyped-call]
             while not ranks.join():
                 pass
     except ProcessExitedException as error:
         fallback = OSError(f"training stopped: {error}")
     finally:
-        for process in ranks.processes:
+        running = set(multiprocessing.active_children()) - others  # a signal may precede `ranks`
+        for process in running:
             process.terminate()
-        for process in ranks.processes:
+        for process in running:
             process.join()  # it writes a checkpoint first
     outcome: Result | BaseException = fallback if outcomes.empty() else outcomes.get()
     if isinstance(outcome, BaseException):
