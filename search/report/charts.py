@@ -1,41 +1,47 @@
-"""The series behind the report's charts. Their size does not grow with the number of PSMs."""
+"""The series behind the report's charts."""
 
 from typing import Any
 
 import numpy as np
 
 from dmss.arrays import Array
+from search.psms import KIND_NAMES, Kind
 from search.report.rows import rounded
-from search.results.psms import Psms
-from search.results.rollups import FDR
+from search.results.tables import Tables
 
 _HIGHEST_Q = 0.1
 _BINS = 40
 _MOST_POINTS = 2000
 
 
-def chart_data(psms: Psms) -> dict[str, Any]:
-    database, accepted = ~psms.is_variant, psms.accepted(FDR)
-    targets, decoys = database & ~psms.is_decoy, database & psms.is_decoy
+def chart_data(tables: Tables) -> dict[str, Any]:
+    psms, times = tables.psms, tables.psm_columns["retention_time"]
+    accepted = psms.accepted()
+    # Scores of two kinds share no axis, so only those of the commonest are drawn.
+    commonest = int(np.bincount(psms.kind[accepted], minlength=1).argmax())
+    targets, decoys = ((psms.kind == commonest) & side for side in (~psms.is_decoy, psms.is_decoy))
     thresholds = np.linspace(0, _HIGHEST_Q, 201)
-    timed = accepted & np.isfinite(psms.retention_time + psms.predicted_retention_time)
-    observed, predicted = psms.retention_time[timed] / 60, psms.predicted_retention_time[timed] / 60
+    timed = accepted & np.isfinite(times + psms.predicted_retention_time)
+    observed, predicted = times[timed] / 60, psms.predicted_retention_time[timed] / 60
     shown = slice(None, None, len(observed) // _MOST_POINTS + 1)
     return {
         "identifications": {
             "q": rounded(thresholds, 4),
-            "with": _accepted_at(thresholds, psms.q_value[targets]),
-            "without": _accepted_at(
-                thresholds, psms.q_value_without_dmss[~psms.is_decoy_without_dmss]
-            ),
-            "variants": _accepted_at(thresholds, psms.q_value[psms.is_variant & ~psms.is_decoy]),
+            "without": _accepted_at(thresholds, psms.q_value_without_dmss),
+            **{
+                KIND_NAMES[k]: _accepted_at(
+                    thresholds, psms.q_value[(psms.kind == k) & ~psms.is_decoy]
+                )
+                for k in Kind
+            },
         },
+        "scoredKind": commonest,
         "scores": _histograms(psms.score, targets, decoys),
-        "angles": _histograms(psms.spectral_angle, accepted, decoys),
+        "angles": _histograms(psms.features["spectral_angle"], accepted, decoys),
         "massErrors": _histograms(psms.precursor_error_ppm, accepted, decoys),
-        "timeErrors": _histograms(
-            (psms.retention_time - psms.predicted_retention_time) / 60, accepted, decoys
-        ),
+        "timeErrors": _histograms((times - psms.predicted_retention_time) / 60, accepted, decoys),
+        "shifts": tables.modification_columns(),
+        "files": tables.file_columns(),
         "times": {"x": rounded(observed[shown], 2), "y": rounded(predicted[shown], 2)},
     }
 

@@ -5,85 +5,108 @@ from typing import Any
 
 import numpy as np
 
-from dmss.arrays import Array, best_in_groups, positions, ranks_in_groups, row_numbers
-from dmss.chem.fragments import ION_TYPES, fragment_mz, possible_ions
+from dmss.arrays import Array, offsets_from, positions, ranges, row_numbers
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.fragments import IonLayout, loss_names
 from dmss.chem.tolerance import Tolerance
 from dmss.io.limits import MAX_MZ
-from search.results.psms import MirrorSource, Psms
-from search.results.rollups import FDR, PeptideTable
+from dmss.io.spectra import SpectrumBatch
+from search.psms import Kind
+from search.results.tables import Tables
+from search.results.writing import in_parts
 
-# About 1 kB each, which keeps the file small enough to send.
-MOST_SPECTRA = 15_000
+# Each takes about 1 kB and a prediction. These keep the file small enough to send.
+MOST_SPECTRA = 10_000
 _UNMATCHED_PEAKS = 80  # the tallest; matched peaks are all kept
 _FULL_HEIGHT = 255
+_PEAK = np.dtype([("mz", "<f4"), ("ion", "<i2"), ("height", "u1"), ("loss", "u1")])
 
 
-def mirror_data(
-    psms: Psms, peptides: PeptideTable, mirrors: MirrorSource, tolerance: Tolerance
-) -> dict[str, Any]:
-    """An ion is numbered 6 * cleavage + its column in an ion array; -1 is no ion."""
-    rows = _chosen_rows(psms, peptides)
-    if not len(rows):
-        return {"rows": []}
-    spectra, predicted = mirrors(rows)
-    batch = psms.peptides.take(rows)
-    residue, column = np.nonzero(possible_ions(batch, psms.charge[rows]))
-    ion_row = row_numbers(batch.offsets)[residue]
-    ion_mz = fragment_mz(batch)[residue, column]
-    ion_number = positions(batch.offsets)[residue] * ION_TYPES + column
-    ion_height = _heights(ion_row, np.nan_to_num(predicted[residue, column]).clip(0))
-
-    peak_row = row_numbers(spectra.offsets)
-    # An ion that the model expects gets a peak before one that it rules out.
-    peak_ion = np.full(len(peak_row), -1)
-    for ions in (ion_height == 0, ion_height > 0):
-        nearest = _nearest(peak_row, spectra.mz, ion_row[ions], ion_mz[ions], tolerance)
-        peak_ion[nearest >= 0] = ion_number[ions][nearest[nearest >= 0]]
-    is_kept = (peak_ion >= 0) | (ranks_in_groups(peak_row, spectra.intensity) < _UNMATCHED_PEAKS)
-    peak_height = _heights(peak_row, spectra.intensity)
-    return {
-        "rows": rows.tolist(),
-        "observed": _pack(is_kept, peak_row, spectra.mz, peak_height, peak_ion, len(rows)),
-        "predicted": _pack(ion_height > 0, ion_row, ion_mz, ion_height, ion_number, len(rows)),
-    }
-
-
-def _chosen_rows(psms: Psms, peptides: PeptideTable) -> Array:
+def mirror_rows(tables: Tables) -> Array:
     """Accepted variants first, then each accepted peptide's best PSM, then the rest by q-value."""
+    psms = tables.psms
     shows_peptide = np.zeros(len(psms), bool)
-    shows_peptide[peptides.best_row] = True
-    accepted = psms.accepted(FDR)
-    keys = (psms.q_value, ~(accepted & shows_peptide), ~(accepted & psms.is_variant))
+    shows_peptide[tables.peptides.best_psm] = True
+    accepted = psms.accepted()
+    untold = accepted & shows_peptide & (psms.kind == Kind.MODIFIED)
+    variants = accepted & (psms.kind == Kind.VARIANT)
+    keys = (psms.q_value, ~(accepted & shows_peptide), ~untold, ~variants)
     return np.sort(np.lexsort(keys)[:MOST_SPECTRA])
 
 
-def _nearest(
-    peak_row: Array, peak_mz: Array, ion_row: Array, ion_mz: Array, tolerance: Tolerance
-) -> Array:
-    """For each peak, the nearest ion of its own spectrum within the tolerance, or -1."""
-    if not len(ion_mz):
-        return np.full(len(peak_mz), -1)
+def mirror_data(tables: Tables, rows: Array) -> dict[str, Any]:
+    """Peaks are `_PEAK` records. `loss` is a row of "losses"; `ion` is -1 for none.
+
+    An ion is numbered 6 * cleavage + 3 for a y ion + its charge - 1.
+    """
+    if not len(rows):
+        return {"rows": rows}
+    spectra, predicted, layout = tables.results.mirrors(rows)
+    peptides, charges = tables.psms.peptides.take(rows), tables.psms.charge[rows]
+    declared = [mod.loss for mod in peptides.table if mod]
+    losses = np.unique([0.0, *layout.fixed_losses, *declared])[:256]
+    tolerance, above, below = tables.results.provenance.fragment_tolerance, [], []
+    for part in in_parts(np.arange(len(rows)), 512):
+        heights = predicted[peptides.offsets[part[0]] : peptides.offsets[part[-1] + 1]]
+        ion_row, ions = _ions(peptides.take(part), charges[part], heights, layout, losses)
+        peak_row, peaks = _observed(spectra.take(part), ion_row, ions, tolerance)
+        above.append((np.bincount(peak_row, minlength=len(part)), peaks))
+        is_drawn = ions["height"] > 0
+        below.append((np.bincount(ion_row[is_drawn], minlength=len(part)), ions[is_drawn]))
+    sides = {"observed": _packed(above), "predicted": _packed(below)}
+    return {"rows": rows, "losses": loss_names(losses), **sides}
+
+
+def _ions(
+    peptides: PeptideBatch, charges: Array, predicted: Array, layout: IonLayout, losses: Array
+) -> tuple[Array, Array]:
+    """The peptide and the record of every intact ion, and of each loss that is expected."""
+    possible = layout.possible_ions(peptides, charges)
+    height = _heights(np.nan_to_num(predicted).clip(0) * possible, peptides.offsets)
+    lost = layout.loss_masses(peptides)
+    residue, column = at = np.nonzero(possible & ((lost == 0) | (height > 0)))
+    ions = np.empty(len(residue), _PEAK)
+    ions["mz"], ions["height"] = layout.fragment_mz(peptides)[at], height[at]
+    ion_types = 3 * layout.is_y + layout.charges - 1
+    ions["ion"] = 6 * positions(peptides.offsets)[residue] + ion_types[column]
+    ions["loss"] = np.searchsorted(losses[:-1], lost[at])
+    return row_numbers(peptides.offsets)[residue], ions
+
+
+def _observed(
+    spectra: SpectrumBatch, ion_row: Array, ions: Array, tolerance: Tolerance
+) -> tuple[Array, Array]:
+    """The spectrum and the record of each peak that is matched or tall."""
+    rows, peaks = row_numbers(spectra.offsets), np.zeros(len(spectra.mz), _PEAK)
+    peaks["mz"], peaks["ion"] = spectra.mz, -1
+    peaks["height"] = _heights(spectra.intensity[:, None], spectra.offsets)[:, 0]
+
     # Spectra are laid side by side on one m/z axis, so that one search serves them all.
-    peaks, ions = peak_row * 2 * MAX_MZ + peak_mz, ion_row * 2 * MAX_MZ + ion_mz
-    order = np.argsort(ions)
-    ions = ions[order]
-    nearest = np.searchsorted((ions[1:] + ions[:-1]) / 2, peaks)
-    return np.where(np.abs(ions[nearest] - peaks) <= tolerance.width(peak_mz), order[nearest], -1)
+    axis, centres = rows * 2.0 * MAX_MZ + spectra.mz, ion_row * 2.0 * MAX_MZ + ions["mz"]
+    width = tolerance.width(ions["mz"])
+    first, last = np.searchsorted(axis, [centres - width, centres + width])
+    # Of two ions that fit a peak, the one that is predicted taller is written last.
+    order = np.flatnonzero(last > first)
+    order = order[np.argsort(ions["height"][order], kind="stable")]
+    matched, ion = ranges(first[order], (last - first)[order]), order.repeat((last - first)[order])
+    peaks["ion"][matched], peaks["loss"][matched] = ions["ion"][ion], ions["loss"][ion]
+
+    # The bits of a positive float sort as the float does.
+    keys = rows << 32 | spectra.intensity.astype(np.float32).view(np.int32)
+    lowest = np.sort(keys)[np.maximum(spectra.offsets[1:] - _UNMATCHED_PEAKS, spectra.offsets[:-1])]
+    is_kept = (peaks["ion"] >= 0) | (keys >= lowest[rows])
+    return rows[is_kept], peaks[is_kept]
 
 
-def _heights(rows: Array, intensities: Array) -> Array:
-    tallest = best_in_groups(rows, intensities).clip(1e-30)
-    heights: Array = np.round(intensities / tallest * _FULL_HEIGHT)
+def _heights(intensities: Array, offsets: Array) -> Array:
+    """(values, columns), with the tallest of each ragged row at full height."""
+    tallest = np.maximum.reduceat(intensities.max(axis=1), offsets[:-1]).clip(1e-30)
+    heights: Array = np.round(
+        intensities / tallest.repeat(np.diff(offsets))[:, None] * _FULL_HEIGHT
+    )
     return heights
 
 
-def _pack(
-    kept: Array, rows: Array, mz: Array, height: Array, ion: Array, count: int
-) -> dict[str, str]:
-    arrays = {
-        "offsets": np.searchsorted(rows[kept], np.arange(count + 1)).astype("<i4"),
-        "mz": mz[kept].astype("<f4"),
-        "height": height[kept].astype("u1"),
-        "ion": ion[kept].astype("<i2"),
-    }
-    return {name: base64.b64encode(array.tobytes()).decode() for name, array in arrays.items()}
+def _packed(parts: list[tuple[Array, Array]]) -> dict[str, Any]:
+    counts, peaks = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return {"offsets": offsets_from(counts), "peaks": base64.b64encode(peaks.tobytes()).decode()}

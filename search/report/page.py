@@ -3,60 +3,74 @@
 import base64
 import hashlib
 import json
+from collections.abc import Iterator
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from string import Template
+
+import numpy as np
 
 from dmss import __version__
-from dmss.io.spectrum_files import file_names
+from search.psms import FDR
 from search.report.charts import chart_data
-from search.report.mirrors import mirror_data
-from search.report.rows import peptide_data, protein_data, psm_data
-from search.results.psms import MirrorSource, Provenance, Psms
-from search.results.rollups import FDR, PeptideTable, ProteinTable
+from search.report.mirrors import mirror_data, mirror_rows
+from search.report.rows import channel_data, peptide_data, protein_data, psm_data
 from search.results.summary import Summary
+from search.results.tables import Tables
+from search.results.writing import write_template
 
 _SCRIPTS = ("dom.js", "charts.js", "mirror.js", "details.js", "table.js", "views.js", "main.js")
 _STYLES = ("charts.css", "table.css", "details.css", "page.css")
 _FILES_NAMED = 4
 
 
-def write_report(
-    path: Path,
-    psms: Psms,
-    peptides: PeptideTable,
-    proteins: ProteinTable,
-    summary: Summary,
-    provenance: Provenance,
-    mirrors: MirrorSource,
-) -> None:
-    names = file_names(provenance.spectra_files)
+def write_report(path: Path, tables: Tables, summary: Summary) -> None:
+    provenance, shown = tables.results.provenance, mirror_rows(tables)
     data = {
         "fdr": FDR,
-        "files": names,
-        "charts": chart_data(psms),
-        "psms": psm_data(psms),
-        "peptides": peptide_data(peptides),
-        "proteins": protein_data(proteins),
-        "mirrors": mirror_data(psms, peptides, mirrors, provenance.fragment_tolerance),
+        "files": tables.results.file_names,
+        "suggestion": summary.suggestion,
+        "charts": chart_data(tables),
+        "mirrors": mirror_data(tables, shown),
+        "psms": psm_data(tables),
+        "peptides": peptide_data(tables),
+        "proteins": protein_data(tables),
+        "channels": channel_data(tables, shown),
     }
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     databases = [file.name for file in provenance.fasta_files]
-    page = Template(_asset("page.html")).substitute(
-        title=escape(_listed(names)),
+    notes = [*provenance.notes, *([tables.quantities.reporters.note] if tables.quantities else [])]
+    write_template(
+        path,
+        _asset("page.html"),
+        title=escape(_listed(tables.results.file_names)),
         subtitle=escape(f"against {_listed(databases)}" if databases else ""),
         program=escape(f"dmss {provenance.command} {__version__}"),
-        cards=_cards(summary, with_variants=psms.variants is not None),
-        notes="".join(f"<li>{escape(note)}</li>" for note in provenance.notes),
+        cards=_cards(summary),
+        notes="".join(f"<li>{escape(note)}</li>" for note in notes),
         config=escape(provenance.config),
         style="\n".join(map(_asset, _STYLES)),
-        # With no "<" in it, no title or name can end the element that holds it.
-        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        data=_json(data),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    path.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def _json(value: object) -> Iterator[str]:
+    """An array at a time, so that the whole is never in memory. Unknown numbers become null."""
+    if isinstance(value, dict):
+        for number, (name, item) in enumerate(value.items()):
+            yield f'{"," if number else "{"}"{name}":'
+            yield from _json(item)
+        yield "}"
+        return
+    if isinstance(value, np.ndarray):
+        is_float = value.dtype.kind == "f"
+        value = (
+            np.where(np.isfinite(value), value, np.array(None)) if is_float else value
+        ).tolist()
+    # With no "<" in it, no title or name can end the element that holds it.
+    yield json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def _asset(name: str) -> str:
@@ -68,19 +82,23 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_FILES_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def _cards(summary: Summary, with_variants: bool) -> str:
+def _cards(summary: Summary) -> str:
     """Written here, so that the summary shows in viewers that run no script."""
     at_fdr = f"at {FDR:.0%} FDR"
-    identified = (summary.psms + summary.variant_psms) / max(summary.spectra, 1)
+    identified = summary.identified_spectra / max(summary.spectra, 1)
     supported = f"; {summary.supported_groups:,} have accepted peptides"
     cards = [
         ("Spectra", summary.spectra, f"{identified:.0%} identified"),
-        ("PSMs", summary.psms, f"{at_fdr}; {summary.psms_without_dmss:,} without DMSS"),
+        ("Database PSMs", summary.psms, f"{at_fdr}; {summary.psms_without_dmss:,} without DMSS"),
         ("Peptides", summary.peptides, at_fdr),
         ("Protein groups", summary.protein_groups, at_fdr + supported),
     ]
-    if with_variants:
-        cards.append(("Variant PSMs", summary.variant_psms, f"at their own {FDR:.0%} FDR"))
+    further = {
+        "Co-isolated PSMs": summary.coisolated_psms,
+        "Modified PSMs": summary.modified_psms,
+        "Variant PSMs": summary.variant_psms,
+    }
+    cards += [(name, n, f"at their own {FDR:.0%} FDR") for name, n in further.items() if n]
     return "".join(
         f'<div class="card"><dt>{name}</dt><dd>{count:,}</dd><dd class="muted">{note}</dd></div>'
         for name, count, note in cards

@@ -1,81 +1,99 @@
 """The report's tables, column by column: that is far smaller in JSON than row by row."""
 
-from itertools import pairwise
-from math import isfinite
 from typing import Any
 
 import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.modifications import Modification
-from search.results.psms import DenovoAnswers, Psms
-from search.results.rollups import PeptideTable, ProteinTable
+from search.results.tables import Tables
+from search.results.writing import in_parts, texts
 
 _MOST_SEQUENCES = 15_000
 
 
-def rounded(values: Array, decimals: int) -> list[float | None]:
-    numbers = np.round(values.astype(np.float64), decimals).tolist()
-    return [number if isfinite(number) else None for number in numbers]
+def rounded(values: Array, decimals: int) -> Array:
+    return np.round(values.astype(np.float64), decimals)
 
 
-def psm_data(psms: Psms) -> dict[str, Any]:
+def psm_data(tables: Tables) -> dict[str, Any]:
+    psms, columns = tables.psms, tables.psm_columns
     known: dict[str, int] = {}
-    proteins = [known.setdefault("; ".join(names), len(known)) for names in psms.proteins.lists()]
-    data = {
-        "file": psms.file.tolist(),
-        "index": psms.index.tolist(),
-        "title": psms.title.tolist(),
-        "peptide": psms.peptides.spell(_readable, "-"),
-        "charge": psms.charge.tolist(),
-        "variant": psms.is_variant.astype(int).tolist(),
-        "decoy": psms.is_decoy.astype(int).tolist(),
-        "proteins": proteins,
+    lists = np.array([known.setdefault(names, len(known)) for names in columns["proteins"]], int)
+    parts = (psms.peptides.take(rows) for rows in in_parts(np.arange(len(psms))))
+    return {
+        **{name: columns[name] for name in ("index", "title", "charge", "rank")},
+        **{name: values for name, values in psms.annotations.items() if values.any()},
+        "file": tables.file,
+        "scan": tables.results.spectra.scans[psms.spectrum],
+        "peptide": texts(text for part in parts for text in part.spell(_readable, "-")),
+        "kind": psms.kind,
+        "decoy": psms.is_decoy.view(np.uint8),
+        "proteins": lists,
         "proteinLists": list(known),
+        "geneLists": columns["genes"][np.unique(lists, return_index=True)[1]],
         "score": rounded(psms.score, 3),
         "q": _q_values(psms.q_value),
-        "angle": rounded(psms.spectral_angle, 3),
+        "pep": rounded(psms.pep, 5),
+        "angle": rounded(columns["spectral_angle"], 3),
         "mz": rounded(psms.precursor_mz, 4),
         "ppm": rounded(psms.precursor_error_ppm, 1),
-        "isotope": psms.isotope_error.tolist(),
-        "time": rounded(psms.retention_time / 60, 2),
+        "isotope": psms.isotope_error,
+        "time": rounded(columns["retention_time"] / 60, 2),
         "predictedTime": rounded(psms.predicted_retention_time / 60, 2),
-    }
-    if psms.denovo is not None:
-        data["denovo"] = psms.denovo.peptides.spell(_readable, "-")
-        data["confidence"] = _confidence_texts(psms.denovo)
-    if psms.variants is not None:
-        data["databasePeptide"] = psms.variants.database_peptide.tolist()
-        data["substitutions"] = psms.variants.substitutions.tolist()
-        data["flag"] = psms.variants.flag.tolist()
-        data["alignment"] = psms.variants.alignment.tolist()
-    return data
-
-
-def peptide_data(peptides: PeptideTable) -> dict[str, Any]:
-    return {
-        "psm": peptides.best_row.tolist(),
-        "q": _q_values(peptides.q_value),
-        "count": peptides.accepted_psms.tolist(),
+        "shift": rounded(columns["mass_shift"], 4),
+        "siteProbability": rounded(psms.site_probability, 2),
     }
 
 
-def protein_data(proteins: ProteinTable) -> dict[str, Any]:
+def peptide_data(tables: Tables) -> dict[str, Any]:
     return {
-        "names": [group.proteins for group in proteins.groups],
-        "description": proteins.descriptions,
+        "psm": tables.peptides.best_psm,
+        "q": _q_values(tables.peptides.q_value),
+        "count": tables.psm_counts.sum(axis=1),
+    }
+
+
+def protein_data(tables: Tables) -> dict[str, Any]:
+    proteins, columns = tables.proteins, tables.protein_columns
+    return {
+        "names": columns["proteins"],
+        "genes": columns["genes"],
+        "description": columns["description"],
+        "name": columns["protein_name"],
         "sequence": proteins.sequences[:_MOST_SEQUENCES],
-        "peptides": [sorted(group.peptides) for group in proteins.groups],
-        "unique": [len(group.unique) for group in proteins.groups],
-        "count": proteins.accepted_psms.tolist(),
+        "peptides": proteins.peptides,
+        "peptideOffsets": proteins.peptide_offsets,
+        "unique": columns["unique_peptides"],
+        "count": columns["psms"],
         "coverage": rounded(proteins.coverage, 3),
-        "score": rounded(proteins.score, 3),
         "q": _q_values(proteins.q_value),
-        "decoy": proteins.is_decoy.astype(int).tolist(),
+        "decoy": columns["is_decoy"].view(np.uint8),
     }
 
 
-def _q_values(q: Array) -> list[float | None]:
+def channel_data(tables: Tables, shown: Array) -> dict[str, Any] | None:
+    """Reporter ions: of the run, of each protein group, and of the PSMs among the rows `shown`."""
+    if not (found := tables.quantities):
+        return None
+    intensities = found.reporters.intensities
+    kept = np.isin(found.psms, shown) & ~np.isnan(intensities[:, 0])
+    return {
+        "kit": found.reporters.kit.name,
+        "names": found.reporters.kit.channels,
+        "total": _whole(np.nansum(intensities[tables.psms.rank[found.psms] == 1], axis=0)),
+        "psms": found.psms[kept],
+        "ofPsm": _whole(intensities[kept]),
+        "ofGroup": _whole(found.sums),
+    }
+
+
+def _whole(intensities: Array) -> Array:
+    """Digits after the point are kept only for files whose intensities are that small."""
+    return intensities.round().astype(int) if intensities.max(initial=0) > 1e4 else intensities
+
+
+def _q_values(q: Array) -> Array:
     """Rounded up, so that the page's filter accepts the same rows as the summary counts."""
     return rounded(np.ceil(np.round(q * 1e5, 6)) / 1e5, 5)
 
@@ -83,10 +101,3 @@ def _q_values(q: Array) -> list[float | None]:
 def _readable(modification: Modification) -> str:
     name = modification.name if "[" not in modification.name else ""
     return f"[{name or format(modification.mass, '+.3f')}]"
-
-
-def _confidence_texts(answers: DenovoAnswers) -> list[str]:
-    """Two digits a residue, in per cent."""
-    percents = np.clip(np.nan_to_num(answers.residue_confidence) * 100, 0, 99).astype(np.uint8)
-    digits = (np.column_stack(np.divmod(percents, 10)) + ord("0")).tobytes().decode()
-    return [digits[2 * a : 2 * b] for a, b in pairwise(answers.peptides.offsets.tolist())]

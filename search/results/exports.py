@@ -5,105 +5,115 @@ from pathlib import Path
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, take_rows
 from dmss.chem.masses import PROTON
-from dmss.io.proteins import Proteins
+from dmss.io.lines import filled
 from dmss.io.tsv import text_cell
-from search.database import locate
-from search.results.mztab import DECOY_COLUMN, ENGINE_SCORE, Q_VALUE, MztabRows, MztabWriter
-from search.results.psms import Provenance, Psms
-from search.results.rollups import FDR
+from search.psms import Kind
+from search.results import mztab
+from search.results.tables import Tables
+from search.results.writing import in_parts, joined, open_text, texts
 
 
-def write_pin(path: Path, psms: Psms, database: Proteins | None) -> None:
-    """Database PSMs only, since Percolator would give variants no FDR of their own."""
-    psms = psms.take(~psms.is_variant)
+def write_pin(path: Path, tables: Tables) -> None:
+    """Database PSMs only, since Percolator would give the other kinds no FDR of their own."""
+    psms, places, columns = tables.psms, tables.places, tables.psm_columns
+    rows = np.flatnonzero(psms.kind == Kind.DATABASE)
+    # Percolator stops at a missing value; the median is the one that says least.
+    features = [(values, _median(values[rows])) for values in psms.features.values()]
     names = [re.sub(r"\s", "_", name) for name in psms.features]
-    features = np.column_stack([np.empty((len(psms), 0)), *map(_finite, psms.features.values())])
-    observed, calculated = (psms.precursor_mz - PROTON) * psms.charge, psms.peptides.masses()
-    peptides = psms.peptides.spell(lambda modification: modification.proforma(), "")
-    flanks, proteins = _flanks(psms, database), psms.proteins.lists()
-    with path.open("w", encoding="utf-8", newline="\n") as stream:
-        header = ["SpecId", "Label", "ScanNr", "ExpMass", "CalcMass", *names, "Peptide", "Proteins"]
+    header = ["SpecId", "Label", "ScanNr", "ExpMass", "CalcMass", *names, "Peptide", "Proteins"]
+    line = "%d_%d\t%d\t%d\t%.6f\t%.6f\t" + "%.6g\t" * len(names) + "%s.%s.%s\t%s\n"
+    proteins = texts(text_cell(name or "unknown") for name in places.names)
+    with open_text(path) as stream:
         stream.write("\t".join(header) + "\n")
-        for row, (before, after) in enumerate(flanks):
-            cells = [
-                f"{psms.file[row]}_{psms.index[row]}",
-                "-1" if psms.is_decoy[row] else "1",
-                str(row + 1),  # Percolator lets equal numbers compete, so files must not share any.
-                f"{observed[row]:.6f}",
-                f"{calculated[row]:.6f}",
-                *(f"{value:.6g}" for value in features[row].tolist()),
-                f"{before}.{peptides[row]}.{after}",
-                *map(text_cell, proteins[row] or ["unknown"]),
-            ]
-            stream.write("\t".join(cells) + "\n")
+        for part in in_parts(rows):
+            pairs, offsets = take_rows(places.offsets, part)
+            cells = (
+                *(tables.file[part], columns["index"][part], np.where(psms.is_decoy[part], -1, 1)),
+                # Percolator lets equal numbers compete, so files must not share any.
+                np.searchsorted(rows, part) + 1,
+                (psms.precursor_mz[part] - PROTON) * psms.charge[part],
+                psms.peptides.take(part).masses(),
+                *(np.where(np.isfinite(v[part]), v[part], median) for v, median in features),
+                (letter or "-" for letter in columns["previous_residue"][part]),
+                columns["peptide"][part],
+                (letter or "-" for letter in columns["next_residue"][part]),
+                joined("\t", proteins[places.protein[pairs]].tolist(), offsets),
+            )
+            stream.write("".join(filled(line, *cells)))
 
 
-def _finite(values: Array) -> Array:
-    """Percolator stops at a missing value; the median is the one that says least."""
-    values = values.astype(np.float64)
-    known = np.isfinite(values)
-    return np.where(known, values, np.median(values[known]) if known.any() else 0.0)
+def _median(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if 0 < len(known) < len(values) else 0.0
 
 
-def _flanks(psms: Psms, database: Proteins | None) -> list[tuple[str, str]]:
-    """The residues around each peptide's first occurrence; `-` at a protein end or if unknown."""
-    letters = np.full((len(psms), 2), ord("-"), np.uint8)
-    if database is not None:
-        offsets, positions = locate(psms.peptides, database.text)
-        found = np.diff(offsets) > 0
-        starts = positions[offsets[:-1][found]]
-        letters[found, 0] = database.text[starts - 1]  # for position 0, the final separator
-        letters[found, 1] = database.text[starts + psms.peptides.lengths[found]]
-    text = letters.tobytes().decode().replace("*", "-")
-    return list(zip(text[::2], text[1::2], strict=True))
-
-
-def write_mztab(path: Path, psms: Psms, provenance: Provenance) -> None:
-    optional = {
-        DECOY_COLUMN: psms.is_decoy.astype(int).astype(str).tolist(),
-        "opt_global_kind": psms.kinds().tolist(),
-    }
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as stream:
-        writer = MztabWriter(
+def write_mztab(path: Path, tables: Tables, *, only_accepted: bool) -> None:
+    """The accepted PSMs have one score, the q-value, as OpenMS cannot store a file with more."""
+    psms, spectra, provenance = tables.psms, tables.results.spectra, tables.results.provenance
+    scores = {mztab.ENGINE_SCORE: psms.score, mztab.Q_VALUE: psms.q_value}
+    rows, groups = np.arange(len(psms)), np.arange(len(tables.proteins.q_value))
+    if only_accepted:
+        rows, groups = rows[psms.accepted()], groups[tables.proteins.is_accepted]
+        del scores[mztab.ENGINE_SCORE]
+    optional = (mztab.DECOY_COLUMN, "opt_global_kind", "opt_global_pep", "opt_global_rank")
+    with open_text(path) as stream:
+        writer = mztab.MztabWriter(
             stream,
-            f"The best peptide for each spectrum, by dmss {provenance.command}",
+            f"{'The accepted' if only_accepted else 'All'} PSMs of dmss {provenance.command}",
             provenance.spectra_files,
             provenance.mod_rules,
-            scores=(ENGINE_SCORE, Q_VALUE),
-            optional=list(optional),
-            database=",".join(file.name for file in provenance.fasta_files),
-        )
-        rows = MztabRows(
-            file=psms.file,
-            index=psms.index,
-            native_id=psms.native_id,
-            precursor_mz=psms.precursor_mz,
-            retention_time=psms.retention_time,
-            peptides=psms.peptides,
-            charge=psms.charge,
-            scores=(psms.score, psms.q_value),
-            proteins=psms.proteins.lists(),
+            scores=list(scores),
             optional=optional,
+            database=",".join(file.name for file in provenance.fasta_files),
+            groups=_mztab_groups(tables, groups),
         )
-        writer.write(rows)
+        for part in in_parts(rows):
+            own = psms.spectrum[part]
+            cells = (
+                filled("%d", psms.is_decoy[part]),
+                tables.psm_columns["kind"][part].tolist(),
+                filled("%.6g", psms.pep[part]),
+                filled("%d", psms.rank[part]),
+            )
+            writer.write(
+                mztab.MztabRows(
+                    file=spectra.file[own],
+                    index=spectra.index[own],
+                    native_id=spectra.native_ids[own],
+                    precursor_mz=psms.precursor_mz[part],
+                    retention_time=spectra.retention_time[own],
+                    peptides=psms.peptides.take(part),
+                    charge=psms.charge[part],
+                    scores=[values[part] for values in scores.values()],
+                    places=tables.places.take(part),
+                    optional=dict(zip(optional, cells, strict=True)),
+                )
+            )
 
 
-def write_variant_fasta(path: Path, psms: Psms) -> None:
+def _mztab_groups(tables: Tables, rows: Array) -> mztab.MztabGroups:
+    proteins, columns = tables.proteins, tables.protein_columns
+    names, bounds = tables.places.names[proteins.proteins].tolist(), proteins.protein_offsets
+    return mztab.MztabGroups(
+        [names[bounds[row] : bounds[row + 1]] for row in rows],
+        *(columns[name][rows] for name in ("description", "q_value", "coverage", "is_decoy")),
+    )
+
+
+def write_variant_fasta(path: Path, tables: Tables) -> None:
     """The peptide of each accepted variant PSM, once, as an entry of its own; best first."""
-    rows = np.flatnonzero(psms.accepted(FDR) & psms.is_variant)
-    found = psms.take(rows[np.argsort(-psms.score[rows], kind="stable")])
-    proteins, entries = found.proteins.lists(), dict[str, str]()
-    for row, sequence in enumerate(found.peptides.sequences()):
-        facts = {"proteins": ";".join(proteins[row]), "q_value": f"{found.q_value[row]:.4g}"}
-        if found.variants is not None:
-            facts["database_peptide"] = found.variants.database_peptide[row]
-            facts["substitutions"] = found.variants.substitutions[row]
-            facts["flag"] = found.variants.flag[row]
+    psms, columns = tables.psms, tables.psm_columns
+    rows = np.flatnonzero(psms.accepted() & (psms.kind == Kind.VARIANT))
+    rows = rows[np.argsort(-psms.score[rows], kind="stable")]
+    entries: dict[str, str] = {}
+    for row, sequence in zip(rows.tolist(), psms.peptides.take(rows).sequences(), strict=True):
+        facts = {"proteins": columns["proteins"][row], "q_value": f"{psms.q_value[row]:.4g}"}
+        facts |= {n: columns[n][row] for n in ("database_peptide", "substitutions", "flag")}
         words = (f"{key}={value}" for key, value in facts.items() if value)
         # Many readers take a ">" for the start of an entry wherever it stands.
         entries.setdefault(sequence, " ".join(words).replace("->", " to ").replace(">", " to "))
-    with path.open("w", encoding="utf-8", newline="\n") as stream:
+    with open_text(path) as stream:
         for number, (sequence, description) in enumerate(entries.items(), 1):
             stream.write(f">variant_{number} {description}\n{sequence}\n")

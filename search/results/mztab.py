@@ -1,6 +1,6 @@
 """mzTab 1.0 (summary, identification), for de novo answers and search results alike."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
@@ -8,24 +8,28 @@ from typing import TextIO
 import numpy as np
 
 from dmss import __version__
-from dmss.arrays import Array
+from dmss.arrays import Array, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import PROTON
 from dmss.chem.modifications import Modification
-from dmss.chem.peptide import Peptide
 from dmss.chem.rules import ModRule, ModRules
+from dmss.io.lines import filled
 from dmss.io.tsv import text_cell
+from search.results.places import Places
+from search.results.writing import modification_lists, single_rules, texts
 
 ENGINE_SCORE = "[MS, MS:1001143, PSM-level search engine specific statistic, ]"
 Q_VALUE = "[MS, MS:1002354, PSM-level q-value, ]"
 DECOY_COLUMN = "opt_global_cv_MS:1002217_decoy_peptide"
 
+_GROUP_Q_VALUE = "[MS, MS:1002373, protein group-level q-value, ]"
 _PROFORMA_COLUMN = "opt_global_cv_MS:1003169_proforma_peptidoform_sequence"
 _SOFTWARE = f"[, , dmss, {__version__}]"
 _NO_MODS = {
     "fixed": "[MS, MS:1002453, No fixed modifications searched, ]",
     "variable": "[MS, MS:1002454, No variable modifications searched, ]",
 }
+_NULL = "null"
 _ONE_CELL = str.maketrans("\t\r\n", "   ")
 
 
@@ -39,12 +43,21 @@ class MztabRows:
     peptides: PeptideBatch
     charge: Array
     scores: Sequence[Array]  # one array for each of the writer's `scores`
-    proteins: Sequence[Sequence[str]] | None = None
+    places: Places | None = None
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, eq=False)
+class MztabGroups:
+    names: Sequence[Sequence[str]]
+    description: Array
+    q_value: Array
+    coverage: Array
+    is_decoy: Array
+
+
 class MztabWriter:
-    """Writes the metadata at once, then PSMs batch by batch. `optional` names `opt_` columns."""
+    """Writes metadata and proteins at once, then PSMs by batch. `optional` names `opt_` columns."""
 
     def __init__(
         self,
@@ -55,11 +68,15 @@ class MztabWriter:
         scores: Sequence[str] = (ENGINE_SCORE,),
         optional: Sequence[str] = (),
         database: str = "",
+        groups: MztabGroups | None = None,
     ) -> None:
-        self._stream, self._optional, self._database = stream, optional, database
-        self._written = 0
+        self._stream, self._optional, self._written = stream, optional, 0
+        self._search = "\t".join(_cells([database, "", _SOFTWARE]))
         for key, value in _metadata(description, runs, mod_rules, scores):
             self._line("MTD", key, value)
+        if groups and groups.names:
+            self._line("MTD", "protein_search_engine_score[1]", _GROUP_Q_VALUE)
+            self._write_groups(groups)
         stream.write("\n")
         self._line(
             *("PSH", "sequence", "PSM_ID", "accession", "unique", "database", "database_version"),
@@ -73,33 +90,69 @@ class MztabWriter:
 
     def write(self, rows: MztabRows) -> None:
         """The format wants a line for each protein of a PSM, all with one PSM_ID."""
-        sequences, proforma = rows.peptides.sequences(), rows.peptides.proforma()
-        calculated = rows.peptides.masses() / rows.charge + PROTON
-        scores = [_numbers(values, ".6g") for values in rows.scores]
-        times = _numbers(rows.retention_time, ".3f")
-        for row, sequence in enumerate(sequences):
-            self._written += 1
-            spectrum = rows.native_id[row] or f"index={rows.index[row]}"
-            shared = (
-                *(self._database, "", _SOFTWARE, *(values[row] for values in scores)),
-                "" if proforma[row] == sequence else _modifications(rows.peptides[row]),
-                *(times[row], str(rows.charge[row])),
-                *(f"{rows.precursor_mz[row]:.6f}", f"{calculated[row]:.6f}"),
-                *(f"ms_run[{rows.file[row] + 1}]:{spectrum}", "", "", "", "", proforma[row]),
-                *(rows.optional[name][row] for name in self._optional),
-            )
-            names = rows.proteins[row] if rows.proteins else ()
-            unique = str(int(len(names) == 1)) if names else ""
-            for name in names or [""]:
-                self._line("PSM", sequence, str(self._written), name, unique, *shared)
+        peptides, places, count = rows.peptides, rows.places, len(rows.peptides)
+        spectra = zip(rows.native_id, rows.index.tolist(), strict=True)
+        references = filled("ms_run[%d]:%s", rows.file + 1, (n or f"index={i}" for n, i in spectra))
+        heads = filled("PSM\t%s\t%d", peptides.sequences(), self._written + 1 + np.arange(count))
+        self._written += count
+        middles = filled(
+            "%s\t" + "%.6g\t" * len(rows.scores) + "%s\t%.3f\t%d\t%.6f\t%.6f\t%s",
+            *([self._search] * count, *rows.scores),
+            _cells(modification_lists(peptides, lambda at, mod: f"{at}-{_accession(mod)}", ",")),
+            *(rows.retention_time, rows.charge, rows.precursor_mz),
+            *(peptides.masses() / rows.charge + PROTON, _cells(references)),
+            missing=_NULL,
+        )
+        optional = (_cells(rows.optional[name]) for name in self._optional)
+        tails = filled("%s" + "\t%s" * len(self._optional), peptides.proforma(), *optional)
+        if places is None:
+            line = f"%s\t{_NULL}\t{_NULL}\t%s\t" + f"{_NULL}\t" * 4 + "%s\n"
+            self._stream.write("".join(filled(line, heads, middles, tails)))
+            return
+        psm, names = row_numbers(places.offsets), places.names[places.protein]
+        is_unique = np.where(names == "", np.nan, np.diff(places.offsets)[psm] == 1)
+        lines = filled(
+            "%s\t%s\t%d\t%s\t%s\t%s\t%d\t%d\t%s\n",
+            *(texts(heads)[psm], _cells(names), is_unique, texts(middles)[psm]),
+            *([letter or _NULL for letter in flank] for flank in (places.before, places.after)),
+            *(places.start, places.end, texts(tails)[psm]),
+            missing=_NULL,
+        )
+        self._stream.write("".join(lines))
+
+    def _write_groups(self, groups: MztabGroups) -> None:
+        self._stream.write("\n")
+        self._line(
+            *("PRH", "accession", "description", "taxid", "species", "database"),
+            *("database_version", "search_engine", "best_search_engine_score[1]"),
+            *("ambiguity_members", "modifications", "protein_coverage"),
+            "opt_global_cv_PRIDE:0000303_decoy_hit",
+        )
+        cells = (
+            _cells(names[0] for names in groups.names),
+            _cells(groups.description),
+            [self._search] * len(groups.names),
+            groups.q_value,
+            _cells(",".join(names[1:]) for names in groups.names),
+            groups.coverage,
+            groups.is_decoy,
+        )
+        line = f"PRT\t%s\t%s\t{_NULL}\t{_NULL}\t%s\t%.6g\t%s\t{_NULL}\t%.4f\t%d\n"
+        self._stream.writelines(filled(line, *cells, missing=_NULL))
 
     def _line(self, *cells: str) -> None:
-        texts = (text_cell(cell.translate(_ONE_CELL)) or "null" for cell in cells)
-        self._stream.write("\t".join(texts) + "\n")
+        self._stream.write("\t".join(_cells(cells)) + "\n")
 
 
-def _numbers(values: Array, spec: str) -> list[str]:
-    return [format(value, spec) if np.isfinite(value) else "" for value in values.tolist()]
+def _cells(values: Iterable[str]) -> list[str]:
+    return [
+        text
+        if text[:1].isalnum() and text.isprintable()
+        else text_cell(text.translate(_ONE_CELL))
+        if text
+        else _NULL
+        for text in values
+    ]
 
 
 def _metadata(
@@ -115,7 +168,7 @@ def _metadata(
     for kind, rules in (("fixed", mod_rules.fixed_mods), ("variable", mod_rules.variable_mods)):
         if not rules:
             yield f"{kind}_mod[1]", _NO_MODS[kind]
-        sites = [(rule, site) for rule in rules for site in rule.residues or [""]]
+        sites = [(rule, site) for rule in single_rules(rules) for site in rule.residues or [""]]
         for number, (rule, site) in enumerate(sites, 1):
             yield from _rule(f"{kind}_mod[{number}]", rule, site)
     for number, run in enumerate(runs, 1):
@@ -124,7 +177,9 @@ def _metadata(
 
 def _rule(key: str, rule: ModRule, residue: str) -> Iterator[tuple[str, str]]:
     accession = _accession(rule.modification)
-    yield key, f"[{accession.partition(':')[0]}, {accession}, {rule.modification.name}, ]"
+    name = rule.modification.name or "unknown modification"
+    name = f'"{name}"' if "," in name else name
+    yield key, f"[{accession.partition(':')[0]}, {accession}, {name}, ]"
     end = f"{rule.terminus.upper()}-term"
     yield f"{key}-site", residue or end
     scope = "Protein" if rule.protein_only else "Any"
@@ -135,14 +190,3 @@ def _accession(modification: Modification) -> str:
     if modification.unimod is None:
         return f"CHEMMOD:{modification.mass:+.6f}"
     return f"UNIMOD:{modification.unimod}"
-
-
-def _modifications(peptide: Peptide) -> str:
-    """Positions count from 1; 0 is the N terminus and length + 1 the C terminus."""
-    sites = enumerate((peptide.n_term, *peptide.mods, peptide.c_term))
-    return ",".join(
-        f"{position}-{_accession(part)}"
-        for position, modification in sites
-        if modification
-        for part in modification.parts or (modification,)
-    )

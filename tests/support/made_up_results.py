@@ -1,47 +1,62 @@
 """A table of PSMs with known contents, for testing the writers and the report."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from dmss.arrays import offsets_from, row_numbers
+from dmss.arrays import offsets_from
 from dmss.chem.batch import PeptideBatch
-from dmss.chem.fragments import fragment_mz, possible_ions
+from dmss.chem.fragments import ALL_LOSSES
 from dmss.chem.masses import AMINO_ACIDS, PROTON
+from dmss.chem.modifications import BY_NAME, Modification
+from dmss.chem.precursors import PrecursorRules
 from dmss.chem.rules import ModRule, ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.io.proteins import ProteinLists, Proteins
 from dmss.io.scan import Scan
+from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
 from dmss.qvalues import q_values
-from search.results.psms import DenovoAnswers, Provenance, Psms, Variants
-from search.results.writer import write_results
+from search.psms import Kind, Psms
+from search.results.results import Provenance, Results, ShiftCount
+from search.writer import write_results
 
 RULES = ModRules((ModRule.parse("Carbamidomethyl@C"),), (ModRule.parse("Oxidation@M"),), 2)
 PEPTIDE_LENGTH = 10
 
 
-@dataclass(frozen=True)
-class Results:
-    psms: Psms
-    database: Proteins
-    provenance: Provenance
-
+class MadeUp(Results):
     def evidence(self, rows):
-        """Spectra of the singly charged y ions and one stray peak; b ions are predicted too."""
+        """Spectra of the singly charged y ions and one stray peak; b ions are predicted too.
+
+        A y ion that can lose a phosphate is seen and predicted without it.
+        """
         peptides = self.psms.peptides.take(rows)
-        predicted = possible_ions(peptides, self.psms.charge[rows]) * [0.2, 0, 0, 1, 0, 0]
-        y_ions = fragment_mz(peptides)[:, 3].reshape(len(rows), -1)[:, :-1]
+        b, y, y_lost = (
+            ALL_LOSSES.columns.index(ion)
+            for ion in (("b", 1, ""), ("y", 1, ""), ("y", 1, "modification"))
+        )
+        possible = ALL_LOSSES.possible_ions(peptides, self.psms.charge[rows])
+        seen = np.arange(len(possible)), np.where(possible[:, y_lost], y_lost, y)
+        predicted = np.zeros(possible.shape, np.float32)
+        predicted[:, b], predicted[seen] = 0.2, 1
+        y_ions = ALL_LOSSES.fragment_mz(peptides)[seen].reshape(len(rows), -1)[:, :-1]
         mz = np.sort(np.column_stack([y_ions, np.full(len(rows), 50.0)]))
         scans = [Scan(peaks, np.ones(len(peaks)), 500.0) for peaks in mz]
-        return SpectrumBatch.from_scans(scans), predicted
+        return SpectrumBatch.from_scans(scans), predicted * possible, ALL_LOSSES
 
     def with_columns(self, **columns):
         return replace(self, psms=replace(self.psms, **columns))
 
+    def with_provenance(self, **fields):
+        return replace(self, provenance=replace(self.provenance, **fields))
+
+    def take(self, rows):
+        return replace(self, psms=self.psms.take(np.asarray(rows, int)))
+
     def write(self, folder):
-        return write_results(folder, self.psms, self.provenance, self.database, self.evidence)
+        return write_results(folder, replace(self, mirrors=self.evidence))
 
 
 def made_up_results(count=1200, proteins=300):
@@ -53,7 +68,9 @@ def made_up_results(count=1200, proteins=300):
     length = PEPTIDE_LENGTH * (count // proteins + 1)
     sequences = ["".join(rng.choice(list(AMINO_ACIDS), length)) for _ in range(proteins)]
     names = [f"P{number}" for number in range(proteins)]
-    database = Proteins.from_sequences(names, sequences, [f"Protein {name}" for name in names])
+    database = Proteins.from_sequences(
+        names, sequences, [f"Protein {name} OS=Bos GN=G{name}" for name in names]
+    )
     starts = database.offsets[rows % proteins] + PEPTIDE_LENGTH * (rows // proteins)
     peptides = RULES.fix(PeptideBatch.from_text(database.text, starts, [PEPTIDE_LENGTH] * count))
 
@@ -65,16 +82,23 @@ def made_up_results(count=1200, proteins=300):
     def of_variants(text):
         return np.where(is_variant, text, "").astype(object)
 
-    psms = Psms(
+    spectra = replace(
+        SpectrumBatch.from_scans([Scan(np.empty(0), np.empty(0), 500.0)]).take(rows * 0),
         file=rows % 2,
         index=rows // 2,
-        title=np.array([f"scan {row}" for row in rows], object),
-        native_id=np.where(rows % 2, np.char.add("scan=", rows.astype(str)), "").astype(object),
-        precursor_mz=peptides.masses() / 2 + PROTON,
+        scans=np.where(rows % 2, rows, -1),
+        titles=np.array([f"scan {row}" for row in rows], object),
+        native_ids=np.where(rows % 2, np.char.add("scan=", rows.astype(str)), "").astype(object),
         retention_time=time,
-        peptides=peptides,
-        charge=np.full(count, 2),
-        is_variant=is_variant,
+    )
+    psms = Psms.of(
+        rows,
+        peptides,
+        np.full(count, 2),
+        precursor_mz=peptides.masses() / 2 + PROTON,
+        kind=np.where(is_variant, Kind.VARIANT, Kind.DATABASE),
+        start=np.where(is_decoy, -1, starts),
+        pep=np.linspace(0, 1, count) ** 20,
         is_decoy=is_decoy,
         proteins=ProteinLists(
             names + [f"rev_{name}" for name in names],
@@ -84,28 +108,68 @@ def made_up_results(count=1200, proteins=300):
         score=score,
         q_value=q,
         q_value_without_dmss=np.where(rows < 500, q, 0.5),
-        is_decoy_without_dmss=is_decoy,
-        spectral_angle=np.where(is_decoy, rng.beta(2, 6, count), rng.beta(9, 2, count)),
         precursor_error_ppm=rng.normal(1, np.where(is_decoy, 8, 2)),
         isotope_error=np.zeros(count, int),
         predicted_retention_time=time + rng.normal(0, np.where(is_decoy, 600, 90)),
-        features={"matched ions": np.where(rows == 0, np.nan, 7.0)},
-        denovo=DenovoAnswers(peptides, 0.9 - 0.4 * (row_numbers(peptides.offsets) % 2)),
-        variants=Variants(
-            of_variants(peptides.sequences()),
-            of_variants("N3D"),
-            of_variants("deamidation"),
-            of_variants("AAD\n||*\nAAN"),
-        ),
+        features={
+            "matched ions": np.where(rows == 0, np.nan, 7.0),
+            "spectral_angle": np.where(is_decoy, rng.beta(2, 6, count), rng.beta(9, 2, count)),
+        },
+        annotations={
+            "denovo_peptide": np.array(peptides.proforma(), object),
+            "denovo_residue_confidence": np.full(count, ",".join(["0.90"] * 10), object),
+            "database_peptide": of_variants(peptides.sequences()),
+            "substitutions": of_variants("N3D"),
+            "flag": of_variants("deamidation"),
+            "alignment": of_variants("AAD\n||*\nAAN"),
+        },
     )
     provenance = Provenance(
         command="search",
         spectra_files=[Path("a run.mgf"), Path("b.mzML")],
         fasta_files=[Path("db.fasta")],
-        spectra_read=count + 50,
+        precursors=PrecursorRules(Tolerance.parse("10ppm"), (0, 1)),
         mod_rules=RULES,
         fragment_tolerance=Tolerance.parse("20ppm"),
-        config="seed: 0\n",
+        config="variable_mods: [Oxidation@M]\n",
         notes=["The collision energy was set to 28."],
     )
-    return Results(psms, database, provenance)
+    skipped = [Skipped(0, count + number, "", "no peaks") for number in range(50)]
+    return MadeUp(psms, spectra, skipped, database, [], provenance, None)
+
+
+def with_every_kind(results):
+    """Of every ten database targets, one is phosphorylated, one shifted and one a second peptide.
+
+    The variants' third residue becomes a W, or a G where it is one.
+    """
+    psms, rows = results.psms, np.arange(len(results.psms))
+    is_variant, tenth = psms.kind == Kind.VARIANT, rows % 10
+    phospho, unnamed, second = (~is_variant & ~psms.is_decoy & (tenth == n) for n in (3, 5, 7))
+    old, firsts = psms.peptides, psms.peptides.offsets[:-1]
+    letters, mods, n_term = old.letters.copy(), old.mods.copy(), old.n_term.copy()
+    changed = firsts[is_variant] + 2
+    letters[changed], mods[changed] = np.where(letters[changed] == ord("W"), *b"GW"), 0
+    mods[firsts[phospho] + 6], n_term[unnamed] = len(old.table), len(old.table) + 1
+    table = (*old.table, BY_NAME["phospho"], Modification(123.4567))
+    peptides = PeptideBatch(letters, mods, old.offsets, n_term, old.c_term, table)
+
+    kind = np.select([phospho | unnamed, second], [Kind.MODIFIED, Kind.COISOLATED], psms.kind)
+    named = np.select([phospho, unnamed], ["Phospho@S7", "+123.457@N-term"], "").astype(object)
+    results = results.with_columns(
+        spectrum=rows - second,
+        rank=1 + second,
+        peptides=peptides,
+        precursor_mz=peptides.masses() / 2 + PROTON,
+        kind=kind,
+        q_value=q_values(psms.score, psms.is_decoy, kind),
+        mass_shift=79.9663 * phospho + 123.4567 * unnamed,
+        site_probability=np.where(phospho | unnamed, 0.75, np.nan),
+        annotations=psms.annotations | {"modification": named},
+    )
+    count = int(phospho.sum())
+    shifts = [
+        ShiftCount(79.9663, "Phospho", {"S": count - 8, "T": 8}, count, count, "Phospho@ST"),
+        ShiftCount(123.4567, "", {"N-term": count}, count, count, "+123.4567@N-term"),
+    ]
+    return replace(results, modifications=shifts)

@@ -1,4 +1,4 @@
-// The six charts at the top, and the axes that the mirror plot shares with them.
+// The charts at the top, and the axes that the mirror plot shares with them.
 
 function ticks([low, high], wanted) {
   const rough = (high - low) / wanted;
@@ -9,7 +9,8 @@ function ticks([low, high], wanted) {
   return range(count).map((i) => Number(((first + i) * step).toPrecision(12)));
 }
 
-function axes({ width = 440, height = 190, xRange, yRange, xLabel, yLabel, yText = counted }) {
+function axes({ width = 440, height = 190, xRange, yRange, xLabel, yLabel, ...style }) {
+  const { yText = counted, xTicks = ticks(xRange, width / 60).map((at) => [at, String(at)]) } = style;
   const [left, right, top, bottom] = [58, width - 14, 10, height - 36];
   const x = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (right - left);
   const y = (value) => bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (bottom - top);
@@ -20,7 +21,7 @@ function axes({ width = 440, height = 190, xRange, yRange, xLabel, yLabel, yText
       svg("line", { class: "grid", x1: left, x2: right, y1: y(value), y2: y(value) }),
       svg("text", { class: "tick-y", x: left - 6, y: y(value) + 4 }, yText(value)),
     ]),
-    ticks(xRange, 7).map((value) => svg("text", { x: x(value), y: bottom + 15 }, String(value))),
+    xTicks.map(([value, text]) => svg("text", { x: x(value), y: bottom + 15 }, text)),
     svg("text", { x: (left + right) / 2, y: height - 4 }, xLabel),
     svg("text", { transform: `translate(10 ${(top + bottom) / 2}) rotate(-90)` }, yLabel),
   );
@@ -42,10 +43,9 @@ function chartCard(title, entries, drawing) {
 
 function identificationCard(curves) {
   const series = [
-    ["target", "With DMSS", curves.with],
-    ["plain", "Without DMSS", curves.without],
-    ["variant", "Variants", curves.variants],
-  ].filter(([kind, , counts]) => kind !== "variant" || counts.at(-1) > 0);
+    ["plain", "Database without DMSS", curves.without],
+    ...KINDS.map(({ key, name }) => [key, name, curves[key]]),
+  ].filter(([, , counts]) => counts.at(-1) > 0);
   const { node, x, y, top, bottom } = axes({
     xRange: [0, curves.q.at(-1)],
     yRange: countRange(series.map(([, , counts]) => counts.at(-1))),
@@ -55,7 +55,7 @@ function identificationCard(curves) {
   node.append(
     svg("line", { class: "rule", x1: x(data.fdr), x2: x(data.fdr), y1: top, y2: bottom }),
   );
-  for (const [kind, , counts] of [...series].reverse()) {
+  for (const [kind, , counts] of series) {
     const steps = counts.map((count, i) => `H${x(curves.q[i])}V${y(count)}`).join("");
     node.append(svg("path", { class: `curve ${kind}`, d: `M${x(0)} ${y(0)}${steps}` }));
   }
@@ -96,10 +96,77 @@ function retentionCard(times) {
   return chartCard("Retention time", [["target", "Accepted"]], node);
 }
 
-function drawCharts(charts) {
-  byId("charts").append(
+function channelChart(intensities, width, height) {
+  const { names } = channels;
+  const step = Math.ceil((names.length * 34) / (width - 70)); // so that no two labels touch
+  const { node, x, y } = axes({
+    width,
+    height,
+    xRange: [-0.5, names.length - 0.5],
+    yRange: [0, 1.05 * Math.max(...intensities) || 1],
+    xLabel: `Channel of ${channels.kit}`,
+    yLabel: "Intensity",
+    yText: (value) => value.toLocaleString("en-US", { notation: "compact" }),
+    xTicks: names.map((name, i) => [i, name]).filter(([i]) => i % step === 0),
+  });
+  intensities.forEach((value, i) => {
+    const box = { x: x(i - 0.4), y: y(value), width: x(0.8) - x(0), height: y(0) - y(value) };
+    const tip = svg("title", {}, `${names[i]}: ${counted(value)}`);
+    node.append(svg("rect", { class: "bar channel target", ...box }, tip));
+  });
+  return node;
+}
+
+// One line for each mass shift. The tallest are named, and a click lists a shift's PSMs.
+function shiftCard({ shift, name, sites, psms: counts }, choose) {
+  const { node, x, y } = axes({
+    width: 1200,
+    height: 220,
+    xRange: [Math.min(0, ...shift) - 25, Math.max(0, ...shift) + 25],
+    yRange: [0, 1.2 * Math.max(5, ...counts)],
+    xLabel: "Mass shift (Da)",
+    yLabel: "Accepted PSMs",
+  });
+  const placed = [];
+  for (const i of range(shift.length).sort((a, b) => counts[b] - counts[a])) {
+    const [across, tip, label] = [x(shift[i]), y(counts[i]), name[i] || signed(shift[i])];
+    const click = () => choose(name[i] || signed(shift[i]).split(".")[0] + ".");
+    const hint = svg("title", {}, `${signed(shift[i])} ${name[i]} ${sites[i]}`);
+    const box = { x: across - 1.5, y: tip, width: 3, height: y(0) - tip };
+    node.append(svg("rect", { class: "bar shift modified", ...box, click }, hint));
+    if (placed.length < 12 && placeLabel(placed, label, across, tip)) {
+      node.append(svg("text", { class: "ion shift modified", x: across, y: tip - 4, click }, label));
+    }
+  }
+  const advice = data.suggestion && html("pre", {}, data.suggestion);
+  return wideCard("Modifications that were not searched for", node, advice);
+}
+
+// Whether a label fits beside those placed so far. If so, it joins them.
+function placeLabel(placed, label, x, y) {
+  const reach = 3.3 * label.length + 2;
+  const covers = ([a, b, own]) => Math.abs(a - x) < reach + own && Math.abs(b - y) < 11;
+  return !placed.some(covers) && placed.push([x, y, reach]);
+}
+
+function fileCard(files) {
+  const kinds = KINDS.map(({ key, name }) => [`${name.replace(/s$/, "")} PSMs`, files[`${key}_psms`]]);
+  const columns = [["Spectra", files.spectra], ...kinds, ["Peptides", files.peptides]];
+  const line = (tag, first, cells) =>
+    html("tr", {}, html(tag, {}, first), cells.map((text) => html(tag, { class: "number" }, text)));
+  const rows = files.file.map((file, i) => line("td", file, columns.map(([, n]) => counted(n[i]))));
+  const table = html("table", {}, line("th", "File", columns.map(([name]) => name)), rows);
+  return wideCard("Files", html("div", { class: "files" }, table));
+}
+
+const wideCard = (title, ...content) =>
+  html("div", { class: "card wide" }, html("h2", {}, title), content);
+
+function drawCharts(charts, chooseShift) {
+  const scored = `Score of ${KINDS[charts.scoredKind].key} PSMs`;
+  fill(byId("charts"), {}, [
     identificationCard(charts.identifications),
-    histogramCard("Scores", "Score of database PSMs", "Targets", charts.scores),
+    histogramCard("Scores", scored, "Targets", charts.scores),
     histogramCard("Agreement with the prediction", "Spectral angle", "Accepted", charts.angles),
     histogramCard(
       "Precursor mass error",
@@ -114,5 +181,8 @@ function drawCharts(charts) {
       "Accepted",
       charts.timeErrors,
     ),
-  );
+    charts.shifts.shift.length > 0 && shiftCard(charts.shifts, chooseShift),
+    channels && wideCard("Reporter ions of accepted PSMs", channelChart(channels.total, 1200, 170)),
+    data.files.length > 1 && fileCard(charts.files),
+  ]);
 }

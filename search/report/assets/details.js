@@ -12,14 +12,17 @@ function facts(entries) {
 const badge = (kind) => html("span", { class: `badge ${kind}` }, kind);
 const section = (title, ...content) => [html("h3", {}, title), ...content];
 
-function firstNames(names) {
-  const more = names.length > 6 ? ` and ${counted(names.length - 6)} more` : "";
-  return names.slice(0, 6).join("; ") + more;
+const peptidesOf = (group) =>
+  proteins.peptides.slice(...proteins.peptideOffsets.slice(group, group + 2));
+const reportersOfPsm = new Map(channels?.psms.map((psm, i) => [psm, channels.ofPsm[i]]));
+
+function channelSection(title, intensities) {
+  return intensities?.some(Boolean) && section(title, channelChart(intensities, 680, 150));
 }
 
 function residueConfidences(psm) {
-  const cells = residuesOf(psms.denovo[psm]).map(({ text, letter, isModified }, i) => {
-    const confidence = Number(psms.confidence[psm].substr(2 * i, 2));
+  const cells = residuesOf(psms.denovo_peptide[psm]).map(({ text, letter, isModified }, i) => {
+    const confidence = Math.round(100 * psms.denovo_residue_confidence[psm].split(",")[i]);
     const style = `--share: ${0.6 * confidence}%`;
     return html(
       "span",
@@ -34,46 +37,53 @@ function residueConfidences(psm) {
 function psmDetails(psm) {
   const [time, predicted] = [psms.time[psm], psms.predictedTime[psm]];
   const isotope = psms.isotope[psm] ? `, isotope ${psms.isotope[psm]}` : "";
-  const spectrum = [data.files[psms.file[psm]], `index ${psms.index[psm]}`, psms.title[psm]];
+  const place = psms.scan[psm] < 0 ? `index ${psms.index[psm]}` : `scan ${psms.scan[psm]}`;
+  const rank = psms.rank[psm] > 1 && `peptide ${psms.rank[psm]} of this spectrum`;
+  const spectrum = [data.files[psms.file[psm]], place, psms.title[psm], rank];
+  const sources = [firstNames(genesOf(psm), 6), firstNames(proteinsOf(psm), 6)];
   return [
     html(
       "h2",
       {},
       `${psms.peptide[psm]} ${psms.charge[psm]}+`,
-      psms.variant[psm] > 0 && badge("variant"),
+      psms.kind[psm] > 0 && badge(kindOf(psm)),
       psms.decoy[psm] > 0 && badge("decoy"),
     ),
-    html("p", { class: "muted" }, firstNames(proteinsOf(psm).split("; "))),
+    html("p", { class: "muted" }, sources.filter(Boolean).join(" \u00b7 ")),
     html("p", { class: "muted" }, spectrum.filter(Boolean).join(" \u00b7 ")),
     facts({
       "q-value": qText(psms.q[psm]),
+      PEP: qText(psms.pep[psm]),
       "Spectral angle": fixed(2)(psms.angle[psm]),
       "Precursor m/z": fixed(4)(psms.mz[psm]),
       "Mass error": psms.ppm[psm] !== null && `${psms.ppm[psm].toFixed(1)} ppm${isotope}`,
       "Retention time": time !== null && `${time.toFixed(1)} min`,
       Predicted: predicted !== null && `${predicted.toFixed(1)} min`,
+      "Mass shift": signed(psms.shift[psm]),
+      Modification: psms.modification?.[psm],
+      "Site probability": fixed(2)(psms.siteProbability[psm]),
       Substitutions: psms.substitutions?.[psm],
     }),
-    psms.flag?.[psm] && html("p", { class: "warning" }, `Explained equally well by: ${psms.flag[psm]}`),
+    psms.flag?.[psm] && html("p", { class: "warning" }, `Flag: ${psms.flag[psm]}`),
     mirrorSection(psm),
-    psms.denovo?.[psm] &&
-    section("De novo answer, with each residue's confidence (%)", residueConfidences(psm)),
+    channelSection("Reporter ions", reportersOfPsm.get(psm)),
+    psms.denovo_peptide?.[psm] &&
+    section("De novo sequence, with each residue's confidence (%)", residueConfidences(psm)),
     psms.alignment?.[psm] && section("Alignment", html("pre", {}, psms.alignment[psm])),
   ];
 }
 
 // What covers each residue: "target", "variant" (and no database peptide) or "".
 function coverageMarks(sequence, members, variants) {
-  const fold = (letters) => letters.replace(/[IJ]/g, "L");
-  const [folded, marks] = [fold(sequence), Array(sequence.length).fill("")];
+  const [folded, marks] = [foldIsobaric(sequence), Array(sequence.length).fill("")];
   const mark = (kind, letters) => {
-    const peptide = fold(letters);
+    const peptide = foldIsobaric(letters);
     if (!peptide) return;
     for (let at = folded.indexOf(peptide); at >= 0; at = folded.indexOf(peptide, at + 1)) {
       marks.fill(kind, at, at + peptide.length);
     }
   };
-  variants.forEach((psm) => mark("variant", psms.databasePeptide?.[psm] ?? ""));
+  variants.forEach((psm) => mark("variant", psms.database_peptide?.[psm] ?? ""));
   members.forEach((psm) => mark("target", bareLetters(psms.peptide[psm])));
   return marks;
 }
@@ -114,25 +124,26 @@ function peptideLinks(title, rows) {
     html(
       "button",
       { class: "sequence", click: () => showDetails(psmDetails(psm)) },
-      markedLetters(psms.peptide[psm]),
+      markedResidues(psm),
     )
   );
   return rows.length > 0 && section(title, html("div", { class: "links" }, links));
 }
 
 function proteinDetails(group) {
-  const [name, ...others] = proteins.names[group];
-  const members = proteins.peptides[group].map((peptide) => peptides.psm[peptide]);
+  const [name, ...others] = proteins.names[group].split(";");
+  const members = peptidesOf(group).map((peptide) => peptides.psm[peptide]);
   const variants = peptides.psm.filter(
     (psm) =>
-      psms.variant[psm] && psms.q[psm] <= data.fdr && proteinsOf(psm).split("; ").includes(name),
+      kindOf(psm) === "variant" && psms.q[psm] <= data.fdr &&
+      proteinsOf(psm).split(";").includes(name),
   );
   const sequence = proteins.sequence[group];
   return [
     html("h2", {}, name, proteins.decoy[group] > 0 && badge("decoy")),
     html("p", { class: "muted" }, proteins.description[group]),
     others.length > 0 &&
-    html("p", { class: "muted" }, `The same peptides fit ${firstNames(others)}`),
+    html("p", { class: "muted" }, `The same peptides fit ${firstNames(others.join(";"), 6)}`),
     facts({
       "q-value": qText(proteins.q[group]),
       Peptides: `${counted(members.length)} (${counted(proteins.unique[group])} unique)`,
@@ -140,6 +151,7 @@ function proteinDetails(group) {
       Coverage: percent(proteins.coverage[group]),
       Length: sequence && counted(sequence.length),
     }),
+    channelSection("Reporter ions, summed over unique peptides", channels?.ofGroup[group]),
     sequence ? coverageSection(sequence, members, variants) : html(
       "p",
       { class: "warning" },

@@ -21,5 +21,11 @@ for (const id of ["query", "threshold", "decoys"]) {
 byId("previous").addEventListener("click", () => table.turnPage(-1));
 byId("next").addEventListener("click", () => table.turnPage(1));
 
-drawCharts(data.charts);
-openTab(views[0]);
+function showShift(text) {
+  byId("query").value = text;
+  openTab(views.find((view) => view.name === "Modified") ?? views[0]);
+  byId("explorer").scrollIntoView();
+}
+
+drawCharts(data.charts, showShift);
+openTab(views.find((view) => view.rows.some((row) => view.q(row) <= data.fdr)) ?? views[0]);

@@ -2,44 +2,39 @@
 
 const mirrorOfPsm = new Map(data.mirrors.rows.map((psm, number) => [psm, number]));
 
-// Decodes only items `start` to `end` of a base64 array, so that no click waits for the whole.
-function unpack(text, Type, start, end) {
-  const [from, to] = [start * Type.BYTES_PER_ELEMENT, end * Type.BYTES_PER_ELEMENT];
-  const letters = atob(text.slice(4 * Math.floor(from / 3), 4 * Math.ceil(to / 3)));
+const PEAK_BYTES = 8;
+
+// Decodes only this spectrum's part of the base64 text, so that no click waits for the whole.
+function peaksOf({ offsets, peaks }, number, length) {
+  const [from, to] = offsets.slice(number, number + 2).map((peak) => peak * PEAK_BYTES);
+  const letters = atob(peaks.slice(4 * Math.floor(from / 3), 4 * Math.ceil(to / 3)));
   const bytes = Uint8Array.from(letters.substr(from % 3, to - from), (c) => c.charCodeAt(0));
-  return new Type(bytes.buffer);
+  return range(bytes.length / PEAK_BYTES).map((i) => {
+    const peak = new DataView(bytes.buffer, i * PEAK_BYTES);
+    return {
+      mz: peak.getFloat32(0, true),
+      height: peak.getUint8(6) / 2.55,
+      ...describeIon(peak.getInt16(4, true), data.mirrors.losses[peak.getUint8(7)], length),
+    };
+  });
 }
 
-function peaksOf(packed, number, length) {
-  const [start, end] = unpack(packed.offsets, Int32Array, number, number + 2);
-  const heights = unpack(packed.height, Uint8Array, start, end);
-  const ions = unpack(packed.ion, Int16Array, start, end);
-  return Array.from(unpack(packed.mz, Float32Array, start, end), (mz, i) => ({
-    mz,
-    height: heights[i] / 2.55,
-    ...describeIon(ions[i], length),
-  }));
-}
-
-function describeIon(ion, length) {
+function describeIon(ion, loss, length) {
   if (ion < 0) return { series: "plain", label: "" };
   const [cleavage, column] = [Math.floor(ion / 6), ion % 6];
   const [series, size] = column < 3 ? ["b", cleavage + 1] : ["y", length - cleavage - 1];
-  return {
-    series,
-    cleavage,
-    label: series + size + ["", "\u00b2\u207a", "\u00b3\u207a"][column % 3],
-  };
+  const charge = ["", "\u00b2\u207a", "\u00b3\u207a"][column % 3];
+  return { series, cleavage, loss, label: series + size + charge + (loss && `-${loss}`) };
 }
 
 // The sequence, with a mark at each cleavage for which a b or a y ion was seen.
 function ladder(residues, observed) {
-  const parts = residues.flatMap(({ text, letter, isModified }, cleavage) => {
+  const parts = residues.flatMap((residue, cleavage) => {
     const seen = new Set(
       observed.filter((peak) => peak.cleavage === cleavage).map((peak) => peak.series),
     );
     return [
-      html("span", { class: isModified ? "modified" : "", title: text }, letter),
+      residue,
       html("span", { class: "cut" }, [...seen].map((series) => html("i", { class: series }))),
     ];
   });
@@ -49,14 +44,12 @@ function ladder(residues, observed) {
 // Tall peaks are labelled first, and a label that would cover another is left out.
 function drawPeaks({ node, x, y }, peaks, sign, seenLabels) {
   const placed = [];
-  for (const { mz, height, series, label } of [...peaks].sort((a, b) => b.height - a.height)) {
+  for (const { mz, height, series, loss, label } of peaks.sort((a, b) => b.height - a.height)) {
     const [across, tip] = [x(mz), y(sign * height)];
-    const kind = `peak ${series} ${label && !seenLabels.has(label) ? "unseen" : ""}`;
+    const kind = `peak ${series} ${loss ? "loss" : ""} ${seenLabels.has(label) ? "" : "unseen"}`;
     const hint = svg("title", {}, `${label} m/z ${mz.toFixed(3)}, ${height.toFixed(0)}%`);
     node.append(svg("line", { class: kind, x1: across, x2: across, y1: y(0), y2: tip }, hint));
-    const isCovered = placed.some(([a, b]) => Math.abs(a - across) < 22 && Math.abs(b - tip) < 11);
-    if (!label || height < 3 || isCovered) continue;
-    placed.push([across, tip]);
+    if (!label || height < (loss ? 8 : 3) || !placeLabel(placed, label, across, tip)) continue;
     node.append(
       svg("text", { class: `ion ${series}`, x: across, y: tip + (sign > 0 ? -4 : 12) }, label),
     );
@@ -121,7 +114,7 @@ function mirrorSection(psm) {
       variants and the best of each peptide first. This PSM is not among them.`,
     );
   }
-  const residues = residuesOf(psms.peptide[psm]);
+  const residues = markedResidues(psm);
   const [observed, predicted] = [data.mirrors.observed, data.mirrors.predicted].map((packed) =>
     peaksOf(packed, mirrorOfPsm.get(psm), residues.length)
   );
@@ -131,7 +124,7 @@ function mirrorSection(psm) {
     html(
       "p",
       { class: "muted" },
-      "Drag to zoom, click to reset. Pale ions were predicted but not seen.",
+      "Drag to zoom, click to reset. Pale ions were predicted but not seen; dashed ones lost a neutral.",
     ),
   ];
 }

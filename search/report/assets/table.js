@@ -8,13 +8,11 @@ class Table {
     this.view = view;
     this.searchTexts = new Map();
     const isFilled = (limit) =>
-      view.rows.some((row) => view.q(row) <= limit && view.kind(row) !== "decoy");
+      view.rows.some((row) => view.q(row) <= limit && !view.isDecoy(row));
     byId("threshold").value = [data.fdr, 0.05].find(isFilled) ?? 1;
-    // Scores only break ties, since those of variants are on a scale of their own.
-    const named = (name) => view.columns.find((column) => column.name === name);
-    this.sorted = view.rows;
-    this.sortBy(named("Score"), true);
-    this.sortBy(named("q-value"), false);
+    this.sorted = view.rows; // best first
+    this.column = null;
+    this.filter();
   }
 
   sortBy(column, descending) {
@@ -33,7 +31,7 @@ class Table {
     this.shown = this.sorted.filter(
       (row) =>
         view.q(row) <= limit &&
-        (withDecoys || view.kind(row) !== "decoy") &&
+        (withDecoys || !view.isDecoy(row)) &&
         words.every((word) => this.searchText(row).includes(word)),
     );
     this.select(0);
@@ -69,23 +67,17 @@ class Table {
     const cells = this.view.columns.map((column) => {
       const isSorted = column === this.column;
       const order = isSorted ? (this.descending ? "descending" : "ascending") : "none";
-      const style = column.width ? `width: ${column.width}px` : "";
       const click = () => this.sortBy(column, isSorted && !this.descending);
-      const kind = column.width ? "number" : "";
-      return html(
-        "th",
-        { class: kind, style, "aria-sort": order },
-        html("button", { click }, column.name),
-      );
+      const state = { class: column.style === "number" ? "number" : "", "aria-sort": order };
+      return html("th", state, html("button", { click }, column.name));
     });
     return html("thead", {}, html("tr", {}, cells));
   }
 
   row(row, place) {
-    const cells = this.view.columns.map(({ value, text, style, draw }) => {
-      const content = text(value(row));
-      return html("td", { class: style, title: content }, draw?.(content) ?? content);
-    });
+    const cells = this.view.columns.map(({ value, text, style, draw }) =>
+      html("td", { class: style }, draw?.(row) ?? text(value(row)))
+    );
     const keydown = (event) => {
       const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
       if (!step) return;
@@ -94,7 +86,7 @@ class Table {
     };
     const isChosen = place === this.place;
     const state = {
-      class: this.view.kind(row),
+      class: this.view.isDecoy(row) ? "decoy" : "",
       "aria-selected": isChosen,
       tabindex: isChosen ? 0 : -1,
     };

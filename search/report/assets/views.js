@@ -1,93 +1,101 @@
 // What each tab lists. A view's rows are numbers, and a column maps a row to its value.
+// Each kind of PSM has a tab of its own, so that no table ranks two kinds by their scores.
 
-const textColumn = (name, value, style = "") => ({ name, value, style, text: String });
-const numberColumn = (name, width, value, text) => ({ name, width, value, text, style: "number" });
+const textColumn = (name, value, text = String) => ({ name, value, text, style: "" });
+const numberColumn = (name, value, text) => ({ name, value, text, style: "number" });
+
+// Short enough for a table: the gene where there is one, else the first protein's entry name.
+function shortName(names, genes) {
+  const [first, ...others] = (genes || names).split(";");
+  return first.replace(/(?:sp|tr)\|[^|]+\|/, "") + (others.length ? ` +${others.length}` : "");
+}
 
 // Columns of the PSM that stands for a row.
 function psmColumns(psmOf) {
-  const of = (values) => (row) => values[psmOf(row)];
+  const of = (values) => (row) => values?.[psmOf(row)] ?? null;
+  const changes = (psm) => psms.substitutions?.[psm] + (psms.flag?.[psm] ? " (flagged)" : "");
+  const wrapped = (text) => (text ?? "").replaceAll(";", "; ");
+  const named = (psm) => shortName(proteinsOf(psm), genesOf(psm));
+  const draw = (row) => markedResidues(psmOf(row));
   return {
-    peptide: { ...textColumn("Peptide", of(psms.peptide), "sequence"), draw: markedLetters },
-    proteins: textColumn("Proteins", (row) => proteinsOf(psmOf(row))),
-    charge: numberColumn("z", 36, of(psms.charge), String),
-    ppm: numberColumn("ppm", 56, of(psms.ppm), fixed(1)),
-    angle: numberColumn("Angle", 64, of(psms.angle), fixed(2)),
-    score: numberColumn("Score", 66, of(psms.score), fixed(2)),
+    peptide: { ...textColumn("Peptide", of(psms.peptide)), style: "sequence", draw },
+    proteins: textColumn("Proteins", (row) => named(psmOf(row))),
+    kind: numberColumn("Kind", of(psms.kind), (kind) => KINDS[kind].key),
+    changes: textColumn("Substitutions", (row) => changes(psmOf(row)), wrapped),
+    modification: textColumn("Modification", of(psms.modification), wrapped),
+    rank: numberColumn("Rank", of(psms.rank), String),
+    charge: numberColumn("z", of(psms.charge), String),
+    ppm: numberColumn("ppm", of(psms.ppm), fixed(1)),
+    angle: numberColumn("Angle", of(psms.angle), fixed(2)),
+    score: numberColumn("Score", of(psms.score), fixed(2)),
+    pep: numberColumn("PEP", of(psms.pep), qText),
   };
 }
 
 function psmSearchText(psm) {
   const peptide = psms.peptide[psm];
+  const changes = [psms.substitutions?.[psm], psms.modification?.[psm], signed(psms.shift[psm])];
   const spectrum = [psms.title[psm], data.files[psms.file[psm]]];
-  return [peptide, bareLetters(peptide), proteinsOf(psm), psms.substitutions?.[psm], ...spectrum]
+  return [peptide, bareLetters(peptide), proteinsOf(psm), genesOf(psm), ...changes, ...spectrum]
     .join("\n");
 }
 
-function psmView(name, rows, psmOf, q, pickColumns) {
+function psmView(name, rows, psmOf, q, columns) {
   return {
     name,
     rows,
     q: (row) => q[row],
-    kind: (row) => (psms.decoy[psmOf(row)] ? "decoy" : psms.variant[psmOf(row)] ? "variant" : ""),
-    columns: [
-      ...pickColumns(psmColumns(psmOf)),
-      numberColumn("q-value", 88, (row) => q[row], qText),
-    ],
+    isDecoy: (row) => psms.decoy[psmOf(row)] > 0,
+    columns: [...columns, numberColumn("q-value", (row) => q[row], qText)],
     searchText: (row) => psmSearchText(psmOf(row)),
     details: (row) => psmDetails(psmOf(row)),
   };
 }
 
+function kindViews() {
+  const c = psmColumns((psm) => psm);
+  const columns = {
+    database: [c.proteins, c.charge, c.ppm],
+    coisolated: [c.proteins, c.charge, c.rank],
+    modified: [c.proteins, c.modification],
+    variant: [c.proteins, c.changes],
+  };
+  return KINDS.map(({ key, name }) => {
+    const rows = range(psms.q.length).filter((psm) => kindOf(psm) === key);
+    rows.sort((a, b) => psms.score[b] - psms.score[a]);
+    const shown = [c.peptide, ...columns[key], c.angle, c.score];
+    return psmView(key === "database" ? "PSMs" : name, rows, (psm) => psm, psms.q, shown);
+  }).filter((view, kind) => kind === 0 || view.rows.length > 0);
+}
+
+function peptideView() {
+  const psmOf = (row) => peptides.psm[row];
+  const c = psmColumns(psmOf);
+  const count = numberColumn("PSMs", (row) => peptides.count[row], counted);
+  const columns = [c.peptide, c.proteins, c.kind, count, c.pep];
+  return psmView("Peptides", range(peptides.q.length), psmOf, peptides.q, columns);
+}
+
 function proteinView() {
-  const names = (group) => proteins.names[group].join("; ");
-  const description = textColumn("Description", (group) => proteins.description[group]);
+  const of = (values) => (group) => values[group];
+  const named = (group) => shortName(proteins.names[group], proteins.genes[group]);
   return {
     name: "Proteins",
     rows: range(proteins.q.length),
-    q: (group) => proteins.q[group],
-    kind: (group) => (proteins.decoy[group] ? "decoy" : ""),
+    q: of(proteins.q),
+    isDecoy: (group) => proteins.decoy[group] > 0,
     columns: [
-      textColumn("Proteins", names),
-      ...(proteins.description.some(Boolean) ? [description] : []),
-      numberColumn("Peptides", 82, (group) => proteins.peptides[group].length, counted),
-      numberColumn("Coverage", 88, (group) => proteins.coverage[group], percent),
-      numberColumn("Score", 66, (group) => proteins.score[group], fixed(2)),
-      numberColumn("q-value", 88, (group) => proteins.q[group], qText),
+      textColumn("Proteins", named),
+      ...(proteins.name.some(Boolean) ? [textColumn("Name", of(proteins.name))] : []),
+      numberColumn("Peptides", (group) => peptidesOf(group).length, counted),
+      numberColumn("PSMs", of(proteins.count), counted),
+      numberColumn("Coverage", of(proteins.coverage), percent),
+      numberColumn("q-value", of(proteins.q), qText),
     ],
-    searchText: (group) => `${names(group)}\n${proteins.description[group]}`,
+    searchText: (group) =>
+      [proteins.names, proteins.genes, proteins.description].map((texts) => texts[group]).join("\n"),
     details: proteinDetails,
   };
 }
 
-function allViews() {
-  const rows = range(psms.q.length);
-  const variants = rows.filter((psm) => psms.variant[psm]);
-  const itself = (psm) => psm;
-  const changes = (psm) =>
-    (psms.substitutions?.[psm] ?? "") + (psms.flag?.[psm] ? " (flagged)" : "");
-  const count = numberColumn("PSMs", 64, (row) => peptides.count[row], counted);
-  return [
-    psmView(
-      "PSMs",
-      rows,
-      itself,
-      psms.q,
-      (c) => [c.peptide, c.proteins, c.charge, c.ppm, c.angle, c.score],
-    ),
-    psmView("Peptides", range(peptides.q.length), (row) => peptides.psm[row], peptides.q, (c) => [
-      c.peptide,
-      c.proteins,
-      count,
-      c.angle,
-      c.score,
-    ]),
-    proteinView(),
-    variants.length > 0 && psmView("Variants", variants, itself, psms.q, (c) => [
-      c.peptide,
-      textColumn("Substitutions", changes),
-      c.proteins,
-      c.angle,
-      c.score,
-    ]),
-  ].filter(Boolean);
-}
+const allViews = () => [...kindViews(), peptideView(), proteinView()];
