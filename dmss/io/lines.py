@@ -1,14 +1,17 @@
-"""Turning whole columns into lines of text."""
+"""Turning whole columns into lines of text, a part at a time so that memory stays flat."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TextIO
 
 import numpy as np
 
 from dmss.arrays import Array
 from dmss.io.native import fill_lines
 
+_PART_ROWS = 4096
 _FIELD = re.compile(r"%(?:\.(\d+))?([dfgs%])")
 
 
@@ -36,6 +39,41 @@ def filled(template: str, *columns: Array | Iterable[Any], missing: str = "") ->
     if len(fields) != len(columns):
         raise ValueError(f"{len(columns)} columns for {len(fields)} fields")
     return fill_lines(fields, len(fields[0][3]), literal, missing)
+
+
+def open_text(path: Path) -> TextIO:
+    """For writing. File names need not be valid Unicode."""
+    return path.open("w", encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def write_template(path: Path, template: str, **fields: str | Iterable[str]) -> None:
+    """Write `template` with each `$name` replaced by a text, or by a stream of texts."""
+    with open_text(path) as stream:
+        for number, piece in enumerate(re.split(r"\$(\w+)", template)):
+            content = fields[piece] if number % 2 else piece
+            stream.writelines([content] if isinstance(content, str) else content)
+
+
+def in_parts(rows: Array, size: int = _PART_ROWS) -> Iterator[Array]:
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def texts(values: Iterable[str]) -> Array:
+    """An object array, whose rows can be selected without copying any text."""
+    return np.fromiter(values, object)
+
+
+def numbers(template: str, values: Array, missing: str = "") -> Array:
+    """`template % value` for each, or `missing` where it is not finite."""
+    known = np.isfinite(values)
+    cells = np.full(len(values), missing, object)
+    cells[known] = filled(template, values[known])
+    return cells
+
+
+def joined(separator: str, values: Sequence[str], offsets: Array) -> list[str]:
+    """One text for each row of a ragged list."""
+    return [separator.join(values[a:b]) for a, b in pairwise(offsets.tolist())]
 
 
 def _listed(values: Array | Iterable[str]) -> list[str]:

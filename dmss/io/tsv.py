@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dmss.io.formulas import guard
-from dmss.io.lines import filled
+from dmss.io.lines import filled, open_text
 
 _PART_ROWS = 10_000
 _PLAIN_FORMAT = re.compile(r"\.\d+[fg]")
@@ -28,8 +28,7 @@ class TsvWriter:
     ) -> None:
         self._columns = list(columns)
         self._formats = [(formats or {}).get(name, "") for name in columns]
-        # File names need not be valid Unicode.
-        self._file = path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
+        self._file = open_text(path)
         self.write_row(*columns)
 
     def __enter__(self) -> Self:

@@ -10,13 +10,13 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.rules import ModRules
+from dmss.io.psi.mztab import ENGINE_SCORE, MztabRows, MztabWriter
 from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.spectrum_files import file_names
 from dmss.io.tsv import TsvWriter
 from search.denovo.gaps import with_gaps
 from search.denovo.sequencer import Sequenced
-from search.results.mztab import ENGINE_SCORE, MztabRows, MztabWriter
 
 ANSWERS, MZTAB, TAGS, SKIPPED = FILES = ("denovo.tsv", "denovo.mztab", "tags.tsv", "skipped.tsv")
 COLUMNS = (

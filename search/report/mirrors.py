@@ -10,10 +10,10 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.fragments import IonLayout, loss_names
 from dmss.chem.tolerance import Tolerance
 from dmss.io.limits import MAX_MZ
+from dmss.io.lines import in_parts
 from dmss.io.spectra import SpectrumBatch
 from search.psms import Kind
 from search.results.tables import Tables
-from search.results.writing import in_parts
 
 # Each takes about 1 kB and a prediction. These keep the file small enough to send.
 MOST_SPECTRA = 10_000

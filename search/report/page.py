@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from dmss import __version__
+from dmss.io.lines import write_template
 from search.psms import FDR
 from search.report.charts import chart_data
 from search.report.mirrors import mirror_data, mirror_rows
 from search.report.rows import channel_data, peptide_data, protein_data, psm_data
 from search.results.summary import Summary
 from search.results.tables import Tables
-from search.results.writing import write_template
 
 _SCRIPTS = ("dom.js", "charts.js", "mirror.js", "details.js", "table.js", "views.js", "main.js")
 _STYLES = ("charts.css", "table.css", "details.css", "page.css")

@@ -6,8 +6,8 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.modifications import Modification
+from dmss.io.lines import in_parts, texts
 from search.results.tables import Tables
-from search.results.writing import in_parts, texts
 
 _MOST_SEQUENCES = 15_000
 

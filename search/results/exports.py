@@ -7,12 +7,11 @@ import numpy as np
 
 from dmss.arrays import Array, take_rows
 from dmss.chem.masses import PROTON
-from dmss.io.lines import filled
+from dmss.io.lines import filled, in_parts, joined, open_text, texts
+from dmss.io.psi import mztab
 from dmss.io.tsv import text_cell
 from search.psms import Kind
-from search.results import mztab
 from search.results.tables import Tables
-from search.results.writing import in_parts, joined, open_text, texts
 
 
 def write_pin(path: Path, tables: Tables) -> None:

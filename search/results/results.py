@@ -16,8 +16,8 @@ from dmss.io.proteins import Proteins
 from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.spectrum_files import file_names
+from dmss.isobaric.reporters import ReporterSettings
 from search.psms import Psms
-from search.results.reporters import ReporterSettings
 
 # From ascending rows of the PSMs to a spectrum for each, their predicted (R, K) ion array, and
 # what its K columns are.

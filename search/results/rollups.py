@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmss.arrays import Array, offsets_from
+from dmss.io.places import FOLD_ISOBARIC, Places
 from dmss.io.proteins import Proteins, target_name
 from dmss.qvalues import q_values, winners
 from search.confidence.groups import parsimonious_groups, picked_q_values
 from search.psms import FDR, Kind, Psms
-from search.results.places import FOLD_ISOBARIC, Places
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from typing import TypeAlias
 import numpy as np
 
 from dmss.arrays import Array, row_sums
+from dmss.io.lines import in_parts, joined, open_text, texts
+from dmss.io.places import find_places
 from dmss.io.tsv import tsv_lines
+from dmss.isobaric.reporters import Reporters, quantify
 from search.psms import FDR, Kind
-from search.results.places import find_places
-from search.results.reporters import Reporters, quantify
 from search.results.results import Results
 from search.results.rollups import roll_up_peptides, roll_up_proteins
-from search.results.writing import in_parts, joined, open_text, texts
 
 NamedColumns: TypeAlias = dict[str, Array]
 
@@ -68,11 +68,15 @@ class Tables:
     """A run at every level. `docs/outputs.md` says what each column means."""
 
     def __init__(self, results: Results) -> None:
-        self.results, self.psms = results, results.psms
-        self.places = find_places(self.psms, results.database)
-        self.peptides = roll_up_peptides(self.psms)
-        self.proteins = roll_up_proteins(self.psms, self.peptides, self.places, results.database)
-        self.file: Array = results.spectra.file[self.psms.spectrum]  # of each PSM
+        self.results = results
+        self.psms = psms = results.psms
+        # A variant stands where the stretch that it varies does.
+        own = zip(psms.annotation("database_peptide"), psms.peptides.sequences(), strict=True)
+        stretches = texts(original or letters for original, letters in own)
+        self.places = find_places(stretches, psms.proteins, psms.start, results.database)
+        self.peptides = roll_up_peptides(psms)
+        self.proteins = roll_up_proteins(psms, self.peptides, self.places, results.database)
+        self.file: Array = results.spectra.file[psms.spectrum]  # of each PSM
 
     @cached_property
     def psm_columns(self) -> NamedColumns:

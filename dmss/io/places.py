@@ -7,9 +7,8 @@ import numpy as np
 
 from dmss.arrays import Array, row_numbers, take_rows
 from dmss.io.fasta_headers import parse_header
+from dmss.io.lines import texts
 from dmss.io.proteins import SEPARATOR, ProteinLists, Proteins
-from search.psms import Psms
-from search.results.writing import texts
 
 FOLD_ISOBARIC = str.maketrans("IJ", "LL")
 _FLANKS = texts("" if not code else "-" if code == SEPARATOR else chr(code) for code in range(256))
@@ -39,21 +38,23 @@ class Places:
         )
 
 
-def find_places(psms: Psms, database: Proteins | None) -> Places:
-    """The search's own place where it knows one, and else the first in the protein (I = L)."""
+def find_places(
+    stretches: Array, proteins: ProteinLists, known_starts: Array, database: Proteins | None
+) -> Places:
+    """Where each of N stretches of letters first stands in each of its proteins, with I = L.
+
+    `known_starts` is (N,): a place in the text of the database that takes precedence, or -1.
+    """
     database = database or Proteins.from_sequences([""], [""])
-    lists = ProteinLists.from_names(names or [""] for names in psms.proteins.lists())
+    lists = ProteinLists.from_names(names or [""] for names in proteins.lists())
     entry_of = dict(zip(database.names[::-1], range(len(database) - 1, -1, -1), strict=True))
     entries = np.array([entry_of.get(name, -1) if name else -1 for name in lists.names], np.int64)
     descriptions = [database.descriptions[row] if row >= 0 else "" for row in entries.tolist()]
     labels = list(map(parse_header, lists.names, descriptions))
 
-    # A variant stands where the stretch that it varies does.
-    own = zip(psms.annotation("database_peptide"), psms.peptides.sequences(), strict=True)
-    stretches = texts(original or letters for original, letters in own)
     rows, entry = row_numbers(lists.offsets), entries[lists.numbers]
-    start = psms.start[rows] - database.offsets[entry]
-    start[(entry < 0) | (psms.start[rows] >= database.offsets[entry + 1])] = -1
+    start = known_starts[rows] - database.offsets[entry]
+    start[(entry < 0) | (known_starts[rows] >= database.offsets[entry + 1])] = -1
     sequence = cache(lambda row: database.sequence(row).translate(FOLD_ISOBARIC))
     sought = np.flatnonzero((start < 0) & (entry >= 0))
     start[sought] = [

@@ -14,8 +14,8 @@ from dmss.chem.tolerance import Tolerance
 from dmss.io.activation import Analyser
 from dmss.io.ms3 import read_ms3
 from dmss.io.spectra import read_spectra
+from dmss.isobaric.kits import KITS, Kit, read_impurities
 from dmss.settings import require
-from search.results.kits import KITS, Kit, read_impurities
 
 logger = logging.getLogger(__name__)
 

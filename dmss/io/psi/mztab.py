@@ -13,10 +13,10 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import PROTON
 from dmss.chem.modifications import Modification
 from dmss.chem.rules import ModRule, ModRules
-from dmss.io.lines import filled
+from dmss.io.lines import filled, texts
+from dmss.io.places import Places
+from dmss.io.psi.modifications import modification_lists, single_rules
 from dmss.io.tsv import text_cell
-from search.results.places import Places
-from search.results.writing import modification_lists, single_rules, texts
 
 ENGINE_SCORE = "[MS, MS:1001143, PSM-level search engine specific statistic, ]"
 Q_VALUE = "[MS, MS:1002354, PSM-level q-value, ]"

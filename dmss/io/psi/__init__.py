@@ -1,0 +1,1 @@
+"""Writing the formats of the Proteomics Standards Initiative: mzTab and mzIdentML."""

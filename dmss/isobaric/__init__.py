@@ -1,0 +1,1 @@
+"""Quantification by isobaric labels: TMT, TMTpro and iTRAQ."""
