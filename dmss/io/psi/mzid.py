@@ -66,8 +66,6 @@ def _term(number: int, name: str, value: str = "", unit: str = "") -> str:
 
 # Templates for `filled`. An element's id is a word and a number, by which others refer to it.
 PROTEIN = (
-    (
-)
     '<DBSequence id="protein%d" accession="%s" searchDatabase_ref="database">%s</DBSequence>\n'
 )
 DESCRIPTION = _term(1001088, "protein description", "%s")
