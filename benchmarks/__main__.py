@@ -16,6 +16,7 @@ AREAS = (
     "search",
     "fdr",
     "rescoring",
+    "reporters",
     "kernels",
 )
 

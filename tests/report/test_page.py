@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from dmss.io.proteins import ProteinLists
+from search.psms import Kind
 from search.report import mirrors
 from support.browser import find_chromium, open_browser
-from support.made_up_results import made_up_results
+from support.made_up_results import made_up_results, with_every_kind, with_reporters
 
 pytestmark = pytest.mark.skipif(not find_chromium(), reason="Chromium is not installed")
 
@@ -29,7 +30,7 @@ def results():
 def show(browser, tmp_path):
     def call(results):
         results.write(tmp_path)
-        browser.open(tmp_path / "report.html")
+        browser.open(tmp_path / "report.html", width=1280)
         return browser
 
     yield call
@@ -42,7 +43,7 @@ def test_the_summary_the_charts_and_the_first_hit(show, results):
     page = show(results)
     assert page.texts(".cards dt + dd") == ["1,250", "968", "968", "300", "120"]
     assert len(page.texts("#charts svg")) == 6
-    assert page.texts("#count") == ["1-20 of 1,088"]
+    assert page.texts("#count") == ["1-20 of 968"]
     assert page.texts(".ladder") == [results.psms.peptides[0].sequence]
     # Nine y ions above and below; the nine predicted b ions were not seen.
     counts = [len(page.texts(f".peak.{kind}")) for kind in ("y", "b", "b.unseen", "plain")]
@@ -55,28 +56,74 @@ def test_the_summary_the_charts_and_the_first_hit(show, results):
 def test_sorting_searching_filtering_and_paging(show, results):
     page = show(results)
     page.click("#next")
-    assert page.texts("#count") == ["21-40 of 1,088"]
+    assert page.texts("#count") == ["21-40 of 968"]
     page.click("th button", "ppm")
-    lowest = results.psms.precursor_error_ppm[results.psms.accepted(0.01)].min()
+    psms = results.psms
+    lowest = psms.precursor_error_ppm[psms.accepted() & (psms.kind == Kind.DATABASE)].min()
     assert page.texts("tbody td:nth-child(4)")[0] == f"{lowest:.1f}"
     page.enter("#query", results.psms.peptides[7].sequence.lower())
-    assert page.texts("tbody td:nth-child(2)") == ["P7"]
+    assert page.texts("tbody td:nth-child(2)") == ["GP7"]
     page.enter("#query", "")
     page.enter("#threshold", "1")
     page.click("#decoys")
-    assert page.texts("#count") == ["1-20 of 1,200"]
+    assert page.texts("#count") == ["1-20 of 1,080"]
 
 
-def test_variants_do_not_lead_the_table_by_their_higher_scores(show, results):
-    page = show(results.with_columns(score=results.psms.score + 100 * results.psms.is_variant))
-    assert page.texts("tbody td:nth-child(2)")[:2] == ["P0", "P1"]
+def test_each_kind_has_a_tab_that_marks_its_residue(show, results):
+    results = with_every_kind(results)
+    page = show(results)
+    assert page.texts("#tabs button")[:4] == ["PSMs", "Co-isolated", "Modified", "Variants"]
+    page.click("#tabs button", "Co-isolated")
+    assert page.texts("#count") == ["1-20 of 108"]
+    assert "peptide 2 of this spectrum" in page.texts("#details")[0]
+    page.click("#tabs button", "Modified")
+    first = results.psms.peptides[5].sequence[0]
+    assert page.texts("tbody .shifted")[:2] == ["S", first]
+    assert page.texts(".ladder .shifted") == ["S"]
+    assert any("-H3PO4" in hint for hint in page.texts(".peak.loss title"))
+    page.click("#tabs button", "Variants")
+    assert page.texts(".ladder .changed") == [results.psms.peptides[960].sequence[2]]
+
+
+def test_a_shift_in_the_histogram_lists_its_psms(show, results):
+    page = show(with_every_kind(results))
+    assert page.texts("text.shift") == ["Phospho", "+123.457"]
+    assert "variable_mods=[Oxidation@M,Phospho@ST," in page.texts("#charts pre")[0]
+    page.evaluate("document.querySelector('text.shift').dispatchEvent(new Event('click'))")
+    assert page.texts("#count") == ["1-20 of 108"]
+    assert set(page.texts("tbody td:nth-child(3)")) == {"Phospho@S7"}
+
+
+def test_channels_show_for_the_run_a_psm_and_a_protein(show, results, tmp_path):
+    page = show(with_reporters(results, tmp_path))
+    assert len(page.texts("#charts .channel")) == 4
+    assert page.texts("#details .channel") == ["114: 100", "115: 200", "116: 300", "117: 400"]
+    page.click("#tabs button", "Proteins")
+    assert page.texts("#details .channel")[0] == "114: 2,200"
+
+
+def test_no_column_is_cut_off_at_1280_pixels(show, results):
+    results = with_every_kind(results)
+    count = len(results.psms)
+    texts = {"modification": "Gln->pyro-Glu@N-term;" * 3, "substitutions": "AGGS12->WWK;" * 3}
+    long = {name: np.full(count, text, object) for name, text in texts.items()}
+    page = show(
+        results.with_columns(
+            proteins=ProteinLists.from_names([[f"ENSP{'0' * 60}{n % 99}"] for n in range(count)]),
+            annotations=results.psms.annotations | long,
+        )
+    )
+    boxes = "[...document.querySelectorAll('html, .scroller, #tabs, .card')]"
+    for tab in page.texts("#tabs button"):
+        page.click("#tabs button", tab)
+        assert not page.evaluate(f"{boxes}.some((box) => box.scrollWidth > box.clientWidth)"), tab
 
 
 def test_variants_and_protein_coverage(show, results):
     page = show(results)
     page.click("#tabs button", "Variants")
     assert page.texts("#details pre") == ["AAD\n||*\nAAN"]
-    assert page.texts("#details .warning") == ["Explained equally well by: deamidation"]
+    assert page.texts("#details .warning") == ["Flag: deamidation"]
     page.click("#tabs button", "Proteins")
     page.enter("#query", "P60")
     sequence = results.database.sequence(60)
@@ -103,12 +150,11 @@ def test_dragging_zooms_the_mirror_plot(show, results):
 
 def test_titles_and_names_stay_text(show, results):
     count = len(results.psms)
-    marked = results.with_columns(
-        title=np.full(count, MARKUP, object), proteins=ProteinLists.from_names([[MARKUP]] * count)
-    )
+    marked = results.with_columns(proteins=ProteinLists.from_names([[MARKUP]] * count))
+    spectra = replace(results.spectra, titles=np.full(count, MARKUP, object))
     files = [Path("<img src=x>.mgf"), Path("b")]
     provenance = replace(results.provenance, config=MARKUP, notes=[MARKUP], spectra_files=files)
-    page = show(replace(marked, provenance=provenance))
+    page = show(replace(marked, spectra=spectra, provenance=provenance))
     assert page.texts("tbody td:nth-child(2)")[0] == page.texts(".method pre")[0] == MARKUP
     assert MARKUP in page.texts("#details")[0]
     page.click("#tabs button", "Proteins")
@@ -128,9 +174,11 @@ def test_a_large_report_keeps_the_peaks_that_matter(show, results, monkeypatch):
 @pytest.mark.parametrize("rows", [[], [0]])
 def test_next_to_nothing_still_shows(show, results, rows):
     unknown = np.full(len(rows), np.nan)
-    columns = dict.fromkeys(("retention_time", "spectral_angle", "precursor_error_ppm"), unknown)
-    psms = replace(results.psms.take(np.array(rows, int)), denovo=None, variants=None, **columns)
-    page = show(replace(results, psms=psms, database=None))
+    few = results.take(rows).with_columns(
+        features={"spectral_angle": unknown}, precursor_error_ppm=unknown, annotations={}
+    )
+    spectra = replace(few.spectra, retention_time=few.spectra.retention_time * np.nan)
+    page = show(replace(few, spectra=spectra, database=None))
     for tab in ("Peptides", "Proteins", "PSMs"):
         page.click("#tabs button", tab)
         assert len(page.texts("tbody tr")) == len(rows)

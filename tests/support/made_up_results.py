@@ -1,5 +1,6 @@
 """A table of PSMs with known contents, for testing the writers and the report."""
 
+import csv
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,10 +18,12 @@ from dmss.io.proteins import ProteinLists, Proteins
 from dmss.io.scan import Scan
 from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
+from dmss.isobaric.kits import KITS
 from dmss.qvalues import q_values
 from search.psms import Kind, Psms
 from search.results.results import Provenance, Results, ShiftCount
 from search.writer import write_results
+from support.spectrum_samples import mgf_record
 
 RULES = ModRules((ModRule.parse("Carbamidomethyl@C"),), (ModRule.parse("Oxidation@M"),), 2)
 PEPTIDE_LENGTH = 10
@@ -59,6 +62,11 @@ class MadeUp(Results):
         return write_results(folder, replace(self, mirrors=self.evidence))
 
 
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream, delimiter="\t"))
+
+
 def made_up_results(count=1200, proteins=300):
     """PSM i is window i // proteins of protein i % proteins, and scores fall as i rises.
 
@@ -66,7 +74,9 @@ def made_up_results(count=1200, proteins=300):
     """
     rng, rows = np.random.default_rng(0), np.arange(count)
     length = PEPTIDE_LENGTH * (count // proteins + 1)
-    sequences = ["".join(rng.choice(list(AMINO_ACIDS), length)) for _ in range(proteins)]
+    letters = rng.choice(list(AMINO_ACIDS), (proteins, length))
+    letters[:, 6::PEPTIDE_LENGTH] = "S"  # for a phosphate
+    sequences = ["".join(row) for row in letters]
     names = [f"P{number}" for number in range(proteins)]
     database = Proteins.from_sequences(
         names, sequences, [f"Protein {name} OS=Bos GN=G{name}" for name in names]
@@ -173,3 +183,16 @@ def with_every_kind(results):
         ShiftCount(123.4567, "", {"N-term": count}, count, count, "+123.4567@N-term"),
     ]
     return replace(results, modifications=shifts)
+
+
+def with_reporters(results, folder):
+    """The spectra are written to `folder`: number i has the iTRAQ channels i + 100 to i + 400."""
+    paths, mz = [folder / "a.mgf", folder / "b.mgf"], KITS["itraq4"].mz
+    for first, path in enumerate(paths):
+        peaks = (
+            [*zip(mz, row + np.arange(100, 500, 100), strict=True), (300, 1), (400, 1)]
+            for row in range(first, len(results.spectra), 2)
+        )
+        path.write_text("".join(mgf_record("PEPMASS=500", peaks=own) for own in peaks))
+    rules = replace(RULES, fixed_mods=(ModRule.parse("iTRAQ4plex@K"),))
+    return results.with_provenance(spectra_files=paths, mod_rules=rules)

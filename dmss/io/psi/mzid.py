@@ -78,7 +78,8 @@ EVIDENCE_REFERENCE = '<PeptideEvidenceRef peptideEvidence_ref="evidence%d"/>'
 PSM = (
     '<SpectrumIdentificationItem id="psm%d" rank="%d" chargeState="%d" peptide_ref="peptide%d" '
     'experimentalMassToCharge="%.6f" calculatedMassToCharge="%.6f" passThreshold="%s">%s'
-    + _term(1001153, "search engine specific score", "%.6g")
+    # The vocabulary's term of this name may have no value, but psm_utils knows a score by it.
+    '<userParam name="search engine specific score" value="%.6g" type="xsd:double"/>'
     + _term(1002354, "PSM-level q-value", "%.6g")
     + '%s<userParam name="kind" value="%s"/></SpectrumIdentificationItem>'
 )
@@ -88,8 +89,8 @@ SPECTRUM = (
     "%s%s%s%s</SpectrumIdentificationResult>\n"
 )
 TITLE = _term(1000796, "spectrum title", "%s")
-SCAN = _term(1001115, "scan number(s)", "%d")
-RETENTION_TIME = _term(1000894, "retention time", "%.3f", _SECONDS)
+SCAN = _term(1000797, "peak list scans", "%d")
+RETENTION_TIME = _term(1000016, "scan start time", "%.3f", _SECONDS)
 PSM_REFERENCE = '<SpectrumIdentificationItemRef spectrumIdentificationItem_ref="psm%d"/>'
 GROUP_PEPTIDE = '<PeptideHypothesis peptideEvidence_ref="evidence%d">%s</PeptideHypothesis>'
 GROUP_MEMBER = (
