@@ -34,7 +34,7 @@ $spectra_data</Inputs>
 <SpectrumIdentificationList id="psms">
 $psms</SpectrumIdentificationList>
 <ProteinDetectionList id="groups">
-$groups<cvParam cvRef="PSI-MS" accession="MS:1002404" name="count of identified proteins" value="$group_count"/>
+$groups<cvParam cvRef="PSI-MS" accession="MS:1002404" name="count of identified proteins" value="$group_count" unitCvRef="UO" unitAccession="UO:0000189" unitName="count unit"/>
 </ProteinDetectionList>
 </AnalysisData>
 </DataCollection>
