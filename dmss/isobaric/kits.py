@@ -1,13 +1,15 @@
 """Isobaric labelling kits: their reporter ions, and the impurities of a lot."""
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from dmss.arrays import Array
 from dmss.errors import InputError
+from dmss.io.numbers import parse_number
 from dmss.io.tables import read_table
 from dmss.io.text import excerpt
 
@@ -72,9 +74,12 @@ def read_impurities(path: Path) -> tuple[Kit, Array]:
 
     A row is a reagent. A column gives the per cent of it that is shifted by `-2`, `-1`, `+1` or
     `+2` Da, or by atoms as in `-2x13C` and `+13C+15N`. The rest is seen in its own channel.
+    Some sheets count that as 100 and the impurities on top: they have a column `0`.
     """
     table = read_table(path, ["channel"])
-    own = np.array([reporter_mz(name.upper()) for name in table.texts("channel")])
+    table = replace(table, rows=[[cell.rstrip(" %") for cell in row] for row in table.rows])
+    names = (re.split("[- _]", name.upper())[-1] for name in table.texts("channel"))  # TMTpro-126
+    own = np.array([reporter_mz(name) for name in names])
     fitting = (kit for kit in KITS.values() if len(kit.channels) == len(own))
     kit = next((kit for kit in fitting if np.allclose(kit.mz, np.sort(own), 0, 1e-4)), None)
     if kit is None:
@@ -83,23 +88,28 @@ def read_impurities(path: Path) -> tuple[Kit, Array]:
 
     # With one channel to a nominal mass, a shift lands on the channel of that mass.
     within = 0.5 if np.diff(kit.mz).min() > 0.5 else 0.001
-    shares, impure = np.zeros((len(own), len(own))), np.zeros(len(own))
-    for column in table.header:
-        if column.lower() == "channel":
-            continue
-        shift, share = _shift(column, path), np.nan_to_num(table.numbers(column)) / 100
-        if shift:
-            impure += share
-            for row in np.flatnonzero((share < 0) | (impure >= 0.5)).tolist():
-                raise table.error(row, "impurities must be per cent, from 0 to under 50 in all")
-            shares += share[:, None] * (np.abs(own[:, None] + shift - kit.mz) < within)
-    return kit, shares[np.argsort(own)] + np.diag(1 - impure[np.argsort(own)])
+    percent: dict[float, Array] = {}
+    for place, column in enumerate(table.header):
+        if place != table.find("channel") and (column or any(row[place] for row in table.rows)):
+            if (shift := _shift(column, path)) in percent:
+                raise InputError(f"{path}: the column {excerpt(column)} repeats another's shift")
+            percent[shift] = np.nan_to_num(table.numbers(column))
+    impure = sum((values for shift, values in percent.items() if shift), np.zeros(len(own)))
+    pure = percent.setdefault(0, 100 - impure)
+    for row in np.flatnonzero((np.min([*percent.values()], axis=0) < 0) | (impure >= pure)):
+        raise table.error(int(row), "impurities must be per cent, from 0 to under 50 in all")
+    shares = np.zeros((len(own), len(own)))
+    for shift, values in percent.items():
+        lands = np.abs(own[:, None] + shift - kit.mz) < within
+        shares += (values / (pure + impure))[:, None] * lands
+    return kit, shares[np.argsort(own)]
 
 
 def _shift(column: str, path: Path) -> float:
     text = column.upper().replace(" ", "").replace("\u2212", "-").replace("\u00d7", "X")
-    if re.fullmatch(r"[+-]?\d", text):
-        return int(text) * _HEAVY["13C"]
+    with suppress(ValueError):
+        if (steps := parse_number(text)).is_integer():
+            return steps * _HEAVY["13C"]
     if not re.fullmatch(f"(?:{_HEAVY_ATOMS})+", text):
         raise InputError(
             f"{path}: the column {excerpt(column)} is no shift like -2, +1, +15N or -2x13C"

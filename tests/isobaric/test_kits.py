@@ -44,6 +44,12 @@ def test_a_sheet_by_nominal_mass_in_any_order(tmp_path):
     assert shares[3] == pytest.approx([0, 0.001, 0.04, 0.924])
 
 
+def test_a_sheet_as_it_is_printed(tmp_path):
+    rows = "|".join(f"iTRAQ-{name} N/A 100% 25,0% " for name in KITS["itraq4"].channels)
+    _, shares = read_impurities(sheet(tmp_path, f"channel -1.0 0 +1 |{rows}"))
+    assert shares[1] == pytest.approx([0, 0.8, 0.2, 0])
+
+
 def test_a_sheet_by_atom_tells_n_from_c(tmp_path):
     channels = KITS["tmt10"].channels
     rows = "|".join(f"{name} {'1 2 7' if name == '128N' else '0 0 0'}" for name in channels)
@@ -57,6 +63,7 @@ def test_a_sheet_by_atom_tells_n_from_c(tmp_path):
     [
         ("channel -1|114 1|115 1|116 1", "each channel of one kit once"),
         ("channel -1|114 1|115 1|116 1|116 1", "each channel of one kit once"),
+        ("channel +1 +13C|114 1 1|115 1 1|116 1 1|117 1 1", "repeats another"),
         ("channel lot|114 1|115 1|116 1|117 1", "lot.* is no shift"),
         ("channel -1|114 1|115 92|116 1|117 1", "line 3.*must be per cent"),
         ("channel -1|114 1|115 -1|116 1|117 1", "line 3.*must be per cent"),

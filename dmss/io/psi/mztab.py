@@ -97,7 +97,8 @@ class MztabWriter:
         self._written += count
         middles = filled(
             "%s\t" + "%.6g\t" * len(rows.scores) + "%s\t%.3f\t%d\t%.6f\t%.6f\t%s",
-            *([self._search] * count, *rows.scores),
+            [self._search] * count,
+            *rows.scores,
             _cells(modification_lists(peptides, lambda at, mod: f"{at}-{_accession(mod)}", ",")),
             *(rows.retention_time, rows.charge, rows.precursor_mz),
             *(peptides.masses() / rows.charge + PROTON, _cells(references)),
