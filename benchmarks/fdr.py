@@ -1,5 +1,7 @@
-"""Is the stated FDR true? Hits in proteins that cannot be in the sample say."""
+"""Is the stated FDR true? Hits in peptides that cannot be in the sample say."""
 
+import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -7,69 +9,86 @@ from scipy.stats import chi2
 
 from benchmarks.harness import Table
 from benchmarks.search import Result
+from dmss.arrays import Array
+from dmss.chem.batch import PeptideBatch
+from dmss.chem.notation import parse_peptide
 from dmss.io.fasta import read_fasta, write_fasta
 from dmss.io.proteins import Proteins
+from search.database import locate
+from search.psms import KIND_NAMES
 
-PREFIX = "entrapment_"
-KINDS = ("database", "variant")
+SEARCHES = (
+    ("HEK293", "hek293_*.mzML.gz", "human"),
+    ("HeLa, carbamylated", "hela_carbamyl.mgf.gz", "human"),
+    ("Jurkat against mouse", "jurkat.mgf.gz", "mouse"),
+)
 
 
 def measure(data: Path, work: Path, device: str) -> list[Table]:
-    hek = sorted(data.glob("runs/hek293_*.mzML.gz"))
-    labelled = [data / "spectra/test/human.mgf.gz"]
-    searches = {
-        "HEK293 against human": (hek, "human"),
-        "HEK293 and human test spectra against mouse": (hek + labelled, "mouse"),
-    }
     rows = []
-    for name, (spectra, species) in searches.items():
-        fasta = data / f"fasta/{species}.fasta.gz"
-        both = [fasta, _shuffled(fasta, work)]
-        result = Result(spectra, both, work / f"entrapment_{species}", f"device={device}")
-        rows += [(name, *_false_share(result, kind, q)) for kind in KINDS for q in (0.01, 0.05)]
-    alone = Result(
-        hek + labelled, [work / "shuffled_human.fasta"], work / "alone", f"device={device}"
-    )
+    for name, pattern, species in SEARCHES:
+        spectra, proteins = (
+            sorted((data / "runs").glob(pattern)),
+            read_fasta([data / f"fasta/{species}.fasta.gz"]),
+        )
+        write_fasta(work / "traps.fasta", with_traps(proteins))
+        result = Result(spectra, work / "traps.fasta", work / "entrapment", f"device={device}")
+        is_trap = ~is_in(result, proteins)
+        for kind in KIND_NAMES:
+            rows += [
+                (name, kind, q, *_false_share(result.accepted(kind, q), is_trap))
+                for q in (0.01, 0.05)
+            ]
+
+    human, rng = read_fasta([data / "fasta/human.fasta.gz"]), np.random.default_rng(0)
+    shuffled = ["".join(rng.permutation(list(human.sequence(row)))) for row in range(len(human))]
+    write_fasta(work / "shuffled.fasta", Proteins.from_sequences(human.names, shuffled))
+    hek = sorted(data.glob("runs/hek293_*.mzML.gz"))
+    alone = Result(hek, work / "shuffled.fasta", work / "alone", f"device={device}")
     return [
         Table(
             "FDR against entrapment",
             ("Search", "Kind", "q", "Accepted", "Entrapped", "False share", "95% interval"),
             [row for row in rows if row[3]],
-            "A shuffled copy of every protein is added as a target. A wrong hit is as likely to "
-            "fall in a copy as in an original, so the false share is twice the share entrapped. "
-            "The interval is Poisson. Rows that accept nothing are left out.",
         ),
         Table(
-            "Against shuffled proteins alone",
+            "HEK293 against shuffled proteins alone",
             ("Kind", "Accepted at 1%", "Accepted at 5%"),
-            [(kind, alone.count(kind, 0.01), alone.count(kind, 0.05)) for kind in KINDS],
-            "All 2,146 HEK293 and human test spectra against the shuffled human proteins.",
+            [(kind, alone.count(kind, 0.01), alone.count(kind, 0.05)) for kind in KIND_NAMES],
         ),
     ]
 
 
-def _shuffled(fasta: Path, work: Path) -> Path:
-    proteins, rng = read_fasta([fasta]), np.random.default_rng(0)
-    letters = (
-        np.frombuffer(proteins.sequence(row).encode(), np.uint8) for row in range(len(proteins))
+def with_traps(proteins: Proteins) -> Proteins:
+    """Each protein again, with its tryptic peptides shuffled between their ends.
+
+    A trap has its original's name, and so the prior that the search learns for that name.
+    """
+    text, is_site = proteins.text, np.isin(proteins.text, list(b"KR*"))
+    is_fixed = is_site | np.roll(is_site, 1)
+    groups = 2 * np.cumsum(is_fixed) - is_fixed
+    trapped = text[np.lexsort((np.random.default_rng(0).random(len(text)), groups))]
+    sequences = np.concatenate([text, trapped]).tobytes().decode()
+    bounds = np.concatenate([proteins.offsets, proteins.offsets[1:] + len(text)]).tolist()
+    return Proteins.from_sequences(
+        proteins.names * 2, [sequences[a : b - 1] for a, b in pairwise(bounds)]
     )
-    sequences = [rng.permutation(own).tobytes().decode() for own in letters]
-    path = work / f"shuffled_{fasta.name.removesuffix('.gz')}"
-    write_fasta(path, Proteins.from_sequences([PREFIX + n for n in proteins.names], sequences))
-    return path
 
 
-def _false_share(result: Result, kind: str, q: float) -> tuple[str, float, int, int, str, str]:
-    accepted = result.accepted(kind, q)
-    lists = (names.split(";") for names in result.table.texts("proteins"))
-    only_entrapment = np.array([all(name.startswith(PREFIX) for name in names) for names in lists])
-    trapped, total = int((accepted & only_entrapment).sum()), max(int(accepted.sum()), 1)
+def is_in(result: Result, proteins: Proteins) -> Array:
+    """Whether the proteins hold each row's peptide, or the stretch that a variant changes."""
+    stretches = result.column("database_peptide")
+    texts = np.where(stretches == "", result.column("peptide"), stretches)
+    bare = (re.sub(r"\[.*?\]|-", "", text) for text in texts)
+    found: Array = (
+        np.diff(locate(PeptideBatch.from_peptides(map(parse_peptide, bare)), proteins.text).offsets)
+        > 0
+    )
+    return found
+
+
+def _false_share(accepted: Array, is_trap: Array) -> tuple[int, int, str, str]:
+    """A wrong hit is as likely to be a trap as not. The interval is Poisson's."""
+    trapped, total = int((accepted & is_trap).sum()), max(int(accepted.sum()), 1)
     low, high = np.nan_to_num(chi2.ppf([0.025, 0.975], [2 * trapped, 2 * trapped + 2])) / total
-    return (
-        kind,
-        q,
-        int(accepted.sum()),
-        trapped,
-        f"{2 * trapped / total:.1%}",
-        f"{low:.1%} to {high:.1%}",
-    )
+    return int(accepted.sum()), trapped, f"{2 * trapped / total:.1%}", f"{low:.1%} to {high:.1%}"

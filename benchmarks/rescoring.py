@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Table, Word, run_dmss
-from benchmarks.search import sage_table
+from benchmarks.sage import accepted_targets, sage_table
 from dmss.io.hits.reader import read_hits
 from dmss.io.tables import read_table
-from search.rescoring.learner import confident_targets
 
 # Name, hits, settings. The spectra are in the same folder.
 SAMPLES = (
@@ -32,7 +31,7 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     columns += ("Engine's score at 5%", "With DMSS at 5%", "CPU s")
     method = (
         "PSMs at 1% FDR unless stated, on one thread. The small samples hold too few true hits "
-        "to learn from, or to reach the 100 that an FDR of 1% needs."
+        "to learn from."
     )
     return [Table("Rescoring", columns, rows, method)]
 
@@ -52,4 +51,4 @@ def _accepted_by_engine(path: Path, fdr: float) -> int:
     hits, _ = read_hits([path])
     names = [f"{run} {ids}" for run, ids in zip(hits.run, hits.ids, strict=True)]
     spectra = np.unique(names, return_inverse=True)[1]
-    return len(confident_targets(spectra, hits.score, hits.is_decoy, fdr))
+    return accepted_targets(spectra, hits.score, hits.is_decoy, fdr)

@@ -1,48 +1,56 @@
-"""`dmss search` beside Sage, on variants, against entrapment, and at ten times the spectra.
+"""`dmss search` beside Sage: what it finds, what each spectrum costs, and how it scales."""
 
-Sage runs in the Python named by `DMSS_PEER_SAGE`, which needs `sagepy==0.4.6`.
-"""
-
-import json
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Table, Usage, find_peer, run_dmss, run_peer, score
+from benchmarks.harness import Table, run_dmss, score
+from benchmarks.sage import run_sage, search_job
 from dmss.arrays import Array
-from dmss.chem.tolerance import Tolerance
-from dmss.io.spectra import read_all_spectra
+from dmss.io.mgf_writer import write_mgf
+from dmss.io.spectra import SpectrumBatch, read_all_spectra
 from dmss.io.tables import read_table
-from dmss.settings import load_config
-from search.rescoring.learner import confident_targets, learn_scores
+from search.psms import KIND_NAMES
 
-# Name, spectra, databases, preset.
-RUNS = (
-    ("HEK293, Orbitrap", "hek293_*.mzML.gz", ("human",), "orbitrap"),
-    ("UPS2, Q-TOF", "ups2_qtof.mgf.gz", ("ecoli",), "qtof"),
-    ("BSA, ion trap", "bsa_iontrap.mzML.gz", ("ecoli", "contaminants"), "iontrap"),
-    ("E. coli, ion trap", "ecoli_iontrap.mgf.gz", ("ecoli",), "iontrap"),
-)
-SAGE_SCORES = ("hyperscore", "delta_next", "poisson")
+CLOSED = "variants=false"
+FIRST_SPECTRA, MANY_SPECTRA = 1000, 200_000
+# By database: the name, the files and the preset of each run.
+RUNS = {
+    "human": (
+        ("Jurkat, Orbitrap", "jurkat.mgf.gz", "orbitrap"),
+        ("HEK293, Orbitrap", "hek293_*.mzML.gz", "orbitrap"),
+        ("HeLa, carbamylated", "hela_carbamyl.mgf.gz", "orbitrap"),
+    ),
+    "ecoli": (
+        ("UPS2, Q-TOF", "ups2_qtof.mgf.gz", "qtof"),
+        ("E. coli, ion trap", "ecoli_iontrap.mgf.gz", "iontrap"),
+    ),
+}
 
 
 class Result:
-    """One search, on one thread."""
+    """One search, on one thread unless a setting says otherwise."""
 
-    def __init__(
-        self, spectra: Sequence[Path], fasta: Sequence[Path], folder: Path, *settings: str
-    ) -> None:
+    def __init__(self, spectra: Sequence[Path], fasta: Path, folder: Path, *settings: str) -> None:
+        started = time.monotonic()
         self.usage = run_dmss(
-            "search", *spectra, "--fasta", *fasta, "-o", folder, "threads=1", *settings
+            "search", *spectra, "--fasta", fasta, "-o", folder, "threads=1", *settings
         )
+        self.seconds, self.wall_seconds = self.usage.cpu_seconds, time.monotonic() - started
         self.psms = folder / "psms.tsv"
-        self.table = read_table(self.psms, ["peptide"])
+        self._tables = [
+            read_table(path, ["peptide"]) for path in (self.psms, folder / "second_psms.tsv")
+        ]
+
+    def column(self, name: str) -> Array:
+        """Of the first peptides, and then of the further ones."""
+        return np.array([cell for table in self._tables for cell in table.texts(name)])
 
     def accepted(self, kind: str, fdr: float = 0.01) -> Array:
-        is_target = np.array(self.table.texts("is_decoy")) == "false"
-        passes: Array = is_target & (self.table.numbers("q_value") <= fdr)
-        passes &= np.array(self.table.texts("kind")) == kind
+        passes: Array = (self.column("is_decoy") == "false") & (self.column("kind") == kind)
+        passes &= self.column("q_value").astype(float) <= fdr
         return passes
 
     def count(self, kind: str, fdr: float = 0.01) -> int:
@@ -50,120 +58,148 @@ class Result:
 
 
 def measure(data: Path, work: Path, device: str) -> list[Table]:
-    return [*_against_sage(data, work, device), _variants(data, work, device)]
+    on_device = f"device={device}"
+    return [
+        *_against_sage(data, work, on_device),
+        _labelled(data, work, on_device),
+        _scaling(data, work, on_device),
+    ]
 
 
 def _against_sage(data: Path, work: Path, device: str) -> list[Table]:
-    hek = sorted(data.glob("runs/hek293_*.mzML.gz"))
-    rows, usages = [], []
-    for number, (name, pattern, databases, preset) in enumerate(RUNS):
-        spectra = sorted((data / "runs").glob(pattern))
-        fasta = [data / f"fasta/{database}.fasta.gz" for database in databases]
-        ours = Result(
-            spectra, fasta, work / f"run{number}", f"instrument={preset}", f"device={device}"
-        )
-        usages.append(ours.usage)
-        counts = ours.count("database"), ours.count("database", 0.05), ours.count("variant")
-        rows.append([name, "dmss", *counts, ours.usage.cpu_seconds, ours.usage.peak_gb, "-"])
-        if theirs := _run_sage(spectra, fasta, preset, work):
-            rows[-1][-1] = ours.usage.cpu_seconds / theirs.cpu_seconds
-            single, learned = _sage_counts(work / "sage.json")
-            cost = theirs.cpu_seconds, theirs.peak_gb
-            rows.append(["", "Sage, best single score", *single, "", *cost, ""])
-            rows.append(["", "Sage, scores combined", *learned, "", "", "", ""])
-    columns = ("Run", "Engine", "PSMs at 1%", "At 5%", "Variants at 1%", "CPU s", "GB", "CPU ratio")
-    method = (
-        "Each instrument's preset, one thread, the whole command. Sage has the same tolerances and "
-        "modifications. Its scores are combined by the learner that dmss uses for its own."
+    found, costs = [], []
+    for database, runs in RUNS.items():
+        fasta = data / f"fasta/{database}.fasta.gz"
+        files = [sorted((data / "runs").glob(pattern)) for _, pattern, _ in runs]
+        jobs = [
+            search_job(own, run[2], work / f"{n}.npz")
+            for n, (own, run) in enumerate(zip(files, runs, strict=True))
+        ]
+        if database == "human":
+            jobs += [search_job(files[n], "orbitrap", work / f"{n}.npz", True) for n in (1, 2)]
+        indexing, theirs = run_sage([fasta], jobs, work) or (np.nan, [])
+        for number, ((name, _, preset), spectra) in enumerate(zip(runs, files, strict=True)):
+            settings = device, f"instrument={preset}"
+            closed = Result(spectra, fasta, work / "closed", CLOSED, *settings)
+            ours = Result(spectra, fasta, work / "default", *settings)
+            sage = [theirs[number].single_score, theirs[number].combined] if theirs else ["-"] * 2
+            without = closed.usage.output.rpartition(" without DMSS")[0].rpartition("(")[2]
+            kinds = [ours.count(kind) for kind in KIND_NAMES]
+            found.append(
+                [
+                    name,
+                    *sage,
+                    closed.count("database"),
+                    without,
+                    *kinds,
+                    ours.count("variant", 0.05),
+                ]
+            )
+            if not theirs or database != "human":
+                continue
+            if number:
+                open_search = theirs[len(runs) + number - 1]
+                left = open_search.spectra - closed.count("database")
+                later = Result(spectra, fasta, work / "first", "coisolated=false", *settings)
+                each = (
+                    1e3 * (later.seconds - closed.seconds) / left,
+                    1e3 * open_search.seconds / open_search.spectra,
+                )
+                costs.append([f"{name}: stages 3 and 4, ms for a spectrum left", *each])
+                each = 1e3 * (ours.seconds - closed.seconds) / left, each[1]
+                costs.append([f"{name}: the same with stage 2 and all second peptides", *each])
+                continue
+            write_mgf(
+                work / "first.mgf.gz", read_all_spectra(spectra)[0].take(slice(FIRST_SPECTRA))
+            )
+            first, sage_run = (
+                Result([work / "first.mgf.gz"], fasta, work / "first", CLOSED, device),
+                theirs[0],
+            )
+            further = (closed.seconds - first.seconds) / (sage_run.spectra - FIRST_SPECTRA)
+            costs += [
+                ["Start-up and indexing, s", first.seconds - FIRST_SPECTRA * further, indexing],
+                [
+                    f"{name}, closed: ms for a further spectrum",
+                    1e3 * further,
+                    1e3 * sage_run.seconds / sage_run.spectra,
+                ],
+                [
+                    f"{name}, every stage: the whole command, s",
+                    ours.seconds,
+                    indexing + sage_run.seconds,
+                ],
+            ]
+    columns = (
+        "Run",
+        "Sage",
+        "Sage, combined",
+        "Closed",
+        "Without DMSS",
+        *KIND_NAMES,
+        "Variants at 5%",
     )
     return [
-        Table("Search", columns, rows, method),
-        _scaling(hek, data / "fasta/human.fasta.gz", work, device, usages[0]),
+        Table("PSMs at 1% FDR", columns, found),
+        Table(
+            "CPU time", ("", "dmss", "Sage", "Ratio"), [[*row, row[1] / row[2]] for row in costs]
+        ),
     ]
 
 
-def _sage_counts(path: Path) -> tuple[list[int], list[int]]:
-    """PSMs at 1% and 5%: by the best single score, and by all features together."""
-    features = {name: np.nan_to_num(cells) for name, cells in json.loads(path.read_text()).items()}
-    is_decoy = features.pop("label") < 0
-    features["poisson"] *= -1
-    rows = np.arange(len(is_decoy))
+def _labelled(data: Path, work: Path, device: str) -> Table:
+    def spectra_of(*names: str) -> SpectrumBatch:
+        return read_all_spectra([data / f"spectra/test/{name}.mgf.gz" for name in names])[0]
 
-    def counts(scores: Array) -> list[int]:
-        return [len(confident_targets(rows, scores, is_decoy, fdr)) for fdr in (0.01, 0.05)]
-
-    learned = learn_scores(features, SAGE_SCORES, rows, is_decoy, seed=0)
-    return max(counts(features[name]) for name in SAGE_SCORES), counts(learned.scores)
-
-
-def sage_table(spectra: Sequence[Path], fasta: Sequence[Path], work: Path) -> Path | None:
-    """Sage's five best hits for each Orbitrap spectrum, for rescoring; None without Sage."""
-    table = work / "results.sage.tsv"
-    return table if _run_sage(spectra, fasta, "orbitrap", work, table) else None
-
-
-def _run_sage(
-    spectra: Sequence[Path],
-    fasta: Sequence[Path],
-    preset: str,
-    work: Path,
-    table: Path | None = None,
-) -> Usage | None:
-    python = find_peer("sage")
-    if python is None:
-        return None
-    config, (batch, _) = load_config("search", [f"instrument={preset}"]), read_all_spectra(spectra)
-    has_one_charge = np.bitwise_count(batch.charges) == 1
-    np.savez(
-        work / "sage.npz",
-        mz=batch.mz.astype(np.float32),
-        intensity=batch.intensity,
-        offsets=batch.offsets,
-        precursor=batch.precursor_mz,
-        charge=np.log2(np.maximum(batch.charges, 1)) * has_one_charge,
-    )
-    tolerances = map(Tolerance.parse, (config.precursor_tolerance, config.fragment_tolerance))
-    job = {
-        "fasta": [str(path) for path in fasta],
-        "spectra": str(work / "sage.npz"),
-        "output": str(work / "sage.json"),
-        "tolerances": [(tolerance.value, tolerance.unit.lower()) for tolerance in tolerances],
-        "isotope_errors": list(config.isotope_errors),
-        "threads": 1,
-    }
-    if table:
-        names = zip(batch.file, batch.native_ids, strict=True)
-        job |= {"table": str(table), "names": [(spectra[i].name, name) for i, name in names]}
-    (work / "job.json").write_text(json.dumps(job))
-    script = Path(__file__).parent / "peers/run_sage.py"
-    return run_peer(python, script, work / "job.json", environment={"RAYON_NUM_THREADS": "1"})
-
-
-def _scaling(spectra: Sequence[Path], fasta: Path, work: Path, device: str, once: Usage) -> Table:
-    copies = work / "copies"
-    copies.mkdir(exist_ok=True)
-    for copy in range(10):
-        for path in spectra:
-            (copies / f"{copy}_{path.name}").write_bytes(path.read_bytes())
-    tenfold = Result([copies], [fasta], work / "tenfold", f"device={device}").usage
-    rows = [
-        (name, u.cpu_seconds, u.peak_gb) for name, u in (("once", once), ("ten times", tenfold))
-    ]
-    return Table("Search at ten times the spectra", ("HEK293 files", "CPU s", "GB"), rows)
-
-
-def _variants(data: Path, work: Path, device: str) -> Table:
-    spectra, mouse = data / "spectra/test/human.mgf.gz", data / "fasta/mouse.fasta.gz"
-    result = Result([spectra], [mouse], work / "variants", f"device={device}")
-    found = score(data, "psms", spectra, result.psms, mouse)
-    row = (
-        found["accepted"], result.count("variant"), found["right"], found["right_novel"],
-        found["right"] / found["accepted"],
-    )  # fmt: skip
+    rows = []
+    for name, spectra, species in (
+        ("Jurkat against mouse", spectra_of("jurkat"), "mouse"),
+        (
+            "Every third of human against mouse",
+            spectra_of("human").take(slice(0, None, 3)),
+            "mouse",
+        ),
+        ("PTM mix and Jurkat, untold", spectra_of("ptm_mix", "jurkat_phospho", "jurkat"), "human"),
+    ):
+        mgf, fasta = work / "labelled.mgf", data / f"fasta/{species}.fasta.gz"
+        write_mgf(mgf, spectra)
+        result = Result([mgf], fasta, work / "labelled", device)
+        for what, rows_of in (
+            ("variants", result.column("kind") == "variant"),
+            (
+                "variants without a flag",
+                (result.column("kind") == "variant") & (result.column("flag") == ""),
+            ),
+            ("modified", result.column("kind") == "modified"),
+        ):
+            header, *lines = result.psms.read_text().splitlines(keepends=True)
+            (work / "some.tsv").write_text(header + "".join(np.array(lines)[rows_of[: len(lines)]]))
+            counts = score(data, "psms", mgf, work / "some.tsv", fasta)
+            if counts["accepted"] and (species == "human") == (what == "modified"):
+                rows.append(
+                    [
+                        name,
+                        what,
+                        counts["accepted"],
+                        counts["right"],
+                        counts["right"] / counts["accepted"],
+                    ]
+                )
     return Table(
-        "Peptides that the database lacks",
-        ("Accepted", "As variants", "Right", "Right and not in the database", "Right / accepted"),
-        [row],
-        "The 1,094 labelled human test spectra against the mouse database, at 1% FDR. Right means "
-        "that every residue has the label's mass.",
+        "Against labels, at 1% FDR", ("Spectra", "Rows", "Accepted", "Right", "Share"), rows
+    )
+
+
+def _scaling(data: Path, work: Path, device: str) -> Table:
+    run, fasta = data / "runs/jurkat.mgf.gz", data / "fasta/human.fasta.gz"
+    once, twice = (Result([run], fasta, work / "threads", device, f"threads={n}") for n in (1, 2))
+    count = len(read_all_spectra([run])[0])
+    copies = [work / f"copy_{number}.mgf.gz" for number in range(-(-MANY_SPECTRA // count))]
+    for copy in copies:
+        copy.write_bytes(run.read_bytes())
+    many = Result(copies, fasta, work / "many", device)
+    searches = (count, 1, once), (count, 2, twice), (count * len(copies), 1, many)
+    rows = [(n, threads, r.seconds, r.wall_seconds, r.usage.peak_gb) for n, threads, r in searches]
+    return Table(
+        "Scaling, with every stage", ("Jurkat spectra", "Threads", "CPU s", "Wall s", "GB"), rows
     )

@@ -4,6 +4,7 @@ defaults:
   - instrument: orbitrap
   - chemistry
   - rescoring
+  - reporters
   - _self_
 
 spectra: []  # The spectrum files that the engine searched (--spectra)

@@ -1,5 +1,5 @@
 # @package _global_
 rescoring:
-  adapt: true  # Choose the instrument and the collision energy that fit the run's confident hits
-  finetune_from: 400  # Confident peptides from which the model is fine-tuned too; null for never
+  adapt: true  # Calibrate the model's conditions on the run's confident hits
+  finetune_from: null  # Confident peptides from which its weights are fine-tuned too, such as 400
   retention_time: true  # Score predicted retention times, calibrated for each file

@@ -83,6 +83,13 @@ def best_in_groups(groups: Array, scores: Array) -> Array:
     return found
 
 
+def log_sums_in_groups(groups: Array, logs: Array) -> Array:
+    """For each item, log(sum(exp)) over its group. `groups` are small numbers."""
+    best = best_in_groups(groups, logs)
+    sums: Array = best + np.log(np.bincount(groups, np.exp(logs - best))[groups])
+    return sums
+
+
 def mix_bits(bits: Array) -> Array:
     """The finaliser of SplitMix64, on uint64 from NumPy or CuPy. Held-out splits depend on it."""
     bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,6 +1,7 @@
 """Peptide-spectrum matches: the one table that runs from a stage's candidates to the writers."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, Self
 
@@ -75,6 +76,38 @@ class Psms(Columns):
         }
         rows = np.asarray(spectrum, np.int64)
         return cls(rows, peptides, np.asarray(charge, np.int32), **filled, **(tables | columns))
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls.of(np.empty(0), PeptideBatch.from_peptides([]), np.empty(0))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Join any number of tables. A feature that one lacks is 0 there, an annotation ""."""
+        parts = [part for part in parts if len(part)] or [*parts, cls.none()][:1]
+        features = dict.fromkeys(name for part in parts for name in part.features)
+        annotations = dict.fromkeys(name for part in parts for name in part.annotations)
+        filled = [
+            replace(
+                part,
+                features={name: part.feature(name) for name in features},
+                annotations={name: part.annotation(name) for name in annotations},
+            )
+            for part in parts
+        ]
+        return super().concatenate(filled) if len(filled) > 1 else filled[0]
+
+    def with_features(self, **features: Array) -> Self:
+        added = {name: np.asarray(values, np.float32) for name, values in features.items()}
+        return replace(self, features=self.features | added)
+
+    def of_spectra(self, rows: Array) -> Self:
+        """The PSMs of some ascending rows of the spectra, which they now number from 0."""
+        own = self.take(np.isin(self.spectrum, rows, kind="table"))
+        return replace(own, spectrum=np.searchsorted(rows, own.spectrum))
+
+    def feature(self, name: str) -> Array:
+        return self.features[name] if name in self.features else np.zeros(len(self), np.float32)
 
     def kinds(self) -> Array:
         """(N,) the name of each row's kind."""

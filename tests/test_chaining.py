@@ -8,7 +8,8 @@ from search.tags.reading.formats import read_entries
 
 def accepted_psms(demo):
     table = read_table(demo.results / "psms.tsv", ["peptide"])
-    return int(((table.numbers("q_value") <= 0.01) & ~table.flags("is_decoy")).sum())
+    is_alone = [kind != "coisolated" for kind in table.texts("kind")]
+    return int(((table.numbers("q_value") <= 0.01) & ~table.flags("is_decoy") & is_alone).sum())
 
 
 def test_a_model_is_evaluated_on_the_accepted_psms(run_cli, demo, tmp_path):

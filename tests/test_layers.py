@@ -3,6 +3,7 @@
 import re
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -12,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
+    for path in [folder] if Path(folder).suffix else (ROOT / folder).rglob("*.py"):
         text = path.read_text(encoding="utf-8")
         yield from re.findall(r"(?m)^ *(?:import|from(?= \S+ import )) ([\w.]+)", text)
 
@@ -28,6 +29,18 @@ def imports(folder):
 )
 def test_lower_layers_do_not_import_higher_ones(folder, forbidden):
     assert [name for name in imports(folder) if name.startswith(forbidden)] == []
+
+
+def test_no_two_packages_of_the_search_import_each_other():
+    parts = [path for path in (ROOT / "search").iterdir() if not path.name.startswith("__")]
+    graph = {
+        part.stem: {name.split(".")[1] for name in imports(part) if name.startswith("search.")}
+        - {part.stem}
+        for part in parts
+    }
+    order = list(TopologicalSorter(graph).static_order())  # raises at a cycle of any length
+    assert order.index("kernels") < order.index("run_state") < order.index("stages")
+    assert [name for name, used in graph.items() if "stages" in used] == ["pipeline"]
 
 
 def test_the_libraries_used_are_those_declared():

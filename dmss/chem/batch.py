@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dmss.arrays import Array, offsets_from, ranges, row_sums, take_rows
+from dmss.arrays import Array, mix_bits, offsets_from, positions, ranges, row_sums, take_rows
 from dmss.chem.masses import ISOBARIC_CODE, MASS_BY_CODE, WATER
 from dmss.chem.modifications import Modification
 from dmss.chem.peptide import Peptide
@@ -142,6 +142,16 @@ class PeptideBatch:
             head + "".join(residues[start:end]) + tail
             for head, start, end, tail in zip(heads, bounds, bounds[1:], tails, strict=False)
         ]
+
+    def hashes(self, *, merge_isobaric: bool = False) -> Array:
+        """(N,) uint64. Unlike `identities`, they are comparable between batches."""
+        masses = np.array([mod.mass if mod else 0.0 for mod in self.table])
+        mods = mix_bits(masses.view(np.uint64)) << 16
+        letters = ISOBARIC_CODE[self.letters] if merge_isobaric else self.letters
+        places = positions(self.offsets).view(np.uint64) << 8
+        residues = mix_bits(mods[self.mods] + places + letters).view(np.int64)
+        hashes: Array = row_sums(residues, self.offsets).view(np.uint64)
+        return hashes + 3 * mods[self.n_term] + 5 * mods[self.c_term]
 
     def identities(self, *, merge_isobaric: bool = False) -> Array:
         """(N,) numbers that are equal exactly where the peptides are; optionally with I = L."""

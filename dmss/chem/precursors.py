@@ -25,11 +25,16 @@ class PrecursorRules:
         masses: Array = ((mz - PROTON) * charges)[:, None] - steps
         return masses
 
-    def errors(self, masses: Array, mz: Array, charges: Array) -> tuple[Array, Array]:
-        """The isotope error that fits each peptide best, and the error in Da that is left."""
-        errors = self.monoisotopic(mz, charges) - masses[:, None]
-        best = np.abs(errors).argmin(axis=1)
-        return np.unique(self.isotope_errors)[best], errors[np.arange(len(best)), best]
+    def errors(
+        self, masses: Array, mz: Array, charges: Array, was_picked: Array | bool = True
+    ) -> tuple[Array, Array]:
+        """The isotope error that fits each peptide best, and the error in Da that is left.
+
+        A peptide that the instrument did not pick, but isolated by the way, has no isotope error.
+        """
+        best = np.abs(self.monoisotopic(mz, charges) - masses[:, None]).argmin(axis=1)
+        isotopes = np.unique(self.isotope_errors)[best] * was_picked
+        return isotopes, (mz - PROTON) * charges - isotopes * ISOTOPE_STEP - masses
 
     def fit(self, masses: Array, mz: Array, charges: Array) -> Array:
         _, errors = self.errors(masses, mz, charges)

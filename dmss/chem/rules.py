@@ -1,6 +1,8 @@
 """Fixed and variable modifications: where they may sit, and every form that they give."""
 
 import logging
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from math import comb
@@ -11,7 +13,13 @@ from dmss.arrays import Array, ranges, row_numbers
 from dmss.chem.batch import ModTable, PeptideBatch
 from dmss.chem.modifications import BY_NAME, C_TERM, N_TERM, Modification, takes_terminus
 from dmss.chem.rule import ModRule
-from dmss.chem.stacking import merged_fixed, on_top_of_written, variable_on_fixed, variable_pairs
+from dmss.chem.stacking import (
+    merged_fixed,
+    on_top_of_written,
+    variable_on_fixed,
+    variable_pairs,
+    warn_of_displaced_tags,
+)
 from dmss.errors import InputError
 
 __all__ = ["ModRule", "ModRules"]
@@ -37,6 +45,7 @@ class ModRules:
         if self.max_variable_mods < 0:
             raise InputError("max_variable_mods cannot be negative")
         fixed = merged_fixed(self.fixed_mods)
+        warn_of_displaced_tags(self.variable_mods, fixed)
         variable = variable_on_fixed(self.variable_mods, fixed)
         pairs = variable_pairs(variable)
         count, with_pairs = (
@@ -57,6 +66,13 @@ class ModRules:
             pairs = ()
         object.__setattr__(self, "fixed_mods", fixed)
         object.__setattr__(self, "variable_mods", variable + pairs)
+
+    def offering(self, rules: Iterable[ModRule]) -> "ModRules":
+        """With other variable modifications, for a caller that chooses their combinations."""
+        other = copy(self)
+        object.__setattr__(other, "variable_mods", variable_on_fixed(tuple(rules), self.fixed_mods))
+        object.__setattr__(other, "max_variable_mods", 0)
+        return other
 
     @property
     def table(self) -> ModTable:

@@ -36,12 +36,15 @@ def merged_fixed(fixed: Rules) -> Rules:
     return tuple(merged)
 
 
-def variable_on_fixed(variable: Rules, fixed: Rules) -> Rules:
-    """The variable rules, each with any fixed modification that it leaves in place."""
+def warn_of_displaced_tags(variable: Rules, fixed: Rules) -> None:
     for rule in variable:
         for other in fixed:
             if _shared(rule, other):
                 _warn_of_displaced_tag(rule.modification.name, other.modification.name, rule.site())
+
+
+def variable_on_fixed(variable: Rules, fixed: Rules) -> Rules:
+    """The variable rules, each with any fixed modification that it leaves in place."""
     has_cam = any(r.modification == CARBAMIDOMETHYL and "C" in r.residues for r in fixed)
     rules = (_ring_on_cam(rule) if has_cam else rule for rule in variable)
     return tuple(dict.fromkeys(new for rule in rules for new in _on_top_of(rule, fixed)))

@@ -48,7 +48,7 @@ class Predictor:
         self.irt_model = irt_model
         self.device = torch_device(device)
         self.pads = self.device.type == "cuda"  # whether calls come in a few fixed shapes
-        self._warns = warns  # of requests beyond what the models were trained on
+        self.warns = warns  # of requests beyond what the models were trained on
         self._warned: set[tuple[Task, str]] = set()
         for network in intensity_model.networks + irt_model.networks:
             network.to(self.device)
@@ -71,7 +71,7 @@ class Predictor:
 
     def using(self, intensity_model: Model) -> "Predictor":
         """A predictor with another intensity model, which repeats none of this one's warnings."""
-        other = Predictor(intensity_model, self.irt_model, self.device.type, self._warns)
+        other = Predictor(intensity_model, self.irt_model, self.device.type, self.warns)
         other._warned, other.pads = self._warned, self.pads
         return other
 
@@ -269,7 +269,7 @@ class Predictor:
             self._warn_once((task, kind), message)
 
     def _warn_once(self, topic: tuple[Task, str], message: str) -> None:
-        if self._warns and topic not in self._warned:
+        if self.warns and topic not in self._warned:
             self._warned.add(topic)
             logger.warning(message)
 

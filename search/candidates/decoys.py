@@ -17,6 +17,7 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.digestion import Enzyme
 from dmss.errors import InputError
+from dmss.io.decoy_names import target_name
 from dmss.io.proteins import SEPARATOR, Proteins
 
 logger = logging.getLogger(__name__)
@@ -43,6 +44,26 @@ def with_decoys(proteins: Proteins, enzyme: Enzyme) -> Proteins:
     text = np.concatenate([_reverse_inside(targets.text[a:b], enzyme) for a, b in spans])
     names = [DECOY_PREFIX + name for name in targets.names]
     return _joined(targets, replace(targets, text=text, names=names, is_decoy=~targets.is_decoy))
+
+
+def partners(proteins: Proteins) -> Array:
+    """A number for each protein that a target and its decoy share; -1 where either is missing."""
+    names = [
+        target_name(name) if is_decoy else name
+        for name, is_decoy in zip(proteins.names, proteins.is_decoy.tolist(), strict=True)
+    ]
+    numbers: dict[str, int] = {}
+    pairs = np.array([numbers.setdefault(name, len(numbers)) for name in names])
+    is_balanced = np.bincount(pairs, np.where(proteins.is_decoy, -1, 1)) == 0
+    return np.where(is_balanced[pairs], pairs, -1)
+
+
+def keeps_compositions(proteins: Proteins, enzyme: Enzyme) -> bool:
+    """Whether the decoys are made as here, so that every peptide has one of its composition."""
+    half = len(proteins.text) // 2
+    end = min(int(proteins.offsets[min(10, len(proteins) // 2)]), half)
+    made = _reverse_inside(proteins.text[:end], enzyme)
+    return not enzyme.semi and np.array_equal(made, proteins.text[half : half + end])
 
 
 def whole_protein_spans(proteins: Proteins, residues: int) -> list[tuple[int, int]]:

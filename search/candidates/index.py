@@ -1,59 +1,63 @@
-"""The distinct peptides of a protein text, sorted by mass, on the device."""
+"""The distinct peptides of a protein text, sorted by mass, and the best of them for a spectrum."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from dmss.arrays import Array
 from dmss.chem.digestion import Digestion
-from dmss.chem.masses import MASS_BY_CODE
-from dmss.io.proteins import Proteins
+from dmss.chem.precursors import PrecursorRules
+from dmss.columns import Columns
+from dmss.io.spectra import SpectrumBatch
+from search.candidates.candidates import Candidates, charge_states, spectrum_span, table_size
 from search.candidates.decoys import whole_protein_spans
-from search.candidates.mod_tables import ModTables
-from search.kernels.batching import with_all_memory
-from search.kernels.candidates.declarations import COUNT_PEPTIDES, LIST_PEPTIDES, STRIP
-from search.kernels.device import Array, Device
+from search.candidates.mod_tables import NANO, ModTables
+from search.candidates.text import ProteinText
+from search.kernels.batching import in_batches, with_all_memory
+from search.kernels.candidates import declarations as kernels
+from search.matching.preprocessed import PreprocessedSpectra
 
 # Repeats are removed within a part, so its size affects results and must not follow free memory.
-PART_PEPTIDES = 2_000_000
-BYTES_PER_PEPTIDE = 21  # and about 80 while its part is built
-KEPT_PARTS = 16
-BIN = 2**20  # nano-Da: masses are sorted to about 0.001 Da
-_BIN_BITS = 24
+# This many hold a mammal's tryptic peptides with their decoys.
+PART_PEPTIDES = 7_500_000
+BYTES_PER_PEPTIDE = 33  # and about 70 while its part is built
+KEPT_PARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class IndexPart:
-    starts: Array
-    lengths: Array
-    ends: Array  # bit 0: starts its protein, bit 1: ends it
-    masses: Array  # nano-Da with fixed modifications, ascending by `BIN`
+class MassRanges(Columns):
+    """What to look up, by spectrum: neutral masses from `low` to `high` Da, at a charge."""
+
+    spectrum: Array
+    charge: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of_precursors(
+        cls, headers: SpectrumBatch, default_charges: tuple[int, ...], rules: PrecursorRules
+    ) -> "MassRanges":
+        """One range for each charge and isotope error. Ranges that would overlap do not."""
+        rows, charges = charge_states(headers, default_charges)
+        masses = rules.monoisotopic(headers.precursor_mz[rows], charges)  # falling along a row
+        widths = rules.precursor_tolerance.width(masses)
+        low, high = masses - widths, masses + widths
+        high[:, 1:] = np.minimum(high[:, 1:], low[:, :-1])
+        each = masses.shape[1]
+        return cls(rows.repeat(each), charges.repeat(each), low.ravel(), high.ravel())
 
 
 class PeptideIndex:
     """Comes in parts of bounded size. The first few are kept, as memory allows, and the rest are
     made again for each batch of spectra: slower, but any database and any enzyme fit."""
 
-    def __init__(
-        self, proteins: Proteins, digestion: Digestion, tables: ModTables, device: Device
-    ) -> None:
-        self._device, enzyme = device, digestion.enzyme
-        self._spans = whole_protein_spans(proteins, _residues_per_part(digestion))
-        self.text = device.keep(proteins.text)
-        self.fixed_masses = {
-            "letter_mass": device.keep(tables.letter_mass),
-            "end_mass": device.keep(tables.end_mass),
-        }
-        self._rules = {
-            "cuts": device.keep(enzyme.cuts(*np.ogrid[:128, :128])),
-            "has_mass": device.keep(MASS_BY_CODE[:128] > 0),
-            "ends_on_site": 2 * enzyme.specific - enzyme.semi,
-            "missed_cleavages": min(digestion.missed_cleavages, digestion.max_length),
-            "min_length": digestion.min_length,
-            "max_length": digestion.max_length,
-        }
-        self._kept: dict[int, IndexPart] = {}  # by the start of its span, like the next
+    def __init__(self, text: ProteinText) -> None:
+        self._text, self._device = text, text.device
+        self._spans = whole_protein_spans(text.proteins, _residues_per_part(text.digestion))
+        self._kept: dict[int, dict[str, Any]] = {}  # by the start of its span, like the next
         self._left_out: dict[int, int] = {}
 
     @property
@@ -61,54 +65,94 @@ class PeptideIndex:
         """How many peptides have a B, Z or X. Known once the parts have been gone through."""
         return sum(self._left_out.values())
 
-    def parts(self) -> Iterator[IndexPart]:
+    def search(
+        self,
+        spectra: PreprocessedSpectra,
+        ranges: MassRanges,
+        mods: ModTables,
+        keep: int,
+        selectivity: float | None = None,
+    ) -> tuple[Candidates, Array]:
+        """The `keep` best candidates of each spectrum, and how many it had.
+
+        With a `selectivity`, only peptides whose first ions score so many standard deviations
+        above their neighbours' are scored in full.
+        """
+        device, xp = self._device, self._device.xp
+        arguments = {
+            **self._text.masses,
+            **mods.arguments,
+            **spectra.arguments,
+            **table_size(spectra, spectra.peaks.mz.max(initial=0)),
+            "query_low": device.keep(ranges.low * NANO, np.int64),
+            "query_high": device.keep(ranges.high * NANO, np.int64),
+            "query_charge": device.keep(ranges.charge, np.int32),
+            "query_offsets": device.keep(ranges.spectrum.searchsorted(range(len(spectra) + 1))),
+            "selectivity": selectivity or 0.0,
+            "keep": keep,
+        }
+        top = np.full((len(spectra), keep), kernels.NO_CANDIDATE)
+        counts = np.zeros(len(spectra), np.int32)
+
+        def score(part: dict[str, Any], span: slice) -> None:
+            found = {"top": xp.array(top[span]), "counts": xp.array(counts[span])}
+            if selectivity is None:
+                part = part | {"first_ions": xp.empty((0, kernels.FIRST_IONS), np.uint16)}
+            elif "first_ions" not in part:
+                columns = {name: part[name] for name in ("text", "starts", "lengths", "contents")}
+                (part["first_ions"],) = kernels.LIST_FIRST_IONS(
+                    device, **columns, **self._text.masses
+                )
+            kernels.SCORE_WINDOWS(device, **part, **spectrum_span(arguments, span), **found)
+            top[span], counts[span] = device.download_all(*found.values())
+
+        for part in self.parts():
+            list(in_batches(device, np.full(len(spectra), 8 * keep), partial(score, part)))
+        return Candidates.from_keys(top), counts
+
+    def parts(self) -> Iterator[dict[str, Any]]:
+        """Each part's columns, as the kernels take them."""
         device = self._device
         for first, end in self._spans:
             part = self._kept.get(first) or with_all_memory(
                 device, partial(self._build, first, end)
             )
             # On a GPU this leaves the room that it takes to build one more.
-            has_room = len(part.starts) * BYTES_PER_PEPTIDE * 2 <= device.batch_bytes()
-            if has_room and len(self._kept) < KEPT_PARTS:
+            size = len(part["starts"]) * BYTES_PER_PEPTIDE
+            if size <= device.batch_bytes() and len(self._kept) < KEPT_PARTS:
                 self._kept[first] = part
             yield part
 
-    def _build(self, first: int, end: int) -> IndexPart:
-        device, xp = self._device, self._device.xp
-        strips = -(-(end - first) // STRIP)
-        stretch = {"text": self.text, "first": first, "end": end, "strips": strips} | self._rules
-        counts, left_out = COUNT_PEPTIDES(device, **stretch)
+    def _build(self, first: int, end: int) -> dict[str, Any]:
+        device, xp, text = self._device, self._device.xp, self._text
+        enzyme, strips = text.digestion.enzyme, -(-(end - first) // kernels.STRIP)
+        stretch = text.rules | {"text": text.letters, "first": first, "end": end, "strips": strips}
+        stretch |= {
+            "ends_on_site": 2 * enzyme.specific - enzyme.semi,
+            "keeps_whole": enzyme.keeps_whole,
+        }
+        counts, left_out = kernels.COUNT_PEPTIDES(device, **stretch)
         self._left_out[first] = int(left_out.sum())
         offsets = xp.zeros(strips + 1, np.int64)
         offsets[1:] = xp.cumsum(counts)
-        *columns, hashes = LIST_PEPTIDES(
-            device, **stretch, **self.fixed_masses, peptides=int(offsets[-1]), offsets=offsets
+        count = int(offsets[-1])
+        row_bits = count.bit_length()
+        *columns, hashes, keys = kernels.LIST_PEPTIDES(
+            device, **stretch, **text.masses, peptides=count, offsets=offsets, row_bits=row_bits
         )
-        order = _distinct_by_mass(device, columns[-1], hashes)
-        return IndexPart(*(device.keep(column[order]) for column in columns))
+        keys.sort()  # several times as fast as a stable argsort
+        (is_first,) = kernels.MARK_DISTINCT(device, keys=keys, hashes=hashes, row_bits=row_bits)
+        del hashes
+        order = keys[is_first] & (2**row_bits - 1)
+        part = {"text": text.letters}
+        for name in ("starts", "lengths", "contents", "masses"):
+            part[name] = device.keep(columns.pop(0).take(order))
+        return part
 
 
 def _residues_per_part(digestion: Digestion) -> int:
     """For about PART_PEPTIDES, were the twenty residues equally common."""
     enzyme, lengths = digestion.enzyme, digestion.max_length
     sites = len(enzyme.after + enzyme.before) * (digestion.missed_cleavages + 1) / 20
-    per_residue = (lengths * sites if enzyme.semi else sites) or lengths
+    per_residue = (lengths * sites if enzyme.semi else sites) or (1 if enzyme.specific else lengths)
     return int(PART_PEPTIDES / min(per_residue, lengths))
-
-
-def _distinct_by_mass(device: Device, masses: Array, hashes: Array) -> Array:
-    """Rows in the order of mass, without the later occurrences of a peptide.
-
-    One integer holds the mass bin, some of the hash and the row, since a plain sort is several
-    times as fast as a stable argsort. Now and then a repeat survives, which does no harm.
-    """
-    xp = device.xp
-    row_bits = len(masses).bit_length()
-    hash_bits = 63 - _BIN_BITS - row_bits
-    keys = xp.clip(masses // BIN, 0, 2**_BIN_BITS - 1) << hash_bits
-    keys |= (hashes >> np.uint64(64 - hash_bits)).astype(np.int64)
-    order = xp.sort(keys << row_bits | xp.arange(len(masses))) & (2**row_bits - 1)
-    in_order = hashes[order]
-    is_first = xp.ones(len(order), bool)
-    is_first[1:] = in_order[1:] != in_order[:-1]
-    return order[is_first]

@@ -19,9 +19,15 @@ from dmss.resources import DATA_DIR
 from dmss.settings import read_settings
 from search.commands import search
 from search.demo.simulation import make_sample, origin_of, simulate, simulate_hits
-from search.results.rollups import FDR
+from search.psms import FDR
 
 SAMPLE_PEPTIDES = 20
+_FOUND = {
+    "database": "database peptides were found",
+    "coisolated": "were found although the stated precursor is not theirs",
+    "modified": "were found with a modification that was not searched for, on the right residue",
+    "variant": "with a changed residue were reconstructed, though the database lacks them",
+}
 
 
 def run(config: DictConfig) -> None:
@@ -37,7 +43,7 @@ def run(config: DictConfig) -> None:
         config.fasta = [literal(str(inputs / "proteins.fasta"))]
         config.output = literal(str(results))
     search.run(config)
-    print(_findings(spectra, results))
+    print(_recovered(spectra, results))
 
 
 def _write_inputs(folder: Path, config: DictConfig) -> SpectrumBatch:
@@ -57,23 +63,24 @@ def _write_inputs(folder: Path, config: DictConfig) -> SpectrumBatch:
     return spectra
 
 
-def _findings(spectra: SpectrumBatch, results: Path) -> str:
-    table = read_table(results / "psms.tsv", ["peptide"])
-    accepted = (table.numbers("q_value") <= FDR) & ~table.flags("is_decoy")
+def _recovered(spectra: SpectrumBatch, results: Path) -> str:
+    table = read_table(results / "accepted_psms.tsv", ["peptide"])
     origins = list(map(origin_of, spectra.titles))
-    right = Counter(
-        origins[row]
-        for row, peptide, passes in zip(
-            table.integers("index"), table.texts("peptide"), accepted, strict=True
-        )
-        if passes and peptide.replace("I", "L") == spectra.labels[row].replace("I", "L")
-    )
+    answers = zip(table.integers("index"), table.texts("peptide"), table.texts("kind"), strict=True)
+    right, others = Counter[str](), 0
+    for row, peptide, kind in answers:
+        if peptide.replace("I", "L") == spectra.labels[row].replace("I", "L"):
+            right[origins[row]] += 1
+        else:
+            others += kind == "coisolated" and origins[row] == "database"
     made = Counter(origins)
-    return (
-        f"Of the simulated spectra, at {FDR:.0%} FDR:\n"
-        f"  {right['database']} of {made['database']} database peptides were found;\n"
-        f"  {right['variant']} of {made['variant']} peptides with a changed residue were "
-        "reconstructed, though the database lacks them;\n"
-        f"  {accepted.sum() - right.total()} of {accepted.sum()} accepted answers were wrong.\n"
-        f"The tables are in {results}. Open {results / 'report.html'} in a browser."
+    lines = [f"  {right[origin]} of {made[origin]} {words};" for origin, words in _FOUND.items()]
+    return "\n".join(
+        [
+            f"Of the simulated spectra, at {FDR:.0%} FDR:",
+            *lines,
+            f"  {others} further peptides were found in what the first one left;",
+            f"  {len(table) - others - right.total()} of {len(table)} accepted answers were wrong.",
+            f"The tables are in {results}. Open {results / 'report.html'} in a browser.",
+        ]
     )

@@ -1,49 +1,57 @@
 """Spectra made of predicted intensities and noise. They show the software, not its accuracy."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Digestion, Enzyme, digest
-from dmss.chem.fragments import fragment_mz
 from dmss.chem.masses import PROTON
 from dmss.chem.notation import parse_peptide
-from dmss.chem.rules import ModRules
+from dmss.chem.rules import ModRule, ModRules
 from dmss.io.proteins import Proteins
 from dmss.io.scan import Scan
 from dmss.io.spectra import SpectrumBatch
 from dmss.prediction.predictor import Predictor
+from dmss.qvalues import winners
 
 DIGESTION = Digestion(Enzyme.parse("trypsin"), missed_cleavages=1, min_length=8, max_length=18)
-# An FDR of 1% can be shown only for a hundred hits or more, and each kind has its own.
-VARIANT_SPECTRA, FOREIGN_SPECTRA = 140, 20
-CHANGES = dict(zip("ADEFGHILMNQSTVY", "VEDLSYVFTSHTAIH", strict=True))
+# Each kind has its own FDR, and it takes 20 clear hits to show one of 1%.
+SPECTRA = {"coisolated": 30, "modified": 50, "variant": 60, "foreign": 20}
+CHANGES = dict(zip("ADEFGHILMQSTVY", "VLASSYVFTHTAAH", strict=True))
+UNTOLD = ModRules((), tuple(map(ModRule.parse, ("Phospho@ST", "Carbamyl@N-term"))), 1)
+NEIGHBOUR_WITHIN, NEIGHBOUR_HEIGHT = 0.9, 0.4  # m/z; a database peptide so near is isolated too
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     peptides: PeptideBatch
     charges: Array
-    origins: Array  # "database", "variant" or "foreign"
+    origins: Array  # "database", or a key of SPECTRA
 
 
 def make_sample(proteins: Proteins, rules: ModRules, rng: np.random.Generator) -> Sample:
-    """The proteins' peptides; some again with one residue changed; a few from no protein."""
+    """The proteins' peptides; some again off-centre, modified or changed; a few from no protein."""
     found = digest(proteins.text, DIGESTION)
     plain = PeptideBatch.from_text(proteins.text, found.starts, found.lengths)
-    variants = plain.take(rng.choice(np.flatnonzero(plain.lengths >= 10), VARIANT_SPECTRA))
-    foreign = plain.take(rng.choice(len(plain), FOREIGN_SPECTRA))
-    for start, end in zip(variants.offsets, variants.offsets[1:], strict=False):
+    long = np.flatnonzero(plain.lengths >= 10)
+    parts = {name: plain.take(rng.choice(long, count, False)) for name, count in SPECTRA.items()}
+    variants, foreign = parts["variant"], parts["foreign"]
+    for start, end in pairwise(variants.offsets):
         at = rng.choice(
             [i for i in range(start + 2, end - 1) if chr(variants.letters[i]) in CHANGES]
         )
         variants.letters[at] = ord(CHANGES[chr(variants.letters[at])])
-    for start, end in zip(foreign.offsets, foreign.offsets[1:], strict=False):
+    for start, end in pairwise(foreign.offsets):
         foreign.letters[start : end - 1] = rng.choice(list(map(ord, CHANGES)), end - 1 - start)
+    forms, parents = UNTOLD.expand(parts["modified"])  # each peptide's first form is unmodified
+    parts["modified"] = forms.take(
+        winners(parents, rng.random(len(forms)) + (np.diff(parents, prepend=-1) == 0), parents < 0)
+    )
 
-    parts = {"database": plain, "variant": variants, "foreign": foreign}
+    parts = {"database": plain} | parts
     peptides = rules.fix(PeptideBatch.concatenate(list(parts.values())))
     basic = [sum(map(sequence.count, "HKR")) for sequence in peptides.sequences()]
     origins = np.repeat(list(parts), [len(part) for part in parts.values()])
@@ -52,16 +60,26 @@ def make_sample(proteins: Proteins, rules: ModRules, rng: np.random.Generator) -
 
 def simulate(sample: Sample, predictor: Predictor, rng: np.random.Generator) -> SpectrumBatch:
     """One spectrum a peptide, in the order of elution; the title says where it came from."""
-    peptides, charges = sample.peptides, sample.charges
-    mz, intensities = fragment_mz(peptides), predictor.intensities(peptides, charges)
+    peptides, charges, is_plain = sample.peptides, sample.charges, sample.origins == "database"
+    mz, intensities = predictor.layout.fragment_mz(peptides), predictor.ions(peptides, charges)
     seconds = np.maximum(1200 + 20 * predictor.irt(peptides) + rng.normal(0, 40, len(charges)), 0)
     precursors = (peptides.masses() / charges + PROTON) * rng.normal(1, 2e-6, len(charges))
-    labels, scans = peptides.proforma(), []
+    stated = precursors + (sample.origins == "coisolated") * rng.uniform(-0.9, -0.2, len(charges))
+    owners, labels, scans = row_numbers(peptides.offsets), peptides.proforma(), []
     for number, row in enumerate(np.argsort(seconds), start=1):
-        own = slice(peptides.offsets[row], peptides.offsets[row + 1])
+        heights = (
+            NEIGHBOUR_HEIGHT
+            * is_plain[row]
+            * is_plain
+            * (np.abs(precursors - stated[row]) < NEIGHBOUR_WITHIN)
+        )
+        heights[row] = 1
+        own = heights[owners] > 0
         scan = Scan(
-            *_noisy_peaks(mz[own].ravel(), intensities[own].ravel(), rng),
-            precursor_mz=precursors[row],
+            *_noisy_peaks(
+                mz[own].ravel(), (intensities[own] * heights[owners[own], None]).ravel(), rng
+            ),
+            precursor_mz=stated[row],
             charges=(int(charges[row]),),
             retention_time=seconds[row],
             number=number,

@@ -9,6 +9,7 @@ import numpy as np
 
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.fragments import IonLayout
 from dmss.chem.tolerance import Tolerance
 from dmss.columns import Columns
 from search.kernels import device as devices
@@ -84,9 +85,12 @@ def similarity(
     device: devices.Device, observed: devices.Array, predicted: devices.Array, offsets: Array
 ) -> devices.Array:
     """(N, len(SIMILARITY_FEATURES)) of two ion arrays, over the ions that are not -1."""
+    layout = IonLayout.of(observed)
     return COMPARE_IONS(
         device,
         observed=device.upload(observed, np.float32),
         predicted=device.upload(predicted, np.float32),
         offsets=device.upload(offsets, np.int64),
+        columns=len(layout),
+        y_columns=int(layout.is_y @ (1 << np.arange(len(layout)))),
     )[0]

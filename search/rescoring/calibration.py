@@ -1,4 +1,4 @@
-"""Systematic errors of one run, estimated from its confident hits."""
+"""Systematic mass errors of one run, estimated from its confident hits."""
 
 from dataclasses import dataclass
 
@@ -6,73 +6,44 @@ import numpy as np
 
 from dmss.arrays import Array
 
-ENOUGH_HITS = 20
-_HITS_PER_KNOT, _MOST_KNOTS = 100, 20
+ENOUGH_HITS = 20  # for a median and a spread
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
-    """A rising broken line that goes on straight beyond its ends."""
+class Errors:
+    """Each file's usual error and its spread, as of Student's t with three degrees of freedom.
 
-    x: Array
-    y: Array
+    That heavy tail lets a good match survive one bad measurement.
+    """
+
+    centres: Array
+    spreads: Array
 
     @classmethod
-    def through(cls, x: Array, y: Array) -> "Curve":
-        """Join the medians of equally filled bins, which a few wrong hits cannot move."""
-        knots = int(np.clip(len(x) // _HITS_PER_KNOT, 2, _MOST_KNOTS))
-        bins = np.array_split(np.argsort(x, kind="stable"), knots)
-        at, first = np.unique([np.median(x[rows]) for rows in bins], return_index=True)
-        levels = np.array([np.median(y[rows]) for rows in bins])[first]
-        return cls(at, np.maximum.accumulate(levels))
+    def fit(cls, errors: Array, files: Array, file_count: int, unknown: float) -> "Errors":
+        """From confident hits. A file with too few borrows those of all; with too few in all, the
+        errors are taken to centre on 0 with the spread `unknown`."""
+        fitted = np.tile([0.0, unknown], (file_count, 1))
+        if len(errors) >= ENOUGH_HITS:
+            fitted[:] = centre_and_spread(errors, unknown / 15)
+        for file in np.flatnonzero(np.bincount(files) >= ENOUGH_HITS):
+            fitted[file] = centre_and_spread(errors[files == file], unknown / 15)
+        return cls(*fitted.T)
 
-    def __call__(self, x: Array) -> Array:
-        y: Array = np.interp(x, self.x, self.y)
-        if len(self.x) > 1:
-            slopes = np.diff(self.y) / np.diff(self.x)
-            y += slopes[0] * np.minimum(x - self.x[0], 0)
-            y += slopes[-1] * np.maximum(x - self.x[-1], 0)
-        return y
+    def surprise(self, errors: Array, files: Array) -> Array:
+        """0 at the centre, and rising with the log of the distance."""
+        return surprise_of(errors, self.centres[files], self.spreads[files])
 
-
-def surprise(errors: Array, confident: Array, least_spread: float) -> Array:
-    """How unlike those of the confident hits each error is: minus the log of a Cauchy density.
-
-    Its heavy tail lets a good match survive one bad measurement.
-    """
-    centre = np.median(errors[confident])
-    spread = max(1.4826 * float(np.median(np.abs(errors[confident] - centre))), least_spread)
-    result: Array = np.log1p(((errors - centre) / (2 * spread)) ** 2)
-    return result
+    def log_density(self, errors: Array, files: Array) -> Array:
+        density: Array = -2 * self.surprise(errors, files) - np.log(2.72 * self.spreads[files])
+        return density
 
 
-def mass_surprise(errors_ppm: Array, files: Array, confident: Array) -> Array:
-    """By file; a file with too few confident hits borrows those of all."""
-    if confident.sum() < ENOUGH_HITS:
-        return surprise(errors_ppm, np.ones(len(files), bool), 1.0)
-    result = surprise(errors_ppm, confident, 0.5)
-    for file in np.flatnonzero(np.bincount(files[confident]) >= ENOUGH_HITS):
-        own = files == file
-        result[own] = surprise(errors_ppm[own], confident[own], 0.5)
-    return result
+def centre_and_spread(errors: Array, least_spread: float) -> tuple[float, float]:
+    centre = float(np.median(errors))
+    return centre, max(1.4826 * float(np.median(np.abs(errors - centre))), least_spread)
 
 
-@dataclass(frozen=True, eq=False)
-class Retention:
-    surprise: Array  # neutral where there is no calibration
-    predicted: Array  # s; NaN where there is none
-    calibrated_files: int
-
-
-def calibrate_retention(irt: Array, observed: Array, files: Array, confident: Array) -> Retention:
-    """Errors are taken on the iRT scale, which also works for a narrow slice of a gradient."""
-    known = np.isfinite(irt) & np.isfinite(observed)
-    result, predicted = np.full((2, len(irt)), np.nan)
-    usable = np.flatnonzero(np.bincount(files[known & confident]) >= ENOUGH_HITS)
-    for file in usable:
-        own = known & (files == file)
-        x, time, anchors = irt[own], observed[own], confident[own]
-        errors = x - Curve.through(time[anchors], x[anchors])(time)
-        result[own] = surprise(errors, anchors, 1e-3)
-        predicted[own] = Curve.through(x[anchors], time[anchors])(x)
-    return Retention(np.nan_to_num(result, nan=np.log(2)), predicted, len(usable))
+def surprise_of(errors: Array, centre: Array | float, spread: Array | float) -> Array:
+    surprise: Array = np.log1p(((errors - centre) / spread) ** 2 / 3)
+    return surprise

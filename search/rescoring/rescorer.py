@@ -1,148 +1,178 @@
-"""Scores for the candidates of a whole run, for `dmss search` and `dmss rescore` alike."""
+"""Features and scores under what a run's confident hits teach, for `search` and `rescore` alike."""
 
-import logging
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.chem.fragments import IonLayout
+from dmss.chem.precursors import PrecursorRules
 from dmss.io.spectra import SpectrumBatch
-from dmss.prediction.predictor import Predictor
-from dmss.progress import progress
-from dmss.settings import require
+from dmss.qvalues import q_values, winners
 from search.kernels.batching import in_batches
-from search.kernels.device import Device
 from search.kernels.matching.declarations import SIMILARITY_FEATURES
-from search.matching.matcher import similarity
-from search.rescoring.adaptation import adapt_to_run
-from search.rescoring.calibration import calibrate_retention, mass_surprise
-from search.rescoring.candidates import Candidates
-from search.rescoring.competitors import Competitors
-from search.rescoring.run_model import BYTES_PER_RESIDUE, Conditions, RunModel
+from search.matching.preprocessed import PreprocessedSpectra
+from search.matching.scores import FragmentErrors, prediction_features
+from search.psms import Kind, Psms
+from search.rescoring.adaptation import RescoringSettings, adapt_to_run
+from search.rescoring.calibration import ENOUGH_HITS, Errors
+from search.rescoring.learner import Competition, Learned, learn_scores
+from search.rescoring.retention import Retention, calibrate_retention, unknown_modifications
+from search.rescoring.run_model import BYTES_PER_RESIDUE, RunModel
+from search.spectrum_store import SpectrumStore
 
-logger = logging.getLogger(__name__)
-
-# A score for runs that are too small to learn one, chosen on degraded training spectra.
-_COMBINED = "combined_score"
-_COMBINATION = {
-    "binomial_score": 1.0,
-    "root_angle": 35.0,
-    "evidence": 0.25,
-    "precursor_surprise": -1.0,
-    "retention_surprise": -1.0,
-}
-
-
-@dataclass(frozen=True)
-class RescoringSettings:
-    adapt: bool
-    finetune_from: int | None
-    retention_time: bool
-
-    def __post_init__(self) -> None:
-        fits = self.finetune_from is None or self.finetune_from >= 200
-        require(fits, "rescoring.finetune_from", "at least 200, or null")
+QUICK_SCORES = ("quick_score", "binomial_score", "hyperscore")  # each a score in its own right
+INTENSITY_FEATURES = (
+    *SIMILARITY_FEATURES,
+    "full_score",
+    "log_abundance",
+    "combined_score",
+    "evidence",
+)
+_MEASUREMENTS = ("drift", "predicted_irt")  # they count through their surprises
+_PRECURSOR_RANGE = 700.0  # m/z over which the precursors of a run are spread
+_TYPICAL_FRAGMENT = 700.0  # m/z
 
 
 @dataclass(frozen=True, eq=False)
-class Rescored:
-    """Columns with a value for every candidate, and how they came about."""
-
-    scores: Array
-    scores_without_dmss: Array
-    features: Mapping[str, Array]
-    predicted_retention_time: Array
-    model: RunModel
-    notes: list[str]
-
-
-@dataclass(frozen=True)
 class Rescorer:
-    predictor: Predictor
-    settings: RescoringSettings
-    instrument: str
-    device: Device
+    store: SpectrumStore
+    model: RunModel
+    precursors: PrecursorRules
+    precursor_errors: Errors  # in tolerances
+    drifts: Errors  # of the fragments, in ppm
+    fragment_errors: FragmentErrors
+    has_times: bool
     seed: int
+    note: str
 
-    def rescore(
-        self,
-        spectra: SpectrumBatch,
-        candidates: Candidates,
-        singles: tuple[str, ...],
-        compete: Array,
-    ) -> Rescored:
-        """Score the candidates marked `compete`; the others get features only, and a score of -inf.
-
-        `singles` name the features that can stand alone as a score when there is too little data
-        to learn from. Each also gives a feature for its lead over the spectrum's other candidates.
-        """
-        singles = (_COMBINED, "binomial_score", *singles)
-        contest = Competitors(candidates, compete, singles, self.seed)
-        files = spectra.file[candidates.rows]
-        confident = contest.confident(candidates.features | candidates.network_features)
-
-        plain = dict(candidates.features)
-        plain["precursor_surprise"] = mass_surprise(candidates.errors_ppm, files, confident)
-        plain["drift_surprise"] = mass_surprise(plain.pop("drift"), files, confident)
-
-        model, note = self._model_for(candidates.take(confident))
-        features = plain | candidates.network_features | self._similarity(model, candidates)
-        times = spectra.retention_time[candidates.rows]
-        irt = self._irt(candidates, times, confident)
-        retention = calibrate_retention(irt, times, files, confident)
-        notes = [note]
-        if retention.calibrated_files:
-            features["retention_surprise"] = retention.surprise
-            counts = retention.calibrated_files, len(np.unique(spectra.file))
-            notes.append("Retention times are calibrated in {} of {} files.".format(*counts))
-
-        terms = [weight * features[n] for n, weight in _COMBINATION.items() if n in features]
-        features[_COMBINED] = np.sum(terms, axis=0)
-        learned = contest.learn(features)
-        if learned.single_feature:
-            notes.append(
-                "With too few confident hits or decoys to learn a better score, "
-                f"{learned.single_feature} is used."
-            )
-        for line in notes:
-            logger.info("%s", line)
-        without_dmss = contest.learn(plain).scores
-        return Rescored(learned.scores, without_dmss, features, retention.predicted, model, notes)
-
-    def _model_for(self, hits: Candidates) -> tuple[RunModel, str]:
-        given = RunModel((self.predictor,), Conditions(self.instrument, None), self.device)
-        if not self.settings.adapt:
-            return given, f"Predicting {given.conditions}."
-        return adapt_to_run(given, hits, self.settings.finetune_from, self.seed)
-
-    def _similarity(self, model: RunModel, candidates: Candidates) -> dict[str, Array]:
-        device = self.device
-
-        def compare(part: Candidates) -> Array:
-            observed = device.upload(part.observed)
-            predicted = model.predict(part.peptides, part.charges)
-            return device.download(similarity(device, observed, predicted, part.peptides.offsets))
-
-        table = self._in_batches("Predicting intensities", candidates, compare)
-        return dict(zip(SIMILARITY_FEATURES, table.T, strict=True))
-
-    def _irt(self, candidates: Candidates, observed_times: Array, confident: Array) -> Array:
-        if not (self.settings.retention_time and np.isfinite(observed_times[confident]).any()):
-            return np.full(len(candidates), np.nan)
-        return self._in_batches(
-            "Predicting retention times", candidates, lambda part: self.predictor.irt(part.peptides)
+    @classmethod
+    def calibrated(
+        cls,
+        psms: Psms,
+        initial_scores: tuple[str, ...],
+        store: SpectrumStore,
+        model: RunModel,
+        precursors: PrecursorRules,
+        settings: RescoringSettings,
+        seed: int,
+    ) -> "Rescorer":
+        """From candidates with their `with_features`. They need hold no confident hit."""
+        competition = Competition(psms.spectrum, psms.is_decoy)
+        scores = psms.features[competition.best_of(psms.features, initial_scores)]
+        hits = psms.take(competition.examples(scores, ENOUGH_HITS))
+        headers, drifts = store.headers, hits.features["drift"]
+        files = headers.file[hits.spectrum], int(headers.file.max()) + 1
+        per_ppm = _TYPICAL_FRAGMENT / 1e6 / store.tolerance.width(_TYPICAL_FRAGMENT)
+        model, note = adapt_to_run(model, hits, store, settings, seed)
+        return cls(
+            store=store,
+            model=model,
+            precursors=precursors,
+            precursor_errors=Errors.fit(_precursor_errors(hits, precursors)[0], *files, 0.3),
+            drifts=Errors.fit(drifts, *files, 0.3 / per_ppm),
+            fragment_errors=_fragment_errors(drifts * per_ppm, hits.features["scatter"]),
+            has_times=settings.retention_time and bool(np.isfinite(headers.retention_time).any()),
+            seed=seed,
+            note=note,
         )
 
-    def _in_batches(
-        self, task: str, candidates: Candidates, work: Callable[[Candidates], Array]
-    ) -> Array:
-        def on_span(span: slice) -> Array:
-            return work(candidates.take(np.arange(span.start, span.stop)))
+    def with_mass_errors(self, psms: Psms, headers: SpectrumBatch) -> Psms:
+        """`precursor_odds` is the log density of a fitting precursor against that of any."""
+        files, (errors, widths) = (
+            headers.file[psms.spectrum],
+            _precursor_errors(psms, self.precursors),
+        )
+        is_fitted = (psms.kind != Kind.COISOLATED) & (psms.mass_shift == 0)
+        density = self.precursor_errors.log_density(errors, files) - np.log(widths / psms.charge)
+        return psms.with_features(
+            precursor_surprise=is_fitted * self.precursor_errors.surprise(errors, files),
+            precursor_odds=is_fitted * density + np.log(_PRECURSOR_RANGE),
+            drift_surprise=self.drifts.surprise(psms.features["drift"], files),
+        )
 
-        parts, sizes = [], candidates.peptides.lengths * BYTES_PER_RESIDUE
-        with progress(task, "peptides", len(candidates)) as bar:
-            for part in in_batches(self.device, sizes, on_span):
-                parts.append(part)
-                bar.update(len(part))
-        return np.concatenate(parts)
+    def with_predictions(self, psms: Psms, spectra: PreprocessedSpectra) -> Psms:
+        """Adds the features of the networks."""
+
+        def predict(span: slice) -> Psms:
+            part = psms.take(np.arange(span.start, span.stop))
+            ions = spectra.device.from_torch(self.model.ions(part, spectra.headers))
+            features = prediction_features(part, spectra, ions, self.fragment_errors)
+            if self.has_times:
+                features["predicted_irt"] = self.model.irt(part.peptides)
+            return part.with_features(**features)
+
+        sizes = psms.peptides.lengths * BYTES_PER_RESIDUE
+        return Psms.concatenate(list(in_batches(spectra.device, sizes, predict)))
+
+    def retention(self, psms: Psms, anchors: Psms) -> Retention:
+        """The retention times of `psms`, calibrated on confident `anchors`."""
+        headers, coverage = (
+            self.store.headers,
+            self.model.predictors[0].irt_model.description.coverage,
+        )
+        if not self.has_times:
+            return Retention.unknown(len(psms))
+        both = Psms.concatenate(
+            [
+                Psms.of(
+                    each.spectrum, each.peptides, each.charge, mass_shift=each.mass_shift
+                ).with_features(irt=each.feature("predicted_irt"))
+                for each in (psms, anchors)
+            ]
+        )
+        is_anchor = np.arange(len(both)) >= len(psms)
+        found = calibrate_retention(
+            both.features["irt"],
+            unknown_modifications(both.peptides, both.mass_shift != 0, is_anchor, coverage),
+            headers.retention_time[both.spectrum],
+            headers.file[both.spectrum],
+            is_anchor,
+        )
+        return found.first(len(psms))
+
+    def learn(self, psms: Psms, initial: tuple[str, ...], without: Iterable[str] = ()) -> Learned:
+        """A score for PSMs of one kind, from all their features but those named."""
+        unused = {*without, *_MEASUREMENTS}
+        features = {name: values for name, values in psms.features.items() if name not in unused}
+        initial = tuple(name for name in initial if name in features)
+        competition = Competition(psms.spectrum * 4 + psms.rank, psms.is_decoy)
+        return learn_scores(features, initial, competition, self.seed)
+
+    def with_q_values_without_dmss(
+        self, best: Psms, candidates: Psms, initial: tuple[str, ...]
+    ) -> Psms:
+        """What the database rows' spectra would get if no intensity were predicted."""
+        scores = self.learn(candidates, initial, INTENSITY_FEATURES).scores
+        rows = np.flatnonzero(best.kind == Kind.DATABASE)
+        chosen = winners(candidates.spectrum, scores, candidates.is_decoy)
+        chosen = chosen[np.searchsorted(candidates.spectrum[chosen], best.spectrum[rows])]
+        is_decoy, q = candidates.is_decoy[chosen], np.full(len(best), np.nan)
+        q[rows] = np.where(is_decoy, 1.0, q_values(scores[chosen], is_decoy))
+        return replace(best, q_value_without_dmss=q)
+
+    def mirrors(self, psms: Psms, rows: Array) -> tuple[SpectrumBatch, Array, IonLayout]:
+        """For the report: the peaks and the predictions of some PSMs."""
+
+        def predict(span: slice) -> Array:
+            return self.model.ions(psms.take(rows[span]), self.store.headers).cpu().numpy()
+
+        spectra, sizes = self.store.take(psms.spectrum[rows]), psms.peptides.lengths[rows]
+        parts = list(in_batches(spectra.device, sizes * BYTES_PER_RESIDUE, predict))
+        return spectra.with_peaks(), np.concatenate(parts), self.model.layout
+
+
+def _precursor_errors(psms: Psms, precursors: PrecursorRules) -> tuple[Array, Array]:
+    """The errors in tolerances, and those in Da."""
+    masses = psms.precursor_mz * psms.charge
+    widths = precursors.precursor_tolerance.width(masses)
+    return psms.precursor_error_ppm * masses / 1e6 / widths, widths
+
+
+def _fragment_errors(drifts: Array, scatters: Array) -> FragmentErrors:
+    if len(drifts) < ENOUGH_HITS:
+        return FragmentErrors()
+    # A mean deviation is 0.8 of a standard one, and it is weighted to the ions that err least.
+    spread = np.hypot(1.5 * np.median(scatters), np.subtract(*np.percentile(drifts, [84, 16])) / 2)
+    return FragmentErrors(float(np.median(drifts)), max(float(spread), 0.05))

@@ -1,51 +1,122 @@
-"""The intensity model of one run. Its predictions stay on the device of the kernels."""
+"""The networks of one run. Each peptide is predicted once, and its ions stay on the device."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from threading import Lock
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from dmss.arrays import Array, row_sums, take_rows
+from dmss.arrays import Array, mix_bits, ranges, row_sums
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE
+from dmss.io.spectra import SpectrumBatch
 from dmss.prediction.predictor import Predictor
-from search.kernels import device as devices
+from search.psms import Psms
 
 BYTES_PER_RESIDUE = 2_000  # of a batch to predict; the network itself takes it in bounded steps
+KEPT_VALUES = 64_000_000  # of two bytes: 250,000 usual peptides with their neutral losses
 
 
-@dataclass(frozen=True)
-class Conditions:
-    instrument: str
-    nce: float | None
-
-    def __str__(self) -> str:
-        energy = "an unknown energy" if self.nce is None else f"NCE {self.nce:.0f}"
-        return f"the model's instrument '{self.instrument}' at {energy}"
-
-
-@dataclass(frozen=True)
 class RunModel:
     """One predictor for all peptides, or one for each half that was tuned on the other half."""
 
-    predictors: tuple[Predictor, ...]
-    conditions: Conditions
-    device: devices.Device
+    def __init__(self, predictors: tuple[Predictor, ...], instrument: str) -> None:
+        self.predictors, self.instrument = predictors, instrument
+        self.layout, device = predictors[0].layout, predictors[0].device
+        self._ions = _Predictions(len(self.layout), torch.float16, KEPT_VALUES, device)
+        self._times = _Predictions(1, torch.float32, KEPT_VALUES // 16, torch.device("cpu"))
 
-    def predict(self, peptides: PeptideBatch, charges: Array) -> devices.Array:
-        """The (R, 6) ion array. A peptide that recurs at one charge is predicted once."""
-        device, nce, instrument = self.device, self.conditions.nce, self.conditions.instrument
-        served_by = half_of(peptides) % len(self.predictors)
-        keys = np.column_stack([served_by, peptides.identities(), charges])
-        _, distinct, copy_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        parts = []
-        for number, predictor in enumerate(self.predictors):
-            rows = distinct[served_by[distinct] == number]
-            ions = predictor.intensity_tensor(peptides.take(rows), charges[rows], nce, instrument)
-            parts.append(device.from_torch(ions))
-        residues, _ = take_rows(peptides.take(distinct).offsets, copy_of.ravel())
-        return device.xp.concatenate(parts)[device.upload(residues)]
+    def ions(self, psms: Psms, headers: SpectrumBatch) -> Tensor:
+        """The (R, K) ion array, under the conditions that the PSMs' spectra state."""
+        peptides, rows = psms.peptides, psms.spectrum
+        nce, methods = (
+            headers.nce[rows].round(),
+            (headers.fragmentation[rows], headers.analyser[rows]),
+        )
+        stated = np.column_stack([psms.charge, np.nan_to_num(nce), *methods]) @ 256.0 ** np.arange(
+            4
+        )
+
+        def predict(new: Array) -> Tensor:
+            halves = half_of(peptides.take(new)) % len(self.predictors)
+            is_second = torch.from_numpy(halves.repeat(peptides.lengths[new]) > 0)
+            first, *second = (
+                predictor.ion_tensor(
+                    peptides.take(own),
+                    psms.charge[own],
+                    nce[own],
+                    self.instrument,
+                    methods[0][own],
+                    methods[1][own],
+                )
+                for half, predictor in enumerate(self.predictors)
+                for own in [new[halves == half]]
+            )
+            if not second:
+                return first
+            both = first.new_empty(len(is_second), len(self.layout))
+            both[~is_second], both[is_second] = first, second[0]
+            return both
+
+        keys = peptides.hashes() + mix_bits(stated.astype(np.uint64))
+        return self._ions.get(keys, peptides.lengths, predict)
+
+    def stop_warning(self) -> None:
+        """Of peptides unlike those in training, once these are the search's own guesses."""
+        for predictor in self.predictors:
+            predictor.warns = False
+
+    def irt(self, peptides: PeptideBatch) -> Array:
+        def predict(new: Array) -> Tensor:
+            return torch.from_numpy(self.predictors[0].irt(peptides.take(new)))[:, None]
+
+        return self._times.get(peptides.hashes(), np.ones(len(peptides), int), predict).numpy()[
+            :, 0
+        ]
 
 
 def half_of(peptides: PeptideBatch) -> Array:
     """0 or 1, by composition: a peptide's charges, modified forms and decoy all go together."""
     return row_sums(ISOBARIC_CODE[peptides.letters], peptides.offsets) % 2
+
+
+class _Predictions:
+    """Rows of values by key. Once it is full it starts again, as peptides recur close in time."""
+
+    def __init__(self, columns: int, dtype: torch.dtype, most: int, device: torch.device) -> None:
+        self._values = torch.empty(0, columns, dtype=dtype, device=device)
+        self._most_rows, self._used = most // columns, 0
+        self._first_rows: dict[int, int] = {}
+        self._lock = Lock()
+
+    def get(self, keys: Array, sizes: Array, predict: Callable[[Array], Tensor]) -> Tensor:
+        """Key i has `sizes[i]` rows. `predict` is given the numbers of the keys that are new."""
+        distinct, first, copy_of = np.unique(keys, return_index=True, return_inverse=True)
+        with self._lock:
+            known = np.array([self._first_rows.get(key, -1) for key in distinct.tolist()], np.int64)
+            old, new = first[known >= 0], first[known < 0]
+            kept = self._values[self._index(known[known >= 0], sizes[old])]
+        made = predict(new).to(kept.dtype) if len(new) else kept[:0]
+        with self._lock:
+            self._keep(keys[new], sizes[new], made)
+        order = np.argsort(known < 0, kind="stable")
+        starts = np.empty(len(first), np.int64)
+        starts[order] = sizes[first[order]].cumsum() - sizes[first[order]]
+        return torch.cat([kept, made])[self._index(starts[copy_of], sizes)].float()
+
+    def _keep(self, keys: Array, sizes: Array, values: Tensor) -> None:
+        if self._used + len(values) > self._most_rows:
+            self._used, self._first_rows = 0, {}
+        end = self._used + len(values)
+        if end > len(self._values):
+            grown = self._values.new_empty(max(end, min(4 * end, self._most_rows)), values.shape[1])
+            grown[: self._used] = self._values[: self._used]
+            self._values = grown
+        self._values[self._used : end] = values
+        starts = self._used + sizes.cumsum() - sizes
+        self._first_rows.update(zip(keys.tolist(), starts.tolist(), strict=True))
+        self._used = end
+
+    def _index(self, starts: Array, sizes: Array) -> Tensor:
+        return torch.from_numpy(ranges(starts, sizes)).to(self._values.device)

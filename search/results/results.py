@@ -17,23 +17,12 @@ from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
 from dmss.io.spectrum_files import file_names
 from dmss.isobaric.reporters import ReporterSettings
+from search.modifications.descriptions import ShiftCount
 from search.psms import Psms
 
 # From ascending rows of the PSMs to a spectrum for each, their predicted (R, K) ion array, and
 # what its K columns are.
 MirrorSource: TypeAlias = Callable[[Array], tuple[SpectrumBatch, Array, IonLayout]]
-
-
-@dataclass(frozen=True)
-class ShiftCount:
-    """A mass shift that the search found untold, among the accepted PSMs."""
-
-    shift: float  # Da
-    name: str  # "" if it has none
-    sites: dict[str, int]  # PSMs for each site, such as "K" or "N-term"
-    psms: int
-    peptides: int
-    rule: str  # for variable_mods=; "" if it is too rare to suggest
 
 
 @dataclass(frozen=True)

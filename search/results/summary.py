@@ -94,7 +94,9 @@ def summarise(tables: Tables) -> Summary:
 def _suggestion(results: Results) -> str:
     """The user's own rules, as typed, and then the commonest found that a search could hold."""
     rules, shifts = results.provenance.mod_rules, results.modifications
-    found = [*dict.fromkeys(s.rule for s in sorted(shifts, key=lambda s: -s.psms) if s.rule)]
+    found = [
+        *dict.fromkeys(rule for s in sorted(shifts, key=lambda s: -s.psms) for rule in s.rules)
+    ]
     most = rules.max_variable_mods
     while found and comb(len(rules.variable_mods) + len(found) + most, most) > MAX_COMBINATIONS:
         found.pop()

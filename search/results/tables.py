@@ -177,7 +177,7 @@ class Tables:
             "sites": texts(";".join(f"{at}:{n}" for at, n in s.sites.items()) for s in shifts),
             "psms": np.array([shift.psms for shift in shifts], np.int64),
             "peptides": np.array([shift.peptides for shift in shifts], np.int64),
-            "variable_mod": texts(shift.rule for shift in shifts),
+            "variable_mod": texts(",".join(shift.rules) for shift in shifts),
         }
 
     @cached_property

@@ -1,74 +1,86 @@
 """A variant in words: its substitutions, what else would explain them, and its alignment."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from dmss.arrays import Array, row_cumsums, row_numbers
+from dmss.arrays import Array, row_cumsums, row_numbers, row_sums
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE, ISOTOPE_STEP
 from dmss.chem.modifications import C_TERM, N_TERM, USUAL_SITES
 from dmss.chem.peptide import Peptide
-from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
-from dmss.io.proteins import Proteins
-from search.candidates.findings import Findings
-from search.results.psms import DenovoAnswers, Variants
+from search.candidates.text import ProteinText
+from search.denovo.agreement import agreeing_residues
+from search.psms import Kind, Psms
 from search.tags.display import lines_of_blocks
-from search.tags.matches import Blocks, Kind
+from search.tags.matches import Blocks
+from search.tags.matches import Kind as BlockKind
 
+SURE = 0.98  # the posterior under which a variant is flagged
 _ROW_STRIDE = 1e6  # Da; puts the prefix masses of all peptides on one ascending axis
 
 
-def describe_chosen(
-    findings: Findings, chosen: Array, proteins: Proteins, rules: ModRules, tolerance: Tolerance
-) -> tuple[DenovoAnswers, Variants]:
-    """The de novo answer and the texts of each chosen candidate."""
-    hits, answers = findings.candidates.take(chosen), findings.answers
-    starts = findings.starts[chosen]
-    windows = rules.fix(PeptideBatch.from_text(proteins.text, starts, hits.peptides.lengths))
-    in_protein = starts - proteins.offsets[proteins.protein_at(starts)]
-    seen = hits.observed.reshape(-1, 2, 3).max(axis=2) > 0
-    texts = Variants(*np.full((4, len(hits)), "", object))
-    for row in np.flatnonzero(findings.is_variant[chosen]).tolist():
-        peptide, window = hits.peptides[row], windows[row]
-        texts.database_peptide[row] = window.sequence
-        texts.substitutions[row] = substitutions(peptide, window, in_protein[row])
-        texts.flag[row] = other_explanations(
-            peptide, window, seen[windows.offsets[row] :], tolerance
+def describe_variants(psms: Psms, sequences: Psms, text: ProteinText, tolerance: Tolerance) -> Psms:
+    """Fill the variants' columns, and those of the first peptides that were sequenced de novo."""
+    proteins = text.proteins
+    stretches = text.fixed_peptides(psms.start, psms.peptides.lengths)
+    in_protein = psms.start - proteins.offsets[proteins.protein_at(psms.start)]
+    names = ("database_peptide", "substitutions", "flag", "alignment", *sequences.annotations)
+    words = dict(zip(names, np.full((len(names), len(psms)), "", object), strict=True))
+    for row in np.flatnonzero(psms.kind == Kind.VARIANT).tolist():
+        peptide, stretch = psms.peptides[row], stretches[row]
+        flags = other_explanations(
+            peptide, stretch, psms.ions_seen[stretches.offsets[row] :], tolerance
         )
+        if not flags and psms.features["log_probability"][row] < np.log(SURE):
+            flags = "close rival"
+        words["database_peptide"][row], words["flag"][row] = stretch.sequence, flags
+        words["substitutions"][row] = substitutions(peptide, stretch, in_protein[row])
 
-    answered = np.isin(hits.rows, answers.rows)
-    own = answers.take(np.searchsorted(answers.rows, hits.rows[answered]))
-    compared = hits.peptides.take(answered), windows.take(answered)
-    texts.alignment[answered] = alignments(own.peptides, *compared, tolerance.width(1000.0))
-    nothing = PeptideBatch.unmodified(np.empty(0, np.uint8), np.zeros(2, np.int64))
-    tags = PeptideBatch.concatenate([nothing, own.peptides]).take(np.cumsum(answered) * answered)
-    return DenovoAnswers(tags, own.residue_confidences), texts
-
-
-def substitutions(peptide: Peptide, window: Peptide, start: int) -> str:
-    """Such as `A123V;S130T`, for a window at this zero-based place in its protein."""
-    return ";".join(
-        f"{window.sequence[at]}{start + at + 1}{peptide.sequence[at]}"
-        for at in _changed(peptide, window)
+    rows = np.flatnonzero(np.isin(psms.spectrum, sequences.spectrum) & (psms.rank == 1))
+    order = np.argsort(sequences.spectrum)
+    own = sequences.take(order[np.searchsorted(sequences.spectrum[order], psms.spectrum[rows])])
+    for name, values in own.annotations.items():
+        words[name][rows] = values
+    peptides, width = psms.peptides.take(rows), tolerance.width(1000.0)
+    words["alignment"][rows] = alignments(own.peptides, peptides, stretches.take(rows), width)
+    agreement = np.zeros(len(psms))
+    agreement[rows] = (
+        row_sums(agreeing_residues(peptides, own.peptides, width), peptides.offsets)
+        / peptides.lengths
+    )
+    return replace(psms, annotations=psms.annotations | words).with_features(
+        de_novo_agreement=agreement
     )
 
 
-def other_explanations(peptide: Peptide, window: Peptide, seen: Array, tolerance: Tolerance) -> str:
+def substitutions(peptide: Peptide, stretch: Peptide, start: int) -> str:
+    """Such as `A123V;S130T`, for a stretch at this zero-based place in its protein."""
+    return ";".join(
+        f"{stretch.sequence[at]}{start + at + 1}{peptide.sequence[at]}"
+        for at in _changed(peptide, stretch)
+    )
+
+
+def other_explanations(
+    peptide: Peptide, stretch: Peptide, seen: Array, tolerance: Tolerance
+) -> str:
     """What accounts for the substitutions as well; "" if nothing does.
 
-    `window` has its fixed modifications, and `seen` is (cleavages, 2): is there a b, and a y
-    ion? Peaks place a mass only between two cleavages that they show, so a modification anywhere in
+    `stretch` has its fixed modifications, and `seen` is the peptide's `ions_seen`.
+    Peaks place a mass only between two cleavages that they show, so a modification anywhere in
     that stretch would do.
     """
-    gains = np.subtract(peptide.residue_masses(), window.residue_masses())
+    gains = np.subtract(peptide.residue_masses(), stretch.residue_masses())
     width = tolerance.width(peptide.mass / 2)
-    changed = _changed(peptide, window)
-    has_b, has_y = seen[: len(peptide) - 1].T
+    changed = _changed(peptide, stretch)
+    has_b, has_y = (seen[: len(peptide) - 1] & bit > 0 for bit in (1, 2))
     bounds = np.array([0, *(np.flatnonzero(has_b | has_y) + 1), len(peptide)])
-    flanked = N_TERM + window.sequence + C_TERM
+    flanked = N_TERM + stretch.sequence + C_TERM
     found = []
-    for stretch in np.unique(np.searchsorted(bounds, changed, side="right")):
-        start, end = bounds[stretch - 1], bounds[stretch]
+    for bound in np.unique(np.searchsorted(bounds, changed, side="right")):
+        start, end = bounds[bound - 1], bounds[bound]
         gain = sum(gains[at] for at in changed if start <= at < end)
         sites = set(flanked[start + (start > 0) : end + 1 + (end == len(peptide))])
         found += [
@@ -78,11 +90,13 @@ def other_explanations(peptide: Peptide, window: Peptide, seen: Array, tolerance
         ][:1]
         found += [
             f"no {mod.name or mod.proforma()}"
-            for mod in window.mods[start:end]
+            for mod in stretch.mods[start:end]
             if mod and abs(mod.mass + gain) <= width
         ]
         if abs(gain) <= width:
             found.append("equal mass")
+        if end - start > 2:  # two residues are told apart by the mass that each could gain
+            found.append("unplaced")
     total = gains[changed].sum()
     steps = round(total / ISOTOPE_STEP)
     if 0 < abs(steps) <= 3 and abs(total - steps * ISOTOPE_STEP) <= 2 * width + 0.01:
@@ -92,15 +106,15 @@ def other_explanations(peptide: Peptide, window: Peptide, seen: Array, tolerance
     return ";".join(dict.fromkeys(found))
 
 
-def _changed(peptide: Peptide, window: Peptide) -> list[int]:
-    pairs = enumerate(zip(peptide.sequence, window.sequence, strict=True))
+def _changed(peptide: Peptide, stretch: Peptide) -> list[int]:
+    pairs = enumerate(zip(peptide.sequence, stretch.sequence, strict=True))
     return [at for at, (new, old) in pairs if ISOBARIC_CODE[ord(new)] != ISOBARIC_CODE[ord(old)]]
 
 
 def alignments(
-    tags: PeptideBatch, peptides: PeptideBatch, windows: PeptideBatch, width: float
+    tags: PeptideBatch, peptides: PeptideBatch, stretchs: PeptideBatch, width: float
 ) -> list[str]:
-    """SPIDER's three lines for each de novo answer, the peptide chosen, and its window.
+    """SPIDER's three lines for each de novo answer, the peptide chosen, and its stretch.
 
     A block ends wherever the answer and the peptide reach the same mass.
     """
@@ -110,13 +124,13 @@ def alignments(
     tag_ends = partner[peptide_ends]
     sizes = np.diff(np.column_stack([tag_ends, peptide_ends, peptide_ends]), axis=0, prepend=-1)
     same = ISOBARIC_CODE[tags.letters[tag_ends]] == ISOBARIC_CODE[peptides.letters[peptide_ends]]
-    kinds = np.where(same & (sizes == 1).all(axis=1), Kind.LETTER, Kind.REWRITTEN)
+    kinds = np.where(same & (sizes == 1).all(axis=1), BlockKind.LETTER, BlockKind.REWRITTEN)
     offsets = np.searchsorted(peptide_ends, peptides.offsets)
-    kinds[offsets[1:][np.abs(tags.masses() - peptides.masses()) > 2 * width] - 1] = Kind.BAD
-    lines = lines_of_blocks(Blocks(offsets, kinds, sizes), (tags, peptides, windows))
+    kinds[offsets[1:][np.abs(tags.masses() - peptides.masses()) > 2 * width] - 1] = BlockKind.BAD
+    lines = lines_of_blocks(Blocks(offsets, kinds, sizes), (tags, peptides, stretchs))
     return [
-        f"de novo   {tag}\npeptide   {peptide}\ndatabase  {window}"
-        for tag, peptide, window in lines
+        f"de novo   {tag}\npeptide   {peptide}\ndatabase  {stretch}"
+        for tag, peptide, stretch in lines
     ]
 
 

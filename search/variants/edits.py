@@ -1,6 +1,6 @@
 """The one or two substitutions that give a database peptide the mass of a precursor.
 
-De novo sequencing needs a peak at nearly every cleavage. With a window to start from, the mass
+De novo sequencing needs a peak at nearly every cleavage. With a stretch to start from, the mass
 that is missing already narrows a change down to a few dozen peptides, and the spectrum only has
 to choose among those.
 """
@@ -13,21 +13,19 @@ from dmss.arrays import Array, ranges, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE, MASS_BY_CODE
 from dmss.chem.rules import ModRules
-from search.candidates.proposals import Proposals
-from search.variants.homology import STANDARD_CODES
+from search.psms import Psms
+from search.variants.homology import STANDARD_CODES, SUBSTITUTION_ODDS
 
 WIDEST_FOR_PAIRS = 0.15  # Da; in a wider window hundreds of pairs fit any mass
+LIKELY_ODDS = -3.2  # nats; the rarer two thirds of substitutions come only one at a time
 _NEW_LETTERS = STANDARD_CODES[ord("I") != STANDARD_CODES]
 _STRIDE = 4096.0  # Da between the peptides on one sorted axis; far more than any two changes
 
 
-def substituted(
-    forms: Proposals, missing: Array, widths: Array, rules: ModRules, may_pair: Array
-) -> Proposals:
+def substituted(forms: Psms, missing: Array, widths: Array, rules: ModRules) -> Psms:
     """The changed peptides that gain `missing` Da, to within `widths`.
 
-    `may_pair[new, old]`, by ASCII code, says which substitutions are likely enough to come two at
-    a time. A residue with a variable modification stays as it is.
+    A residue with a variable modification stays as it is.
     """
     peptides = forms.peptides
     every_letter = PeptideBatch.unmodified(np.arange(128, dtype=np.uint8), np.array([0, 128]))
@@ -43,7 +41,7 @@ def substituted(
 
     single = np.flatnonzero(np.abs(gain - missing[owner]) <= widths[owner])
     pairs_up = (widths <= WIDEST_FOR_PAIRS) & (np.abs(missing) < _STRIDE / 4)
-    likely = np.flatnonzero(may_pair[new, old] & pairs_up[owner])
+    likely = np.flatnonzero((SUBSTITUTION_ODDS[new, old] >= LIKELY_ODDS) & pairs_up[owner])
     first, second = (likely[edit] for edit in _pairs(owner[likely], gain[likely], missing, widths))
     in_order = residue[first] < residue[second]
     edits = np.hstack([[single, single], [first[in_order], second[in_order]]])  # (2, results)

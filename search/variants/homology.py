@@ -1,73 +1,98 @@
-"""How much likelier a peptide is to come from a window of the database than from nowhere."""
+"""How a peptide differs from the stretch of protein under it, and how likely those changes are."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from dmss.arrays import Array, ranges, row_sums
+from dmss.arrays import Array, offsets_from, ranges, row_numbers, row_sums
 from dmss.chem.digestion import Enzyme, protein_ends
 from dmss.chem.masses import AMINO_ACIDS, ISOBARIC_CODE
-from search.candidates.proposals import Proposals
-from search.tags.blosum import FREQUENCY
-from search.tags.costs import CostModel
+from search.psms import Psms
+from search.tags.blosum import BLOSUM90, FREQUENCY
 
 STANDARD_CODES = np.frombuffer(AMINO_ACIDS.encode(), np.uint8)
 _I, _L = b"IL"
-_UNKNOWN_ODDS = -8.0  # nats, for a change from or to a rare letter
+_GENETIC_CODE = "FFLLSSSSYY**CC*WLLLLPPPPHHQQRRRRIIIMTTTTNNKKSSRRVVVVAAAADDEEGGGG"  # by TCAG
+# Most differences within a species, or between close ones, are one base in a codon.
+_SEVERAL_BASES = 0.2
+_RARE_LETTER = -8.0  # nats, for a change from or to one
 
 
-class Homology:
-    """SPIDER's mutation model, as log odds in nats."""
+def _substitution_tables() -> tuple[Array, Array]:
+    """(256, 256) log Pr(new | old, that it changed), with I = L; and the likelier of I and L."""
+    one_base = np.zeros((256, 256), bool)
+    codons = list(zip(product(range(4), repeat=3), _GENETIC_CODE.encode(), strict=True))
+    for (a, new), (b, old) in product(codons, codons):
+        one_base[new, old] |= sum(x != y for x, y in zip(a, b, strict=True)) == 1
+    standard = np.ix_(STANDARD_CODES, STANDARD_CODES)
+    likely = (
+        FREQUENCY[:, None] * 2.0 ** (BLOSUM90 / 2) * np.where(one_base[standard], 1, _SEVERAL_BASES)
+    )
+    isobaric = np.isin(STANDARD_CODES, (_I, _L))
+    leucine = np.full(256, _L, np.uint8)
+    leucine[STANDARD_CODES] = STANDARD_CODES[isobaric][likely[isobaric].argmax(axis=0)]
+    np.fill_diagonal(likely, 0)
+    likely /= likely.sum(axis=0)
+    likely[isobaric] = likely[isobaric].sum(axis=0)
+    table = np.full((256, 256), _RARE_LETTER)
+    table[standard] = np.log(likely + np.eye(len(likely)))
+    table[ISOBARIC_CODE[:, None] == ISOBARIC_CODE] = 0
+    return table, leucine
 
-    def __init__(self, text: Array, costs: CostModel, enzyme: Enzyme) -> None:
-        self.text, self._enzyme = text, enzyme
-        self._off_site = costs.spider.off_site * np.log(2)
-        count = len(STANDARD_CODES)
-        likely = 2.0 ** -costs.mutation_bits[:count, :count]  # Pr(peptide's | database's)
-        chance = FREQUENCY.copy()
-        isobaric = np.isin(STANDARD_CODES, (_I, _L))
-        # What a residue of the mass of I and L most likely is, over each database letter.
-        self._leucine = np.full(256, _L, np.uint8)
-        self._leucine[STANDARD_CODES] = STANDARD_CODES[isobaric][likely[isobaric].argmax(axis=0)]
-        likely[isobaric], chance[isobaric] = likely[isobaric].sum(axis=0), chance[isobaric].sum()
-        self.letter_odds = np.where(np.eye(256, dtype=bool), 0.0, _UNKNOWN_ODDS)
-        self.letter_odds[np.ix_(STANDARD_CODES, STANDARD_CODES)] = np.log(likely / chance[:, None])
 
-    def log_odds(self, proposals: Proposals) -> Array:
-        peptides = proposals.peptides
-        letters = row_sums(
-            self.letter_odds[peptides.letters, self._under(proposals)], peptides.offsets
-        )
-        odds: Array = letters - self._off_site * self.ends_off_site(proposals)
-        return odds
+SUBSTITUTION_ODDS, _LEUCINE_OVER = _substitution_tables()
 
-    def substitutions(self, proposals: Proposals) -> Array:
-        """(N,) how many residues differ from the window, with I = L."""
-        differs = ISOBARIC_CODE[proposals.peptides.letters] != ISOBARIC_CODE[self._under(proposals)]
-        return row_sums(differs, proposals.peptides.offsets)
 
-    def ends_off_site(self, proposals: Proposals) -> Array:
-        """(N,) 0, 1 or 2: the ends that neither the enzyme nor an end of the protein explains."""
-        peptides, starts = proposals.peptides, proposals.starts
-        before, after = (
-            self.text.take(at, mode="clip") for at in (starts - 1, starts + peptides.lengths)
-        )
-        first = peptides.letters[peptides.offsets[:-1]]
-        last = peptides.letters[peptides.offsets[1:] - 1]
-        # Trypsin does cut before proline at times, so such an end is no sign of a wrong hit.
-        cuts = replace(self._enzyme, blocked_by="").cuts
-        explained = np.column_stack([cuts(before, first), cuts(last, after)])
-        explained |= protein_ends(self.text, starts, peptides.lengths)
-        count: Array = (~explained).sum(axis=1) * self._enzyme.specific
-        return count
+def stretch_letters(psms: Psms, text: Array) -> Array:
+    """(R,) the database's letter under each residue."""
+    letters: Array = text[ranges(psms.start, psms.peptides.lengths)]
+    return letters
 
-    def settle_leucines(self, proposals: Proposals) -> Proposals:
-        """No mass tells I from L, so the database decides."""
-        peptides = proposals.peptides
-        isobaric = ISOBARIC_CODE[peptides.letters] == _L
-        letters = np.where(isobaric, self._leucine[self._under(proposals)], peptides.letters)
-        return replace(proposals, peptides=replace(peptides, letters=letters))
 
-    def _under(self, proposals: Proposals) -> Array:
-        letters: Array = self.text[ranges(proposals.starts, proposals.peptides.lengths)]
-        return letters
+def changed_residues(psms: Psms, text: Array) -> Array:
+    """(R,) bool, with I = L."""
+    changed: Array = (
+        ISOBARIC_CODE[psms.peptides.letters] != ISOBARIC_CODE[stretch_letters(psms, text)]
+    )
+    return changed
+
+
+def substitutions(psms: Psms, text: Array) -> tuple[Array, Array]:
+    """(N,) how many residues are changed, and the log probability of their new letters."""
+    odds = SUBSTITUTION_ODDS[psms.peptides.letters, stretch_letters(psms, text)]
+    offsets = psms.peptides.offsets
+    return row_sums(changed_residues(psms, text), offsets), row_sums(odds, offsets)
+
+
+def has_fragments_between(psms: Psms, text: Array) -> Array:
+    """(N,) bool: is there an ion between each two changes? Without one they are a single mass."""
+    at = np.flatnonzero(changed_residues(psms, text))
+    owners, seen_before = (
+        row_numbers(psms.peptides.offsets)[at],
+        offsets_from(psms.ions_seen > 0)[at],
+    )
+    joined = owners[1:][(owners[1:] == owners[:-1]) & (seen_before[1:] == seen_before[:-1])]
+    return np.isin(np.arange(len(psms)), joined, invert=True)
+
+
+def non_enzymatic_termini(psms: Psms, text: Array, enzyme: Enzyme) -> Array:
+    """(N,) 0, 1 or 2: the ends that neither the enzyme nor an end of the protein explains."""
+    peptides, starts = psms.peptides, psms.start
+    before, after = (text.take(at, mode="clip") for at in (starts - 1, starts + peptides.lengths))
+    first = peptides.letters[peptides.offsets[:-1]]
+    last = peptides.letters[peptides.offsets[1:] - 1]
+    # Trypsin does cut before proline at times, so such an end is no sign of a wrong hit.
+    cuts = replace(enzyme, blocked_by="").cuts
+    explained = np.column_stack([cuts(before, first), cuts(last, after)])
+    explained |= protein_ends(text, starts, peptides.lengths)
+    count: Array = (~explained).sum(axis=1) * enzyme.specific
+    return count
+
+
+def with_leucines_settled(psms: Psms, text: Array) -> Psms:
+    """No mass tells I from L, so the database decides."""
+    peptides = psms.peptides
+    isobaric = ISOBARIC_CODE[peptides.letters] == _L
+    letters = np.where(isobaric, _LEUCINE_OVER[stretch_letters(psms, text)], peptides.letters)
+    return replace(psms, peptides=replace(peptides, letters=letters))

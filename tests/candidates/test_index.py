@@ -5,8 +5,9 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Digestion, Enzyme, digest, protein_ends
 from dmss.chem.rules import ModRule, ModRules
 from dmss.io.proteins import Proteins
-from search.candidates.index import BIN, PeptideIndex
-from search.candidates.mod_tables import NANO, ModTables
+from search.candidates.index import PeptideIndex
+from search.candidates.mod_tables import NANO
+from search.candidates.text import ProteinText
 
 RULES = ModRules(tuple(map(ModRule.parse, ["Carbamidomethyl@C", "Dimethyl@N-term"])), (), 0)
 
@@ -27,15 +28,16 @@ def test_the_index_holds_each_peptide_of_the_plain_digest_once(device, enzyme):
     sequences = ["".join(rng.choice(list("CDDIKKLMMPRR" * 3 + "X*"), n)) for n in range(1, 45, 2)]
     proteins = Proteins.from_sequences([f"p{n}" for n in range(len(sequences))], sequences)
     digestion = Digestion(Enzyme.parse(enzyme), 1, 2, 7)
-    index = PeptideIndex(proteins, digestion, ModTables.from_rules(RULES), device)
+    index = PeptideIndex(ProteinText(proteins, digestion, RULES, device))
     (part,) = index.parts()
-    starts, lengths, ends, masses = map(device.download, vars(part).values())
+    names = ("starts", "lengths", "contents", "masses")
+    starts, lengths, contents, masses = (device.download(part[name]) for name in names)
 
     plain = digest(proteins.text, digestion)
-    own_ends = [(bool(bits & 1), bool(bits & 2)) for bits in ends]
+    own_ends = [(bool(bits & 1), bool(bits & 2)) for bits in contents >> 26]
     found = sorted(zip(starts.tolist(), lengths.tolist(), own_ends, strict=True))
     assert found == distinct(proteins.text, plain.starts, plain.lengths)
     assert index.left_out == plain.left_out > 0
     peptides = RULES.fix(PeptideBatch.from_text(proteins.text, starts, lengths))
     np.testing.assert_allclose(masses / NANO, peptides.masses(), rtol=0, atol=1e-7)
-    assert (np.diff(masses // BIN) >= 0).all()
+    assert (np.diff(masses >> 20) >= 0).all()

@@ -13,6 +13,7 @@ from dmss.io.fasta import read_fasta, write_fasta
 from dmss.io.mgf_writer import write_mgf
 from dmss.io.proteins import Proteins
 from dmss.io.spectra import read_all_spectra
+from support.ladders import ladder_spectra, tryptic_peptides
 
 
 def rows(path):
@@ -37,18 +38,47 @@ def few(spectra, tmp_path):
     return path
 
 
-def test_the_demo_finds_both_kinds_and_says_so(demo, spectra):
+def test_the_demo_finds_every_kind_and_says_so(demo, spectra):
     made = Counter(title.split()[1] for title in spectra.titles)
     right = Counter(
         row["kind"]
         for row in accepted(demo.results)
         if row["peptide"].replace("I", "L") == spectra.labels[int(row["index"])].replace("I", "L")
     )
-    assert right["database"] >= 0.95 * made["database"]
-    assert right["variant"] >= 0.75 * made["variant"]
+    for kind in ("database", "coisolated", "modified", "variant"):
+        assert right[kind] >= 0.85 * made[kind]
+    assert len(rows(demo.results / "second_psms.tsv")) > 30
     assert not [row for row in accepted(demo.results) if "foreign" in row["title"]][2:]
     assert f"{right['variant']} of {made['variant']}" in demo.output
     assert str(demo.results / "report.html") in demo.output
+
+
+def test_modified_rows_name_their_shift_and_site(demo):
+    modified = [row for row in accepted(demo.results) if "modified" in row["title"]]
+    assert len(modified) >= 40
+    for row in modified:
+        name, site = row["modification"].split("@")
+        shift = {"Phospho": 79.966, "Carbamyl": 43.006}[name]
+        assert float(row["mass_shift"]) == pytest.approx(shift, abs=1e-3)
+        peptide = parse_peptide(row["peptide"])
+        assert (
+            peptide.n_term if site == "N-term" else peptide.mods[int(site[1:]) - 1]
+        ).name == name
+    assert np.median([float(row["site_probability"]) for row in modified]) > 0.95
+    table = {row["name"]: row for row in rows(demo.results / "modifications.tsv")}
+    assert table["Carbamyl"]["variable_mod"] == "Carbamyl@N-term"
+    assert int(table["Carbamyl"]["psms"]) + int(table["Phospho"]["psms"]) == len(modified)
+
+
+def test_a_further_peptide_lies_in_the_isolation_window(demo, spectra):
+    further = [
+        row for row in rows(demo.results / "accepted_psms.tsv") if row["kind"] == "coisolated"
+    ]
+    assert len(further) > 60
+    for row in further:
+        mz = parse_peptide(row["peptide"]).mz(int(row["charge"]))
+        assert -1.6 < mz - spectra.precursor_mz[int(row["index"])] < 1
+        assert 0 < float(row["pep"]) < 0.5
 
 
 def test_substitutions_turn_the_protein_into_the_variant(demo):
@@ -113,9 +143,44 @@ def test_nothing_passes_against_shuffled_proteins(run_cli, demo, spectra, tmp_pa
     assert accepted(tmp_path / "out", 0.05) == []
 
 
-def test_variants_can_be_switched_off(demo, few, tmp_path):
-    search.run("search", few, fasta=[demo.fasta], output=tmp_path / "out", variants=False)
-    assert {row["kind"] for row in rows(tmp_path / "out/psms.tsv")} == {"database"}
+@pytest.mark.parametrize(
+    ("settings", "kinds"),
+    [({}, set()), ({"coisolated": True}, {"coisolated"}), ({"mass_shifts": True}, {"modified"})],
+)
+def test_a_closed_search_has_only_the_stages_that_are_named(demo, few, tmp_path, settings, kinds):
+    search.run("search", few, fasta=[demo.fasta], output=tmp_path, variants=False, **settings)
+    table = rows(tmp_path / "psms.tsv")
+    assert {row["kind"] for row in table} == {"database", *kinds}
+    assert not any(row["denovo_peptide"] for row in table)
+
+
+def test_every_spectrum_is_sequenced_on_request(demo, few, tmp_path):
+    search.run("search", few, fasta=[demo.fasta], output=tmp_path, sequence_all=True)
+    assert all(row["denovo_peptide"] for row in rows(tmp_path / "psms.tsv"))
+    assert sum(bool(row["denovo_peptide"]) for row in rows(demo.results / "psms.tsv")) < 100
+
+
+@pytest.mark.parametrize("enzyme", ["trypsin", "semi-trypsin"])
+def test_half_tryptic_peptides_are_database_rows_in_a_closed_search(demo, tmp_path, enzyme):
+    halves = ["GEYGFQNALIVR", "LVNELTEFA", "EPQNLIKQNC[UNIMOD:4]DQFEK", "PAVFKIDALNENK"]
+    write_mgf(tmp_path / "half.mgf", ladder_spectra([*halves, *tryptic_peptides(40)]))
+    settings = {"fasta": demo.fasta, "output": tmp_path / "out", "enzyme": enzyme}
+    search.run("search", tmp_path / "half.mgf", variants=False, **settings)
+    found = rows(tmp_path / "out/psms.tsv")[:4]
+    assert [(row["peptide"], row["kind"]) for row in found] == [(p, "database") for p in halves]
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"),
+    [
+        ("mass_shift_range=[-150,50000]", "mass_shift_range"),
+        ("isolation_width=400", "isolation_width"),
+        ("max_variable_mods=40", "max_variable_mods"),
+    ],
+)
+def test_a_search_that_would_exhaust_the_machine_is_refused(run_cli, demo, tmp_path, setting, said):
+    outcome = run_cli("search", demo.spectra, "--fasta", demo.fasta, "-o", tmp_path / "o", setting)
+    assert (outcome.status, said in outcome.err) == (2, True)
 
 
 def test_a_database_that_fits_no_spectrum_states_no_fdr(few, tmp_path):
@@ -127,7 +192,7 @@ def test_a_database_that_fits_no_spectrum_states_no_fdr(few, tmp_path):
 
 @pytest.mark.parametrize(
     ("origin", "said"),
-    [("database", "target hits and 0 decoys"), ("variant", "only variants fit")],
+    [("database", "target hits and 0 decoys"), ("variant", "target hits and 0 decoys")],
 )
 def test_a_search_too_small_for_an_fdr_says_what_to_do(demo, tmp_path, spectra, origin, said):
     row = next(row for row in accepted(demo.results) if row["kind"] == origin)

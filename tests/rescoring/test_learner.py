@@ -2,11 +2,20 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from search.rescoring.calibration import calibrate_retention, mass_surprise
-from search.rescoring.learner import confident_targets, learn_scores, logistic_regression
+from search.rescoring import learner
+from search.rescoring.learner import Competition, folds_of, logistic_regression
 
 
-def contest(rng, spectra, right_share, noise_features=0):
+def learn_scores(features, initial, rows, is_decoy, seed):
+    return learner.learn_scores(features, initial, Competition(rows, is_decoy), seed)
+
+
+def confident_targets(rows, scores, is_decoy, fdr):
+    confident = Competition(rows, is_decoy).confident(scores, fdr)
+    return confident[~is_decoy[confident]]
+
+
+def pairs(rng, spectra, right_share, noise_features=0):
     """A target and a decoy for each spectrum; a right target is higher in two weak features."""
     rows, is_decoy = np.repeat(np.arange(spectra), 2), np.tile([False, True], spectra)
     right = ~is_decoy & (rows < right_share * spectra)
@@ -16,43 +25,48 @@ def contest(rng, spectra, right_share, noise_features=0):
 
 
 def test_learning_beats_the_best_feature_and_keeps_the_fdr():
-    features, rows, is_decoy, right = contest(np.random.default_rng(0), 4000, 0.5, 30)
+    features, rows, is_decoy, right = pairs(np.random.default_rng(0), 4000, 0.5, 30)
     learned = learn_scores(features, ("first",), rows, is_decoy, seed=0)
     accepted = confident_targets(rows, learned.scores, is_decoy, 0.05)
-    assert learned.single_feature is None
+    assert learned.initial_score is None
     assert len(accepted) > 1.1 * len(confident_targets(rows, features["first"], is_decoy, 0.05))
     assert (~right[accepted]).mean() == pytest.approx(0.05, abs=0.02)
 
 
-def test_a_label_that_only_memory_could_learn_does_not_leak():
-    """Each spectrum has a feature of its own, which gives its target away."""
-    features, rows, is_decoy, right = contest(np.random.default_rng(1), 400, 0.6)
-    features |= {f"own_{row}": (rows == row) & is_decoy for row in range(240, 400)}
-    scores = learn_scores(features, ("first",), rows, is_decoy, seed=0).scores
-    wrong = ~right & (rows >= 240)
-    assert (scores[wrong & ~is_decoy] > scores[wrong & is_decoy]).mean() == pytest.approx(
-        0.5, abs=0.1
-    )
+def test_no_label_of_a_fold_reaches_the_model_that_scores_it():
+    features, rows, is_decoy, _ = pairs(np.random.default_rng(1), 1000, 0.6, 5)
+    in_fold = folds_of(rows, seed=0)[0] == 0
+    first = learn_scores(features, ("first",), rows, is_decoy, seed=0)
+    relabelled = is_decoy ^ (in_fold & (rows >= 600))
+    second = learn_scores(features, ("first",), rows, relabelled, seed=0)
+    assert first.initial_score is second.initial_score is None
+    assert first.scores[in_fold].tolist() == second.scores[in_fold].tolist()
+    assert (first.scores[~in_fold] != second.scores[~in_fold]).mean() > 0.99
+
+
+def test_a_gate_lets_decoys_through_like_targets():
+    scores, is_decoy = np.arange(300.0), np.arange(300) == 290
+    assert 290 in Competition(np.arange(300), is_decoy).confident(scores, 0.01)
 
 
 def test_a_few_wrong_hits_at_the_top_do_not_stop_a_small_run_from_learning():
     wrong, accepted = 0, 0
     for seed in range(5):
-        features, rows, is_decoy, right = contest(np.random.default_rng(seed), 400, 0.4, 10)
+        features, rows, is_decoy, right = pairs(np.random.default_rng(seed), 400, 0.4, 10)
         features["first"][-20:] += np.tile([9, 0, 0, 9], 5)  # five targets and five decoys
         assert not len(confident_targets(rows, features["first"], is_decoy, 0.02))
         learned = learn_scores(features, ("first",), rows, is_decoy, seed)
         found = confident_targets(rows, learned.scores, is_decoy, 0.05)
-        assert learned.single_feature is None
+        assert learned.initial_score is None
         wrong, accepted = wrong + (~right[found]).sum(), accepted + len(found)
     assert accepted > 0.8 * 5 * 160
     assert wrong / accepted < 0.07
 
 
 def test_thin_data_falls_back_to_the_best_single_score():
-    features, rows, is_decoy, _ = contest(np.random.default_rng(2), 80, 0.9, 1)
+    features, rows, is_decoy, _ = pairs(np.random.default_rng(2), 80, 0.9, 1)
     learned = learn_scores(features, ("noise_0", "second"), rows, is_decoy, seed=0)
-    assert learned.single_feature == "second"
+    assert learned.initial_score == "second"
     assert learned.scores.tolist() == features["second"].tolist()
 
 
@@ -65,24 +79,6 @@ def test_newton_finds_the_optimum_that_scipy_finds():
         return np.logaddexp(0, (1 - 2 * labels) * (table @ w)).sum() + w[1:] @ w[1:]
 
     expected = minimize(loss, np.zeros(4)).x
-    np.testing.assert_allclose(logistic_regression(table, labels, 2.0), expected, atol=1e-3)
-
-
-def test_each_file_has_its_own_gradient():
-    rng = np.random.default_rng(4)
-    irt, files = rng.uniform(0, 100, 2010), np.repeat([0, 1, 2], [1000, 1000, 10])
-    truth = np.where(files == 0, 10 * irt + 60, 0.3 * irt**2 + 20 * irt)
-    observed = truth + rng.normal(0, 5, len(irt))
-    observed[0] += 500
-    retention = calibrate_retention(irt, observed, files, np.ones(len(irt), bool))
-    assert retention.calibrated_files == 2
-    assert np.median(np.abs(retention.predicted - truth)[:2000]) < 10
-    assert np.isnan(retention.predicted[2000:]).all()
-    assert retention.surprise.argmax() == 0
-
-
-def test_a_files_own_mass_offset_is_no_surprise():
-    errors = np.concatenate([np.linspace(7, 9, 50), np.linspace(-1, 1, 50), [0, 0]])
-    files = np.repeat([0, 1, 0, 1], [50, 50, 1, 1])
-    off, on = mass_surprise(errors, files, np.arange(102) < 100)[-2:]
-    assert (off > 3, on) == (True, pytest.approx(0))
+    np.testing.assert_allclose(
+        logistic_regression(table, labels, 2.0, np.zeros(4)), expected, atol=1e-3
+    )

@@ -10,8 +10,8 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRule, ModRules
 from dmss.io import lines
+from search.modifications.descriptions import ShiftCount
 from search.psms import Kind
-from search.results.results import ShiftCount
 from search.results.rollups import coverage, roll_up_peptides
 from search.results.summary import Summary
 from search.writer import REPORTER_FILES, RESULT_FILES
@@ -71,8 +71,8 @@ def suggested(results, folder):
 
 
 def test_the_suggestion_adds_to_the_users_rules_and_survives_a_shell(results, tmp_path):
-    found = [ShiftCount(-17.0265, "Gln->pyro-Glu", {}, 500, 9, "Gln->pyro-Glu@N-term:Q")]
-    rare = [ShiftCount(14.0157, "Methyl", {}, 2, 2, "")]
+    found = [ShiftCount(-17.0265, "Gln->pyro-Glu", {}, 500, 9, ("Gln->pyro-Glu@N-term:Q",))]
+    rare = [ShiftCount(14.0157, "Methyl", {}, 2, 2, ())]
     results = replace(results, modifications=results.modifications + found + rare)
     rules = ["Oxidation@M", "Gln->pyro-Glu@N-term:Q", "Phospho@ST", "+123.4567@N-term"]
     assert suggested(results, tmp_path) == rules
@@ -80,7 +80,7 @@ def test_the_suggestion_adds_to_the_users_rules_and_survives_a_shell(results, tm
 
 
 def test_no_more_is_suggested_than_a_search_would_accept(results, tmp_path):
-    many = [ShiftCount(mass, "", {}, 999 - mass, 9, f"+{mass}@K") for mass in range(20, 200)]
+    many = [ShiftCount(mass, "", {}, 999 - mass, 9, (f"+{mass}@K",)) for mass in range(20, 200)]
     rules = suggested(replace(results, modifications=many), tmp_path)
     assert rules[:3] == ["Oxidation@M", "+20@K", "+21@K"]
     assert len(rules) < len(many)

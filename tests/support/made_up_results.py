@@ -20,8 +20,9 @@ from dmss.io.skipped import Skipped
 from dmss.io.spectra import SpectrumBatch
 from dmss.isobaric.kits import KITS
 from dmss.qvalues import q_values
+from search.modifications.descriptions import ShiftCount
 from search.psms import Kind, Psms
-from search.results.results import Provenance, Results, ShiftCount
+from search.results.results import Provenance, Results
 from search.writer import write_results
 from support.spectrum_samples import mgf_record
 
@@ -179,8 +180,8 @@ def with_every_kind(results):
     )
     count = int(phospho.sum())
     shifts = [
-        ShiftCount(79.9663, "Phospho", {"S": count - 8, "T": 8}, count, count, "Phospho@ST"),
-        ShiftCount(123.4567, "", {"N-term": count}, count, count, "+123.4567@N-term"),
+        ShiftCount(79.9663, "Phospho", {"S": count - 8, "T": 8}, count, count, ("Phospho@ST",)),
+        ShiftCount(123.4567, "", {"N-term": count}, count, count, ("+123.4567@N-term",)),
     ]
     return replace(results, modifications=shifts)
 

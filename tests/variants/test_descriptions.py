@@ -4,9 +4,7 @@ import pytest
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
 from dmss.chem.tolerance import Tolerance
-from dmss.io.proteins import ProteinLists, Proteins
 from search.variants.descriptions import alignments, other_explanations, substitutions
-from search.variants.judgement import choose, window_log_prior
 
 
 def test_substitutions_count_from_the_start_of_the_protein():
@@ -14,7 +12,7 @@ def test_substitutions_count_from_the_start_of_the_protein():
 
 
 @pytest.mark.parametrize(
-    ("peptide", "window", "seen", "flag"),
+    ("peptide", "stretch", "seen", "flag"),
     [
         ("GVFLK", "GAFLK", "1111", ""),
         ("GVDLK", "GVNLK", "1111", "Deamidated;isotope error"),
@@ -27,11 +25,12 @@ def test_substitutions_count_from_the_start_of_the_protein():
         ("GVFLK", "GAFLK", "byyy", "precursor only"),
         ("GVFLK", "GAFLK", "yyyy", ""),
         ("GTVLK", "GVTLK", "1011", "equal mass"),
+        ("GVFLK", "GAFLK", "1001", "unplaced"),
     ],
 )
-def test_a_change_that_something_else_explains_is_flagged(peptide, window, seen, flag):
-    cleavages = np.array([[mark in "1b", mark in "1y"] for mark in seen])
-    pair = parse_peptide(peptide), parse_peptide(window)
+def test_a_change_that_something_else_explains_is_flagged(peptide, stretch, seen, flag):
+    cleavages = np.array(["0by1".index(mark) for mark in seen])
+    pair = parse_peptide(peptide), parse_peptide(stretch)
     assert other_explanations(*pair, cleavages, Tolerance.parse("20ppm")) == flag
 
 
@@ -44,17 +43,3 @@ def test_the_alignment_tells_errors_from_mutations():
         ["de novo   [EP][N ]TVK", "peptide   [PE][GG]TVK", "database  [PE][GG]TaK"],
         ["de novo   AA{K}", "peptide   AA{R}", "database  AA{R}"],
     ]
-
-
-def test_a_decoy_gains_what_its_target_gains():
-    proteins = Proteins.from_sequences(["a", "b", "rev_a", "rev_b"], ["AAA", "CCCCC"] * 2)
-    each = ProteinLists(proteins.names, np.arange(4), np.arange(5))
-    prior = np.exp(window_log_prior(each, np.array([0]), proteins))
-    assert prior[0] == prior[2] > prior[1] == prior[3]
-    assert prior @ np.diff(proteins.offsets) == pytest.approx(1)
-
-
-def test_a_variant_must_be_clearly_better_than_the_database():
-    rows, is_variant = np.repeat([0, 1, 2], 2), np.tile([False, True], 3)
-    odds = np.array([10.0, 11, 10, 20, -30, -20])
-    assert choose(rows, odds, odds, is_variant, np.zeros(6, bool)).tolist() == [0, 3, 4]

@@ -6,8 +6,9 @@ import pytest
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRule, ModRules
-from search.candidates.proposals import Proposals
-from search.variants.edits import substituted
+from search.psms import Psms
+from search.variants.edits import LIKELY_ODDS, substituted
+from search.variants.homology import SUBSTITUTION_ODDS, has_fragments_between
 
 RULES = ModRules((ModRule.parse("Carbamidomethyl@C"),), (ModRule.parse("Oxidation@M"),), 1)
 LETTERS = "ACDEFGHKLMNPQRSTVWY"
@@ -31,11 +32,9 @@ def test_edits_equal_enumeration(seed):
     rng = np.random.default_rng(seed)
     lists = rng.choice([*"AIGKMSW", "C[UNIMOD:4]", "M[UNIMOD:35]"], (3, 4)).tolist()
     peptides = RULES.fix(PeptideBatch.from_peptides(parse_peptide("".join(r)) for r in lists))
-    missing, may_pair = np.array([0, 14.016, 103.0]), rng.random((256, 256)) < 0.7
+    missing, may_pair = np.array([0, 14.016, 103.0]), SUBSTITUTION_ODDS >= LIKELY_ODDS
     rows = np.arange(3)
-    found = substituted(
-        Proposals(peptides, rows, rows, rows), missing, np.full(3, 0.03), RULES, may_pair
-    )
+    found = substituted(Psms.of(rows, peptides, rows), missing, np.full(3, 0.03), RULES)
     expected = [
         (row, text)
         for row in rows
@@ -43,4 +42,14 @@ def test_edits_equal_enumeration(seed):
         if abs(parse_peptide(text).mass - peptides[row].mass - missing[row]) <= 0.03
     ]
     assert expected
-    assert sorted(zip(found.rows, found.peptides.proforma(), strict=True)) == sorted(expected)
+    assert sorted(zip(found.spectrum, found.peptides.proforma(), strict=True)) == sorted(expected)
+
+
+@pytest.mark.parametrize(
+    ("seen", "holds"), [([1, 0, 0, 1, 0], False), ([0, 0, 2, 0, 0], True), ([0, 1, 0, 0, 0], True)]
+)
+def test_two_changes_need_a_fragment_between_them(seen, holds):
+    peptides = PeptideBatch.from_peptides(map(parse_peptide, ["GVATK", "GVAAK"]))
+    ions_seen = np.array([*seen, 0, 0, 0, 0, 0], np.uint8)
+    psms = Psms.of(np.arange(2), peptides, np.full(2, 2), start=0, ions_seen=ions_seen)
+    assert has_fragments_between(psms, np.frombuffer(b"GAAAK", np.uint8)).tolist() == [holds, True]

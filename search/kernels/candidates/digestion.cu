@@ -5,30 +5,23 @@
 constexpr int STRIP = 32;  // letters
 constexpr int STRIPS_PER_BLOCK = 512;
 
-DEVICE bool is_letter(u8 code) { return code >= 'A' && code <= 'Z'; }
-
-struct Digestion {
-    const u8* text;
-    i64 first, end;    // of the stretch, which holds whole proteins
+struct Digestion : Text {
     const bool* cuts;  // [letter before a bond][letter after it]
     i32 ends_on_site;  // how many of a peptide's ends the enzyme must explain
+    bool keeps_whole;  // the entries are peptides, so a first Met stays
     i32 missed_cleavages, min_length, max_length;
-
-    DEVICE u8 at(i64 place) const { return place >= first && place < end ? text[place] : 0; }
 
     // For each start in the strip, a fresh `Sum` is given the letters one by one, and
     // emit(start, length, ends, sum) is called wherever a peptide ends.
     template <class Sum, class Emit> DEVICE void walk(i64 strip, Sum empty, Emit emit) const {
         const i64 from = first + strip * STRIP;
         for (i64 start = from; start < min_of(from + STRIP, end); ++start) {
-            const u8 before = at(start - 1);
-            // A protein's first Met is both kept and removed.
-            const bool leads = !is_letter(before) || (before == 'M' && !is_letter(at(start - 2)));
-            const bool opens = leads || cuts[before * 128 + text[start]];
-            if (opens + 1 < ends_on_site || !is_letter(text[start])) continue;
+            const bool leads = keeps_whole ? !is_letter(at(start - 1)) : starts_protein(start);
+            const bool opens = leads || cuts[at(start - 1) * 128 + letters[start]];
+            if (opens + 1 < ends_on_site || !is_letter(letters[start])) continue;
             Sum sum = empty;
             for (i32 length = 1, missed = 0; length <= max_length; ++length) {
-                const u8 letter = text[start + length - 1], next = at(start + length);
+                const u8 letter = letters[start + length - 1], next = at(start + length);
                 sum.add(letter);
                 const bool trails = !is_letter(next), closes = trails || cuts[letter * 128 + next];
                 if (opens + closes >= ends_on_site && length >= min_length)
@@ -57,19 +50,21 @@ struct Contents {
     const i64* letter_mass;
     i64 mass = 0;
     u64 hash = 0;
+    u32 letter_bits = 0;
 
     DEVICE void add(u8 letter) {
         known.add(letter);
         mass += letter_mass[letter];
+        letter_bits |= letter_bit(letter);
         hash = stirred(hash) + (letter == 'I' || letter == 'J' ? 'L' : letter);
     }
 };
 
 KERNEL(count_peptides, In<u8> text, i64 first, i64 end, In<bool> cuts, In<bool> has_mass,
-       i32 ends_on_site, i32 missed_cleavages, i32 min_length, i32 max_length, i64 strips,
+       i32 ends_on_site, bool keeps_whole, i32 missed_cleavages, i32 min_length, i32 max_length, i64 strips,
        Out<i32> counts, Out<i32> left_out) {
-    const Digestion digestion{text,         first,            end,        cuts,
-                              ends_on_site, missed_cleavages, min_length, max_length};
+    const Digestion digestion{{text, first, end}, cuts, ends_on_site, keeps_whole, missed_cleavages,
+                              min_length, max_length};
     const i64 base = block.index() * STRIPS_PER_BLOCK;
     FOR_LANES(i, i32(min_of(strips - base, STRIPS_PER_BLOCK))) {
         i32 known = 0, all = 0;
@@ -82,27 +77,45 @@ KERNEL(count_peptides, In<u8> text, i64 first, i64 end, In<bool> cuts, In<bool> 
     }
 }
 
-// `offsets` are the running sums of count_peptides' counts.
+// `offsets` are the running sums of count_peptides' counts. `contents` has a bit for each letter in
+// a peptide, and its ends above those. `keys` sort the peptides: 24 bits of mass, as much of the
+// hash as fits, and `row_bits` for the row.
 KERNEL(list_peptides, In<u8> text, i64 first, i64 end, In<bool> cuts, In<bool> has_mass,
-       i32 ends_on_site, i32 missed_cleavages, i32 min_length, i32 max_length, i64 strips,
-       In<i64> letter_mass, In<i64> end_mass, i64 peptides, In<i64> offsets, Out<i64> starts,
-       Out<i32> lengths, Out<u8> ends, Out<i64> masses, Out<u64> hashes) {
-    const Digestion digestion{text,         first,            end,        cuts,
-                              ends_on_site, missed_cleavages, min_length, max_length};
+       i32 ends_on_site, bool keeps_whole, i32 missed_cleavages, i32 min_length, i32 max_length, i64 strips,
+       In<i64> letter_mass, In<i64> end_mass, i64 peptides, In<i64> offsets, i32 row_bits,
+       Out<i32> starts, Out<u8> lengths, Out<u32> contents, Out<i64> masses, Out<u64> hashes,
+       Out<i64> keys) {
+    const Digestion digestion{{text, first, end}, cuts, ends_on_site, keeps_whole, missed_cleavages,
+                              min_length, max_length};
     const i64 base = block.index() * STRIPS_PER_BLOCK;
     FOR_LANES(i, i32(min_of(strips - base, STRIPS_PER_BLOCK))) {
         i64 row = offsets[base + i];
         const i64 beyond = min_of(offsets[base + i + 1], peptides);
         const auto emit = [&](i64 start, i32 length, u32 own_ends, const Contents& sum) {
             if (!sum.known.holds || row >= beyond) return;
-            starts[row] = start;
-            lengths[row] = length;
-            ends[row] = u8(own_ends);
+            starts[row] = i32(start);
+            lengths[row] = u8(length);
+            contents[row] = sum.letter_bits | own_ends << 26;
             masses[row] = sum.mass + head_mass(end_mass, own_ends, text[start]) +
                           tail_mass(end_mass, own_ends, text[start + length - 1]);
             hashes[row] = stirred(stirred(sum.hash) + own_ends);
+            const i64 bin = clamp(masses[row] >> 20, i64(0), (1 << 24) - 1);
+            keys[row] = bin << 39 | i64(hashes[row] >> (25 + row_bits)) << row_bits | row;
             ++row;
         };
         digestion.walk(base + i, Contents{{has_mass}, letter_mass}, emit);
+    }
+}
+
+// Whether each peptide, in the order of the sorted `keys`, differs from the one before it. Now and
+// then a repeat is parted from its twin and survives, which does no harm.
+KERNEL(mark_distinct, In<i64> keys, In<u64> hashes, i64 peptides, i32 row_bits, Out<bool> is_first) {
+    const i64 base = block.index() * STRIPS_PER_BLOCK;
+    const auto hash_at = [&](i64 i) {
+        return hashes[min_of(keys[i] & ((i64(1) << row_bits) - 1), peptides - 1)];
+    };
+    FOR_LANES(lane, i32(min_of(peptides - base, STRIPS_PER_BLOCK))) {
+        const i64 i = base + lane;
+        is_first[i] = !i || (keys[i] ^ keys[i - 1]) >> row_bits || hash_at(i) != hash_at(i - 1);
     }
 }

@@ -1,9 +1,6 @@
 // Isotope envelopes. A block takes one spectrum, and its lanes take the peaks.
 #include "spectrum.h"
 
-// The second isotope peak of an average peptide is as high as the first at this mass.
-constexpr f32 EQUAL_ISOTOPES_MASS = 1800.0f;
-
 // The peak that follows `peak` in an envelope of this charge, or -1.
 DEVICE i32 next_isotope(const Spectrum& spectrum, i32 peak, i32 charge) {
     const i32 next = spectrum.find(spectrum.mz[peak] + ISOTOPE_STEP / f32(charge));

@@ -15,6 +15,7 @@ enum Similarity {
     SIMILARITY_COLUMNS
 };
 
+constexpr int MAX_COLUMNS = 24;
 constexpr f32 TINY = 1e-12f;
 constexpr f32 FAINT = 0.01f;  // of the highest predicted ion
 
@@ -30,12 +31,14 @@ DEVICE f32 angle_of(f32 dot, f32 squares_a, f32 squares_b) {
 
 DEVICE f32 x_log_x(f32 x) { return x * log_of(max_of(x, TINY)); }
 
-KERNEL(compare_ions, In<f32> observed, In<f32> predicted, In<i64> offsets, Out<f32> similarity) {
-    SHARED(f32, o, MAX_RESIDUES * ION_TYPES);
-    SHARED(f32, p, MAX_RESIDUES * ION_TYPES);
+// Bit c of `y_columns` is set if column c holds y ions.
+KERNEL(compare_ions, In<f32> observed, In<f32> predicted, In<i64> offsets, i32 columns,
+       u32 y_columns, Out<f32> similarity) {
+    SHARED(f32, o, MAX_RESIDUES * MAX_COLUMNS);
+    SHARED(f32, p, MAX_RESIDUES * MAX_COLUMNS);
     const i64 n = block.index();
-    const i64 first = offsets[n] * ION_TYPES;
-    const i32 count = i32(offsets[n + 1] - offsets[n]) * ION_TYPES;
+    const i64 first = offsets[n] * columns;
+    const i32 count = i32(offsets[n + 1] - offsets[n]) * columns;
     FOR_LANES(i, count) {
         o[i] = max_of(observed[first + i], 0.0f);
         p[i] = observed[first + i] < 0 ? 0.0f : max_of(predicted[first + i], 0.0f);
@@ -50,7 +53,7 @@ KERNEL(compare_ions, In<f32> observed, In<f32> predicted, In<i64> offsets, Out<f
     }
 
     const auto dot = [&](const f32* a, const f32* b, bool y) {
-        return sum([&](i32 i) { return is_y(i % ION_TYPES) == y ? a[i] * b[i] : 0.0f; });
+        return sum([&](i32 i) { return (y_columns >> i % columns & 1) == y ? a[i] * b[i] : 0.0f; });
     };
     const f32 op_b = dot(o, p, false), oo_b = dot(o, o, false), pp_b = dot(p, p, false);
     const f32 op_y = dot(o, p, true), oo_y = dot(o, o, true), pp_y = dot(p, p, true);

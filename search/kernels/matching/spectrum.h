@@ -12,6 +12,8 @@ constexpr f32 WATER = 18.0105647f;
 constexpr f32 AMMONIA = 17.0265491f;
 constexpr f32 CARBON_MONOXIDE = 27.9949146f;
 constexpr f32 ISOTOPE_STEP = 1.00335484f;
+// The second isotope peak of an average peptide is as high as the first at this mass.
+constexpr f32 EQUAL_ISOTOPES_MASS = 1800.0f;
 
 DEVICE i32 ion_charge(i32 ion) { return ion % 3 + 1; }
 DEVICE bool is_y(i32 ion) { return ion >= 3; }

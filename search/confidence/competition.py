@@ -1,0 +1,81 @@
+"""Which explanation a spectrum goes to, and how sure that is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dmss.arrays import Array, log_sums_in_groups, mix_bits
+from dmss.qvalues import TAIL_DECOYS, q_values, q_values_against, winners
+from search.confidence.peps import posterior_error_probabilities
+from search.psms import FDR, Kind, Psms
+
+# A database PSM that passes the FDR is given at least these log odds, which its own may understate.
+PASSING_ODDS = 3.0
+LEARNING_FDR = 0.02  # of the hits that priors and calibrations are learned from
+
+
+def distinct(candidates: Psms) -> Psms:
+    """Stages find some explanations twice. The likelier copy stays; of equals, the target."""
+    shift = np.where(candidates.mass_shift == 0, 0, candidates.shift_site + 1)
+    place = (candidates.spectrum * 8 + candidates.charge) * 256 + shift
+    keys = candidates.peptides.hashes(merge_isobaric=True) + mix_bits(place.view(np.uint64))
+    return candidates.take(
+        np.sort(winners(keys, candidates.features["evidence"], ~candidates.is_decoy))
+    )
+
+
+def choose(candidates: Psms) -> Psms:
+    """One PSM for each spectrum: the best of the kind whose candidates are likeliest together.
+
+    Database candidates come with a learned `score`. The others' is their log odds; for a variant
+    these are against every other kind too, as it must be likelier than all of them.
+    """
+    spectra, kinds, is_decoy = candidates.spectrum, candidates.kind, candidates.is_decoy
+    evidence, groups = candidates.features["evidence"].astype(float), spectra * len(Kind) + kinds
+    of_kind = log_sums_in_groups(groups, evidence)
+    of_all = np.logaddexp(log_sums_in_groups(spectra, evidence), 0)
+    is_plain = kinds == Kind.DATABASE
+    best = winners(groups, np.where(is_plain, candidates.score, evidence), is_decoy)
+
+    claims, plain = of_kind[best], best[is_plain[best]]
+    passing = plain[q_values(candidates.score[plain], is_decoy[plain]) <= FDR]
+    is_held = np.isin(spectra[best], spectra[passing])
+    claims[is_held & is_plain[best]] = np.maximum(of_kind[passing], PASSING_ODDS)
+    # The other peptide of such a spectrum is found in what this one leaves.
+    claims[is_held & (kinds[best] == Kind.COISOLATED)] = -np.inf
+    chosen = best[winners(spectra[best], claims, is_decoy[best])]
+
+    others = np.where(kinds == Kind.VARIANT, -1e9, evidence)
+    rivals = np.logaddexp(log_sums_in_groups(spectra, others), 0)
+    scores = np.select(
+        [is_plain, kinds == Kind.VARIANT], [candidates.score, of_kind - rivals], of_kind
+    )
+    psms = replace(candidates.take(chosen), score=scores[chosen])
+    return psms.with_features(log_probability=(evidence - of_all)[chosen])
+
+
+def with_confidence(psms: Psms, candidates: Psms) -> Psms:
+    """q-values and posterior error probabilities for the winners, kind by kind.
+
+    The tail of a kind with few winning decoys is fitted to more, which reach higher: to the losing
+    `candidates` too for the database, and to the log odds of every kind's for the others.
+    """
+    q, peps = np.empty((2, len(psms)))
+    for kind in np.unique(psms.kind):
+        rows = psms.kind == kind
+        scores, is_decoy = psms.score[rows], psms.is_decoy[rows]
+        if is_decoy.sum() >= TAIL_DECOYS // 2:
+            null = scores[is_decoy]
+        elif kind == Kind.DATABASE:
+            null = candidates.score[candidates.is_decoy & (candidates.kind == kind)]
+        else:
+            null = psms.feature("evidence")[psms.is_decoy]
+        q[rows] = q_values_against(scores, is_decoy, null)
+        peps[rows] = posterior_error_probabilities(scores, is_decoy, q[rows])
+    return replace(psms, q_value=q, pep=peps)
+
+
+def is_confident(psms: Psms, candidates: Psms) -> Array:
+    """(N,) bool over winners, targets and decoys alike."""
+    passes: Array = with_confidence(psms, candidates).q_value <= LEARNING_FDR
+    return passes

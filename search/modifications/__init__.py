@@ -1,0 +1,1 @@
+"""Modifications that were not searched for: their names, their sites and how common they are."""

@@ -1,0 +1,156 @@
+"""What is known of a run between two stages of the search."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dmss.arrays import Array, best_in_groups
+from search.candidates.candidates import is_top
+from search.candidates.indexes import Indexes
+from search.candidates.proteins import with_proteins
+from search.confidence.competition import choose, distinct, is_confident, with_confidence
+from search.confidence.priors import Priors
+from search.denovo.sequencer import Sequencer
+from search.matching.preprocessed import PreprocessedSpectra
+from search.psms import FDR, Kind, Psms
+from search.rescoring.features import with_features
+from search.rescoring.learner import Competition
+from search.rescoring.rescorer import QUICK_SCORES, Rescorer
+from search.rescoring.run_model import RunModel
+from search.settings import SearchSettings
+from search.spectrum_store import SpectrumStore
+
+INITIAL_SCORES = ("combined_score", "full_score", *QUICK_SCORES)
+# Candidates are predicted if their quick odds are within this many nats of their spectrum's best.
+# The quick score is that close to the full one for 19 in 20 right peptides of the HEK293 run.
+CLOSE = 8.0
+HOPELESS = -12.0  # nats; where even the best quick odds are lower, no other is predicted
+DOUBTFUL_PEP = 0.02
+DOUBTFUL_PRECURSOR = 2.0  # a surprise of four spreads
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    settings: SearchSettings
+    indexes: Indexes
+    sequencer: Sequencer
+    rescorer: Rescorer
+    priors: Priors
+    first_pass: Psms  # the best few at each stated precursor, not yet predicted
+    leftovers: Array  # rows of the spectra that the database does not explain beyond doubt
+    candidates: Psms = field(default_factory=Psms.none)  # for the spectra's first peptides
+    best: Psms = field(default_factory=Psms.none)  # the winners, by spectrum and then by rank
+    sequences: Psms = field(default_factory=Psms.none)  # de novo, one for a spectrum at most
+    notes: dict[str, list[str]] = field(default_factory=dict)  # for the report, by topic
+
+    @classmethod
+    def begin(
+        cls,
+        first_pass: Psms,
+        store: SpectrumStore,
+        indexes: Indexes,
+        sequencer: Sequencer,
+        model: RunModel,
+        settings: SearchSettings,
+    ) -> "Run":
+        """Learn the mass errors and the model's conditions from the first pass, if it has hits."""
+        proteins = indexes.text.proteins
+        psms = replace(
+            first_pass, is_decoy=proteins.is_decoy[proteins.protein_at(first_pass.start)]
+        )
+        rescorer = Rescorer.calibrated(
+            psms, QUICK_SCORES, store, model, settings.precursors, settings.rescoring, settings.seed
+        )
+        passing = Competition(psms.spectrum, psms.is_decoy).confident(
+            psms.feature("quick_score"), FDR / 4
+        )
+        leftovers = np.setdiff1d(np.arange(len(store.headers)), psms.spectrum[passing])
+        return cls(
+            settings, indexes, sequencer, rescorer, Priors.flat(indexes.text), psms, leftovers
+        )
+
+    def scored(
+        self, psms: Psms, spectra: PreprocessedSpectra, most: int, least: Array | int = 1
+    ) -> Psms:
+        """For a stage: from `least` to `most` candidates of each spectrum, with all features.
+
+        They are chosen by their quick odds, and only they are predicted.
+        """
+        if not len(psms):
+            return psms
+        if "quick_score" not in psms.features:
+            psms = with_features(psms, spectra, self.settings.precursors)
+        if psms.kind.any():
+            self.rescorer.model.stop_warning()
+            psms = psms.take(psms.features["matched_b"] + psms.features["matched_y"] > 0)
+        psms = self.priors.with_features(self.rescorer.with_mass_errors(psms, spectra.headers))
+        priors = self.priors.of_form(psms) + self.priors.of_stretch(psms)
+        odds = psms.features["quick_score"] + priors
+        limits = np.where(best_in_groups(psms.spectrum, odds) < HOPELESS, 1, most)
+        kept = is_top(psms.spectrum, odds, limits, CLOSE, least)
+        psms = self.rescorer.with_predictions(psms.take(kept), spectra)
+        return psms.with_features(evidence=psms.features["full_score"] + priors[kept])
+
+    def with_candidates(self, found: Psms) -> "Run":
+        """Let what a stage found compete with all that came before."""
+        is_sequence = found.start < 0
+        run = replace(self, sequences=Psms.concatenate([self.sequences, found.take(is_sequence)]))
+        if is_sequence.all():
+            return run
+        found = with_proteins(found.take(~is_sequence), self.indexes.text.proteins)
+        if not len(found):
+            return run
+        return run._with_first(found) if found.rank[0] == 1 else run._with_further(found)
+
+    def _with_first(self, found: Psms) -> "Run":
+        candidates, notes = Psms.concatenate([self.candidates, found]), dict(self.notes)
+        # Without retention times, to find the hits that calibrate them.
+        anchors = (
+            self.best
+            if len(self.best)
+            else choose(replace(found, score=found.features["evidence"]))
+        )
+        retention = self.rescorer.retention(
+            candidates, anchors.take(is_confident(anchors, Psms.none()))
+        )
+        notes["retention"] = retention.notes(len(np.unique(self.rescorer.store.headers.file)))
+        candidates = retention.added_to(candidates).with_features(retention_odds=retention.log_odds)
+        priors = replace(self.priors, mod_rates={})
+        candidates = distinct(_with_odds(candidates, priors))
+        if (found.kind == Kind.DATABASE).any():
+            is_plain = candidates.kind == Kind.DATABASE
+            # Left to the proteins, a database row would borrow from the rest of the run.
+            learned = self.rescorer.learn(candidates.take(is_plain), INITIAL_SCORES, ["evidence"])
+            candidates.score[is_plain], notes["score"] = learned.scores, learned.notes()
+
+        # Substitutions are learned first. A modification of the same mass would else take them.
+        for with_modifications in (False, True, True):
+            best = choose(candidates)
+            priors = priors.learned(best.take(is_confident(best, candidates)), with_modifications)
+            candidates = _with_odds(candidates, priors)
+        best = with_confidence(choose(candidates), candidates)
+        leftovers = self.leftovers if len(self.best) else self._leftovers(best)
+        return replace(
+            self, priors=priors, candidates=candidates, best=best, leftovers=leftovers, notes=notes
+        )
+
+    def _with_further(self, found: Psms) -> "Run":
+        retention = self.rescorer.retention(found, self.best.take(self.best.q_value <= FDR))
+        found = retention.added_to(found).with_features(retention_odds=retention.log_odds)
+        best = Psms.concatenate([self.best, choose(distinct(_with_odds(found, self.priors)))])
+        best = best.take(np.lexsort((best.rank, best.spectrum)))
+        return replace(self, best=with_confidence(best, self.candidates))
+
+    def _leftovers(self, best: Psms) -> Array:
+        """An isotope error may be a deamidation, and a non-enzymatic end a modification."""
+        features = best.features
+        is_sure = (best.pep <= DOUBTFUL_PEP) & (best.isotope_error == 0)
+        is_sure &= features["precursor_surprise"] < DOUBTFUL_PRECURSOR
+        is_sure &= (features["ends_off_site"] == 0) | self.settings.digestion.enzyme.semi
+        return np.setdiff1d(np.arange(len(self.rescorer.store.headers)), best.spectrum[is_sure])
+
+
+def _with_odds(psms: Psms, priors: Priors) -> Psms:
+    """`combined_score` is the log odds in an average protein, and `evidence` those in its own."""
+    combined = psms.features["full_score"] + psms.features["retention_odds"] + priors.of_form(psms)
+    return psms.with_features(combined_score=combined, evidence=combined + priors.of_stretch(psms))

@@ -1,0 +1,20 @@
+"""The one signature of a stage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dmss.arrays import Array
+from search.matching.preprocessed import PreprocessedSpectra
+from search.psms import Psms
+from search.run_state import Run
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`search` returns candidates from `Run.scored`, for the spectra of the ascending rows that it
+    `wanted`. A row with a `start` of -1 is no candidate, but its spectrum's de novo sequence."""
+
+    name: str
+    setting: str | None  # that turns it off
+    search: Callable[[PreprocessedSpectra, Run], Psms]
+    wanted: Callable[[Run], Array] = lambda run: run.leftovers
