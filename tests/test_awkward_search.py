@@ -5,7 +5,10 @@ import pytest
 from pyteomics import mass
 
 import search
+from dmss.chem.notation import parse_peptide
+from dmss.io.mgf_writer import write_mgf
 from dmss.io.tables import read_table
+from support.ladders import ladder_spectra
 from support.spectrum_samples import mgf_record
 
 FASTA = """>rare residues
@@ -56,3 +59,29 @@ def test_u_o_and_j_are_found_at_their_masses_under_open_charges(psms, index):
 
 def test_no_peptide_holds_a_b_or_crosses_a_stop(psms):
     assert sorted(psms) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("settings", "peptides"),
+    [
+        (
+            "fixed_mods=[TMT6plex@N-term,TMT6plex@K,Carbamidomethyl@C] "
+            "variable_mods=[Gln->pyro-Glu@Q,Acetyl@Protein-N-term,Pyro-carbamidomethyl@C]",
+            "[Acetyl]-ADFTGWEK[TMT] [pyroQ]-QVGHSYDLR [TMT]-QVGHSYDLR "
+            "[Ammonia-loss]-C[cam]NPFTEVK[TMT]",
+        ),
+        (
+            "fixed_mods=[] variable_mods=[Label:13C(6)15N(2)@K,GG@K]",
+            "ADFTGWEK[Lys8][GG]QVGHSYDLR ADFTGWEK[GG]QVGHSYDLR CNPFTEVK[Lys8]",
+        ),
+        ("fixed_mods=[] enzyme=no-cleave", "MADFTGWEKQVGHSYDLRCNPFTEVK SLYNTVATL"),
+    ],
+)
+def test_labels_blocked_termini_and_whole_entries(run_cli, tmp_path, settings, peptides):
+    (tmp_path / "db.fasta").write_text(">p\nMADFTGWEKQVGHSYDLRCNPFTEVK\n>q\nSLYNTVATL\n")
+    write_mgf(tmp_path / "run.mgf", ladder_spectra(peptides.split()))
+    words = "--fasta", tmp_path / "db.fasta", "-o", tmp_path, "variants=false", *settings.split()
+    outcome = run_cli("search", tmp_path / "run.mgf", *words)
+    assert outcome.status == 0, outcome.err
+    found = read_table(tmp_path / "psms.tsv", ["peptide"]).texts("peptide")
+    assert sorted(found) == sorted(str(parse_peptide(text)) for text in peptides.split())

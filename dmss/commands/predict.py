@@ -129,7 +129,8 @@ def _is_fasta(path: Path) -> bool:
 def _digest(job: PredictJob) -> Proteome:
     proteins = read_fasta(job.inputs)
     if decoys := int(proteins.is_decoy.sum()):
-        logger.info("Leaving out %s decoy proteins", f"{decoys:,}")
+        first = proteins.names[proteins.is_decoy.argmax()]
+        logger.info("Leaving out %s decoy proteins (first: %s)", f"{decoys:,}", first)
         proteins = proteins.select(~proteins.is_decoy)
     proteome = Proteome(proteins, job.precursors)
     logger.info("%s proteins give %s peptides", f"{len(proteins):,}", f"{len(proteome):,}")

@@ -35,9 +35,10 @@ def with_decoys(proteins: Proteins, enzyme: Enzyme) -> Proteins:
         return _joined(targets, own)
     if len(own):
         logger.warning(
-            "the database has %d decoys for %d targets, which would bias the FDR; "
+            "the database has %d decoys (first: %s) for %d targets, which would bias the FDR; "
             "a full set is made in their place",
             len(own),
+            ", ".join(own.names[:3]),
             len(targets),
         )
     spans = whole_protein_spans(targets, 1_000_000)

@@ -60,6 +60,27 @@ def test_rescoring_finds_what_the_engine_could_not_and_loses_nothing(run_cli, in
     assert [row["spectrum"] for row in rows_of(tmp_path / "unused_hits.tsv")] == ["999"]
 
 
+def test_our_own_pin_is_rescored_with_its_files_in_any_order(run_cli, inputs, tmp_path):
+    """Both files have one name, and the PIN knows them only by their numbers."""
+    records = (inputs[0] / "run.mgf").read_text().split("END IONS\n")[:-1]
+    files = [tmp_path / name / "run.mgf" for name in "AB"]
+    for file, part in zip(files, (records[::2], records[1::2]), strict=True):
+        file.parent.mkdir()
+        file.write_text("END IONS\n".join([*part, ""]))
+
+    def rescored(hits, spectra, output):
+        outcome = run_cli(
+            "rescore", hits, "--spectra", *spectra, "-o", output, "rescoring.adapt=false"
+        )
+        assert outcome.status == 0, outcome.err
+        keys = ("file", "index", "peptide", "charge", "is_decoy", "proteins")
+        return sorted([row[key] for key in keys] for row in rows_of(output / "psms.tsv"))
+
+    first = rescored(inputs[0] / "hits.tsv", files, tmp_path / "first")
+    assert len(first) == len(inputs[1])
+    assert rescored(tmp_path / "first/psms.pin", files[::-1], tmp_path / "second") == first
+
+
 def test_hits_without_decoys_are_refused_with_the_counts(run_cli, inputs, tmp_path):
     lines = (inputs[0] / "hits.tsv").read_text().splitlines(keepends=True)
     hits = tmp_path / "filtered.tsv"
