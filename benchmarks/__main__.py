@@ -8,6 +8,7 @@ from pathlib import Path
 
 AREAS = (
     "model",
+    "training_data",
     "libraries",
     "discrimination",
     "denovo",

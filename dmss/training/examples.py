@@ -97,6 +97,8 @@ class Examples:
             cells = self.peptides.offsets * len(self.layout)
             peaks = row_sums((self.targets > 0).ravel(), cells)
             faults[(peaks == 0) & (faults == "")] = "no b or y peak"
+            measured = row_sums((self.targets >= 0).ravel(), cells)
+            faults[(measured == 1) & (faults == "")] = "only one ion, which any prediction fits"
         return faults
 
 

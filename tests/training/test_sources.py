@@ -141,3 +141,10 @@ def test_a_retention_table_is_read_by_its_modified_column_where_that_is_filled(t
     (tmp_path / "times.csv").write_text("Peptide,Modified Peptide,RT\nAMK,AM[147]K,1\nAGK,,2\n")
     found = examples_in(tmp_path / "times.csv", "irt").peptides
     assert found.proforma() == ["AM[UNIMOD:35]K", "AGK"]
+
+
+def test_a_single_listed_ion_teaches_nothing(tmp_path):
+    rows = "AGK,2,y1,5\nAGK,2,y2,9\nGGK,2,y1,5\n"
+    (tmp_path / "library.csv").write_text("peptide,charge,ion,intensity\n" + rows)
+    faults = examples_in(tmp_path / "library.csv").faults()
+    assert [fault[:12] for fault in faults] == ["", "only one ion"]

@@ -72,7 +72,8 @@ def _parts(reading: Reading) -> Iterator[Measured]:
         return from_library_scans(msp.read_msp(reading), reading)
     header = find_header(path, precursors.PEPTIDES)
     columns = ArrowTable.of_text(Table(path, header.names if header else [], [], []))
-    if is_hits_file(path):
+    # As text, dlomix and PROSPECT have the columns that mark MaxQuant's hits.
+    if is_hits_file(path) and not (columns.has("intensities_raw") or prospect.is_metadata(columns)):
         has_times = columns.has(*identifications.HIT_TIMES)
         if has_times and not (reading.wants_ions or reading.labelling.spectra):
             return identifications.read_hit_times(reading)

@@ -198,6 +198,7 @@ def test_vectors_in_prosits_order(tmp_path, name):
     vector[2 * 6], vector[1 * 6 + 3], vector[4 * 6 + 1], vector[0] = 1.0, 0.25, 0.5, -1.0
     row = {"modified_sequence": f"[]-{TRUTH}-[]", "precursor_charge_onehot": [0, 1, 0, 0, 0, 0]}
     row |= {"collision_energy_aligned_normed": 0.25, "intensities_raw": vector}
+    row |= {"raw_file": "run1", "scan_number": 7}  # as MaxQuant's hits have
     rows = [row | {"fragmentation": method} for method in ("HCD", "ETD")]
     found = read(write_table(tmp_path / name, rows))
     assert (found.peptides.proforma(), found.nce.tolist()) == ([TRUTH], [25])
