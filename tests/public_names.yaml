@@ -11,7 +11,7 @@ flags:
 
 python:
   dmss:
-    predict: peptides charge nce instrument fixed_mods model_dir device model
+    predict: peptides charge nce instrument fixed_mods model_dir device model neutral_losses
     to_frame: spectra
     Model: ""
     load_model: folder task

@@ -62,7 +62,7 @@ def write_onnx(predictor: Predictor, task: Task, folder: Path) -> None:
     """Writes the two files of one task. The predictor must be on the CPU."""
     inputs, outputs = INPUTS[task], OUTPUTS[task]
     sizes = {"batch": 3, "length": 7}  # of the example; a size of 1 would be taken for a constant
-    axes = {name: torch.export.Dim(name, max=2**31) for name in sizes}  # torch 2.6 needs a bound
+    axes = {name: torch.export.Dim(name) for name in sizes}
     example = tuple(
         torch.ones([sizes[axis] for axis in port.shape], dtype=getattr(torch, port.type))
         for port in inputs

@@ -213,7 +213,7 @@ def _grouped(table: ArrowTable, spectra: Array) -> tuple[ArrowTable, Array]:
 
 def _spectrum_numbers(table: ArrowTable) -> Array:
     """(F,): the spectrum of each row, numbered in the order in which they first appear."""
-    columns = [(name,) for name in (*peptide_columns(table), *_SPECTRUM)]
+    columns: list[tuple[str, ...]] = [(name,) for name in (*peptide_columns(table), *_SPECTRUM)]
     if not table.has("scan_number"):  # in PROSPECT, `charge` is the fragment's
         columns += [CHARGES, PRECURSOR_MZ, ENERGIES, DECOYS]
     numbers = np.zeros(len(table), np.int64)

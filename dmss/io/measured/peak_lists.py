@@ -53,11 +53,11 @@ class _Labelled:
         stride = 2 * max(spectra.mz.max(), mz.max())  # lays the spectra end to end
         ions = mz[residues, columns] + stride * row_numbers(self.peptides.offsets)[residues]
         ions.sort()
-        peaks, width = (
-            spectra.mz + stride * row_numbers(spectra.offsets),
-            tolerance.width(spectra.mz),
-        )
-        return np.searchsorted(ions, peaks - width) < np.searchsorted(ions, peaks + width, "right")
+        peaks = spectra.mz + stride * row_numbers(spectra.offsets)
+        width = tolerance.width(spectra.mz)
+        first = np.searchsorted(ions, peaks - width)
+        is_near: Array = first < np.searchsorted(ions, peaks + width, "right")
+        return is_near
 
 
 class Annotator:
