@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _TEXT_COLUMNS = (
     "file title spectrum peptide denovo_peptide database_peptide tag match protein proteins gene "
     "genes description kind flag reason modification substitutions alignment residue_confidence "
-    "denovo_residue_confidence isoleucine_probability"
+    "denovo_residue_confidence isoleucine_probability protein_name name sites variable_mod"
 )
 
 
@@ -62,5 +62,6 @@ def read_results(folder: str | PathLike[str], table: str = "psms") -> "DataFrame
     )
     for name in frame.columns:
         if pandas.api.types.infer_dtype(frame[name]) == "string":
-            frame[name] = frame[name].map(unguard, na_action="ignore")
+            column = frame[name]  # `map` alone would make numbers of an empty one
+            frame[name] = column.map(unguard, na_action="ignore").astype(column.dtype)
     return frame

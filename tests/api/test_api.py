@@ -154,9 +154,12 @@ def test_the_mirror_plot_matches_peaks_within_the_tolerance():
 
 
 def test_results_keep_text_as_text(tmp_path):
-    (tmp_path / "psms.tsv").write_text("title\tpeptide\tis_decoy\n007\tNA\ttrue\n'=1+A1\t\tfalse\n")
+    (tmp_path / "psms.tsv").write_text(
+        "title\tpeptide\tis_decoy\tflag\n007\tNA\ttrue\t\n'=1+A1\t\tfalse\t\n"
+    )
     table = search.read_results(tmp_path)
     assert (table.title.tolist(), table.is_decoy.tolist()) == (["007", "=1+A1"], [True, False])
     assert table.peptide.isna().tolist() == [False, True]
+    assert not table.flag.str.contains("x", na=False).any()  # an empty column is still text
     with pytest.raises(dmss.InputError, match="no table 'denovo'; it has psms"):
         search.read_results(tmp_path, "denovo")

@@ -148,3 +148,11 @@ def test_a_single_listed_ion_teaches_nothing(tmp_path):
     (tmp_path / "library.csv").write_text("peptide,charge,ion,intensity\n" + rows)
     faults = examples_in(tmp_path / "library.csv").faults()
     assert [fault[:12] for fault in faults] == ["", "only one ion"]
+
+
+def test_only_psms_that_own_their_spectrum_and_know_their_sites_count(tmp_path):
+    spectra, psms = tmp_path / "run.mgf", tmp_path / "psms.tsv"
+    spectra.write_text("".join(mgf_entry(text, 2, "") for text in ("AGK", "AAK", "SSK", "TTK")))
+    rows = ["0,AGK,database,", "1,AAK,coisolated,", "2,SSK,modified,0.5", "3,TTK,modified,0.9"]
+    psms.write_text("\nrun.mgf,".join(["file,index,peptide,kind,site_probability", *rows]) + "\n")
+    assert examples_in(psms, spectra=(spectra,)).peptides.proforma() == ["AGK", "TTK"]

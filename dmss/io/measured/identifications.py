@@ -25,6 +25,7 @@ from dmss.io.measured.record import (
     NOT_CONFIDENT,
     PART_ROWS,
     RUNNER_UP,
+    UNPLACED,
     Measured,
     Reading,
 )
@@ -36,6 +37,7 @@ from dmss.qvalues import q_values, winners
 logger = logging.getLogger(__name__)
 
 HIT_TIMES = (*TIMES, "retention", "retention_time_sec")  # with FragPipe's and Comet's names
+MIN_SITE_PROBABILITY = 0.75  # the usual limit of a localised site in phosphoproteomics
 _NO_SPECTRUM = "its spectrum is not among the usable ones given"
 
 
@@ -63,7 +65,8 @@ def read_psms(reading: Reading, files: Sequence[Path]) -> Iterator[Measured]:
         kept = trusted_rows(part, reading)
         if part.has("kind"):
             kept = reading.without(kept, np.array(part.texts("kind")) == "coisolated", COISOLATED)
-        table = part.where(kept)
+        is_unplaced = part.numbers_or_nan("site_probability") < MIN_SITE_PROBABILITY
+        table = part.where(reading.without(kept, is_unplaced, UNPLACED))
         for row in np.flatnonzero(table.numbers_or_nan("rank") > 1).tolist():
             raise table.error(
                 row, "a runner-up is no label; keep the rows of rank 1 that you trust"

@@ -24,8 +24,9 @@ DECOY = "a decoy"
 NOT_CONFIDENT = "a q-value above max_q_value"
 RUNNER_UP = "not the best hit of its spectrum"
 COISOLATED = "a co-isolated peptide, whose spectrum is mostly another's"
+UNPLACED = "a mass shift whose site is in doubt"
 NO_TIME = "no retention time"
-_ASKED_FOR = (DECOY, NOT_CONFIDENT, RUNNER_UP, COISOLATED)  # these deserve no warning
+_ASKED_FOR = (DECOY, NOT_CONFIDENT, RUNNER_UP, COISOLATED, UNPLACED)  # these deserve no warning
 
 
 @dataclass(frozen=True)
