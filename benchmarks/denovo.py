@@ -1,6 +1,5 @@
 """De novo sequencing: accuracy and speed, beside CompNovoCID and Casanovo."""
 
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,13 +9,6 @@ from benchmarks.harness import Table, Usage, find_peer, run_dmss, run_peer, scor
 from dmss.io.mgf_writer import write_mgf
 from dmss.io.spectra import read_all_spectra
 from dmss.io.tsv import write_tsv
-from dmss.settings import load_config, read_settings
-from search.denovo.hypotheses import hypotheses_of
-from search.denovo.learned.evidence import Evidence
-from search.denovo.learned.rewards import LearnedSearch
-from search.denovo.learned.weights import load_weights
-from search.denovo.settings import SequencingSettings
-from search.kernels.cpu import CpuDevice
 
 PEER_STRIDE = 12  # CompNovoCID gets every twelfth spectrum
 PEER_OPTIONS = (
@@ -24,11 +16,17 @@ PEER_OPTIONS = (
     "-algorithm:precursor_mass_tolerance", "0.03",
     "-algorithm:fragment_mass_tolerance", "0.02",
 )  # fmt: skip
-VARIANTS = {
-    "default": (),
-    "without DMSS": ("scoring.network_calls=0",),
-    "scoring=peaks": ("scoring=peaks",),
+# Each test set, with the settings that its sample and its instrument call for.
+SETS = {
+    "human": (),
+    "bacteria": ("fixed_mods=[]",),
+    "jurkat": (),
+    "jurkat_phospho": ("variable_mods=[Oxidation@M,Phospho@STY]",),
+    "nontryptic": ("enzyme=none", "fixed_mods=[]"),
+    "qtof": ("instrument=qtof", "fragment_tolerance=0.1Da"),
+    "iontrap": ("instrument=iontrap", "enzyme=semi-trypsin"),
 }
+SCORINGS = ("learned", "quick", "peaks")  # the last two only on the first two sets
 
 
 def measure(data: Path, work: Path, device: str) -> list[Table]:
@@ -36,11 +34,12 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
     accuracy, usages = _accuracy(data, work, device)
     peer = _compnovo(data, work, human)
     count = len(read_all_spectra([human])[0])
-    rates = {f"dmss denovo, {name}": count / usage.cpu_seconds for name, usage in usages.items()}
-    rates["The candidate kernel alone, k = 100"] = _kernel_rate(human)
+    rates = {
+        f"dmss denovo scoring={name}": count / usage.cpu_seconds for name, usage in usages.items()
+    }
     rows = [[name, rate, rate / peer[0] if peer else "no peer"] for name, rate in rates.items()]
     method = (
-        f"Human spectra, one thread, with start-up; {usages['default'].peak_gb:.2f} GB at most."
+        f"Human spectra, one thread, with start-up; {usages['learned'].peak_gb:.2f} GB at most."
     )
     if peer:
         rows.append(["CompNovoCID", peer[0], 1.0])
@@ -55,21 +54,19 @@ def _accuracy(data: Path, work: Path, device: str) -> tuple[Table, dict[str, Usa
     tests, rows = data / "spectra/test", []
     usages: dict[str, Usage] = {}
     casanovo = tests / "bacteria.casanovo.tsv"
-    for name, overrides, only in (("human", (), ()), ("bacteria", ("fixed_mods=[]",), (casanovo,))):
-        spectra = tests / f"{name}.mgf.gz"
-        for number, (variant, settings) in enumerate(VARIANTS.items()):
-            out = work / f"denovo-{name}-{number}"
-            usage = run_dmss(
-                "denovo", spectra, "-o", out, f"device={device}", "threads=1", *overrides, *settings
-            )
-            usages.setdefault(variant, usage)
+    for name, overrides in SETS.items():
+        spectra, only = tests / f"{name}.mgf.gz", [casanovo] if name == "bacteria" else []
+        for scoring in SCORINGS if name in ("human", "bacteria") else SCORINGS[:1]:
+            out = work / f"denovo-{name}-{scoring}"
+            settings = f"device={device}", "threads=1", f"scoring={scoring}", *overrides
+            usages.setdefault(scoring, run_dmss("denovo", spectra, "-o", out, *settings))
             found = score(data, "denovo", spectra, out / "denovo.tsv", *only)
-            rows.append([name, variant, *_figures(found)])
+            rows.append([name, scoring, *_figures(found)])
     published = score(data, "denovo", tests / "bacteria.mgf.gz", casanovo, casanovo)
     rows.append(["bacteria", "Casanovo 3.4, published", *_figures(published)[:2], "", ""])
     columns = [
         "Spectra",
-        "",
+        "Scoring",
         "Peptide recall",
         "Residue recall",
         "Precision at 0.8",
@@ -110,15 +107,3 @@ def _compnovo(data: Path, work: Path, labelled: Path) -> tuple[float, float] | N
     }
     write_tsv(table, {"index": answers, "peptide": answers.values()})
     return len(spectra) / usage.cpu_seconds, score(data, "denovo", mgf, table)["peptide_recall"]
-
-
-def _kernel_rate(path: Path) -> float:
-    """Spectra per CPU second at k = 100, with all the hypotheses that sequencing would search."""
-    settings, weights = read_settings(SequencingSettings, load_config("denovo")), load_weights()
-    spectra, device = read_all_spectra([path])[0], CpuDevice(1)
-    learned = LearnedSearch(device, settings, weights.rewards, weights.prior)
-    evidence = Evidence(device, spectra, settings)
-    hypotheses, sites = learned.rewards(evidence, hypotheses_of(spectra, settings))
-    start = time.process_time()
-    learned.search.run(hypotheses, sites, 100)
-    return len(spectra) / (time.process_time() - start)

@@ -92,7 +92,7 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
 
 
 def _de_novo(data: Path, k: int) -> Workload:
-    config = load_config("denovo", [f"scoring.candidates={k}", "answers=1"])
+    config = load_config("denovo", ["scoring=peaks", f"scoring.candidates={k}", "answers=1"])
     spectra, _ = read_all_spectra([data / "spectra/test/human.mgf.gz"])
     recorder = Recorder()
     sequencer = Sequencer(read_settings(SequencingSettings, config), None, recorder)

@@ -23,6 +23,6 @@ shard_size: 2000  # Spectra that a rank takes at a time
 
 # A tag need not be exactly right, and the database tells I from L, so sequencing works less hard.
 scoring:
-  candidates: 80
-  network_calls: 8
+  candidates: 16
+  network_calls: 0
   isoleucine: false

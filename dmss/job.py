@@ -42,13 +42,13 @@ class Job:
         Neither `inputs` nor the files in `also_read` can be replaced.
         """
         names, sources = (*results, CONFIG_FILE), (*self.inputs, *also_read)
-        self._require_own_folder()
+        self.require_own_folder()
         with output_folder(self.output, names, overwrite=self.overwrite, inputs=sources) as folder:
             yield folder
             (folder / CONFIG_FILE).write_text(self.config_text, encoding="utf-8")
-            self._require_own_folder()  # another command may have finished meanwhile
+            self.require_own_folder()  # another command may have finished meanwhile
 
-    def _require_own_folder(self) -> None:
+    def require_own_folder(self) -> None:
         """Commands share file names, so even `overwrite` would spoil another one's results."""
         record = self.output / CONFIG_FILE
         if not record.is_file():

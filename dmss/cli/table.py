@@ -77,7 +77,7 @@ _COMMANDS = (
     Command(
         "train-denovo", "search.commands.train_denovo",
         "SPECTRA... [--fasta F...] [--model DIR] -o DIR",
-        "Retrain the de novo scores on labelled spectra.",
+        "Train the de novo networks on labelled spectra.",
         ("labelled.mgf --fasta yeast.fasta -o scores",),
     ),
     Command(

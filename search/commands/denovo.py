@@ -19,10 +19,10 @@ from dmss.sharding.fingerprint import fingerprint
 from dmss.sharding.run import run_sharded
 from search.denovo import tables
 from search.denovo.answers import CONFIDENT
-from search.denovo.learned.weights import load_weights
 from search.denovo.merging import Merger, leaders_of
 from search.denovo.sequencer import Sequencer
 from search.denovo.settings import SequencingSettings
+from search.denovo.weights import load_weights
 from search.kernels.choice import choose_device, network_device
 
 logger = logging.getLogger(__name__)

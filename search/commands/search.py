@@ -18,8 +18,8 @@ from search.candidates.decoys import with_decoys
 from search.candidates.indexes import Indexes
 from search.candidates.text import ProteinText
 from search.database import load_database
-from search.denovo.learned.weights import load_weights
 from search.denovo.sequencer import Sequencer
+from search.denovo.weights import load_weights
 from search.kernels.choice import choose_device, network_device
 from search.pipeline import search
 from search.results.results import Provenance

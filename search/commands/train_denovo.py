@@ -1,114 +1,195 @@
-"""`dmss train-denovo`: fit the scores of `scoring=learned` to labelled spectra."""
+"""`dmss train-denovo`: fit the networks of `scoring=learned` to labelled spectra."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-from omegaconf import DictConfig
+import yaml
+from omegaconf import DictConfig, OmegaConf
 
 from dmss.arrays import Array
+from dmss.commands.fit_job import FitJob
 from dmss.errors import InputError
 from dmss.io.fasta import read_fasta
-from dmss.io.labels import own_labels
-from dmss.io.spectra import read_all_spectra
+from dmss.io.output import output_file
 from dmss.io.spectrum_files import file_names, spectrum_files
 from dmss.io.tsv import TsvWriter
-from dmss.job import Job
+from dmss.job import CONFIG_FILE
+from dmss.model.storage import SHIPPED_MODELS, description_path
 from dmss.prediction.predictor import Predictor
-from dmss.settings import require
-from search.denovo.learned.prior import ResiduePrior
-from search.denovo.learned.weights import FILE_NAME, load_weights, save_weights
+from dmss.settings import load_config, read_settings, require
+from dmss.training.optimisation import OptimiserSettings
+from search.denovo.prior import ResiduePrior
 from search.denovo.settings import SequencingSettings
-from search.denovo.training.calibration import Trial
-from search.denovo.training.examples import Examples
-from search.denovo.training.reading import examples_of
-from search.denovo.training.recipe import Recipe, Stage, Trained
-from search.kernels.choice import choose_device, network_device
+from search.denovo.training.calibration import calibrate
+from search.denovo.training.examples import Chunk, Source, store_examples
+from search.denovo.weights import (
+    FILE_NAME,
+    SHIPPED_WEIGHTS,
+    Size,
+    Weights,
+    load_weights,
+    save_weights,
+)
+from search.kernels.choice import choose_device
+
+if TYPE_CHECKING:
+    from dmss.training.fit import Session
 
 logger = logging.getLogger(__name__)
 
 REPORT = "validation.tsv"
 FEWEST = 20  # spectra on either side of the split
-ENOUGH = 2000  # spectra; from fewer, new networks are seldom as good as the shipped ones
+ENOUGH = 20_000  # spectra; from fewer, new networks are seldom as good as the shipped ones
+PRESET_KEYS = ("precursor_tolerance", "fragment_tolerance", "isotope_errors")
+SOURCE_KEYS = (
+    "weight",
+    "instrument",
+    *PRESET_KEYS,
+    "fixed_mods",
+    "variable_mods",
+    "max_variable_mods",
+    "enzyme",
+)
 
 
 @dataclass(frozen=True)
-class TrainDenovoJob(Job):
+class TrainDenovoJob(FitJob):
     fasta: tuple[Path, ...]
     model_dir: Path | None
-    first_stage: Stage
-    epochs: int
+    first_stage: Literal["rewards", "steps", "ranker", "reranker", "calibration"]
+    fine_tune: bool
+    site_network: Size
+    ranker_network: Size
+    simulated: float
     validation_share: float
+    sources: dict[str, dict[str, Any]]
+    optimisation: OptimiserSettings
     settings: SequencingSettings
 
     def __post_init__(self) -> None:
-        require(self.epochs >= 1, "epochs", "at least 1")
         require(0 < self.validation_share < 1, "validation_share", "between 0 and 1")
+        require(0 <= self.simulated <= 0.9, "simulated", "from 0 to 0.9")
         require(self.settings.scoring.name == "learned", "scoring", "learned for training")
+        for name in ("site_network", "ranker_network"):
+            *widths, blocks = getattr(self, name)
+            fits = all(3 <= width <= 4096 for width in widths) and 0 <= blocks <= 64
+            require(fits, name, "two widths from 3 to 4096, and up to 64 blocks")
+
+    @classmethod
+    def run_name(cls, settings: Mapping[str, Any]) -> str:
+        return "denovo"
+
+    @property
+    def result(self) -> Path:
+        return self.output / FILE_NAME
+
+    @property
+    def files(self) -> list[Path]:
+        model = description_path(self.model_dir or SHIPPED_MODELS, "intensity")
+        start = (self.settings.scoring.weights or SHIPPED_WEIGHTS) / FILE_NAME
+        return [*self.inputs, *self.fasta, model.with_suffix(".safetensors"), start]
 
 
 def run(config: DictConfig) -> None:
     job = TrainDenovoJob.read(config)
-    device = choose_device(job.device, job.threads)
-    predictor = Predictor.load(job.model_dir, network_device(job.device, device))
-    start = load_weights(job.settings.scoring.weights)
-    files = spectrum_files(job.inputs)
-    with job.results_folder((FILE_NAME, REPORT), also_read=(*files, *job.fasta)) as folder:
-        sets = [_read(path, file, job) for file, path in enumerate(files)]
-        _check_size(sets, job)
-        if job.fasta:
-            start = replace(start, prior=ResiduePrior.count(read_fasta(job.fasta).text))
-        recipe = Recipe(device, predictor, start.prior, job.epochs, job.seed)
-        trained = recipe.train([own for own in sets if len(own)], start, job.first_stage)
-        save_weights(trained.weights, folder)
-        _report(trained, sets, file_names(files), folder / REPORT)
-    logger.info("Use these scores with scoring.weights=%s", job.output)
+    job.require_own_folder()
+    sources, start = _sources(job), load_weights(job.settings.scoring.weights)
+    predictor = Predictor.load(job.model_dir, "cpu")
+    job.check_trainer()
+    if job.fasta:
+        start = replace(start, prior=ResiduePrior.count(read_fasta(job.fasta).text))
+    with TemporaryDirectory(prefix="dmss-") as scratch:
+        chunks = store_examples(sources, job.validation_share, Path(scratch) / "examples")
+        _check_size(chunks, job)
+        names = file_names([source.path for source in sources])
+        job.fit(partial(_train, job, start, predictor, chunks, names))
+    logger.info("Use these weights with scoring.weights=%s", job.output)
 
 
-def _read(path: Path, file: int, job: TrainDenovoJob) -> Examples:
-    spectra, unread = read_all_spectra([path])
-    spectra.file[:] = file
-    labels = own_labels(spectra, path, job.settings.mod_rules)
-    examples = examples_of(spectra, labels, job.settings, job.validation_share)
-    logger.info(
-        "%s: %d of %d spectra have a label that fits their precursor and the limits",
-        *(path, len(examples), len(spectra) + len(unread)),
+def _train(
+    job: TrainDenovoJob,
+    start: Weights,
+    predictor: Predictor,
+    chunks: Sequence[Chunk],
+    names: Sequence[str],
+    session: "Session",
+) -> None:
+    from search.denovo.training.recipe import Recipe  # Lightning takes seconds to load
+
+    sizes = job.site_network, job.ranker_network
+    asks_dmss = job.settings.scoring.network_calls > 0
+    recipe = Recipe(
+        job.first_stage, job.fine_tune, asks_dmss, *sizes, job.simulated, job.optimisation
     )
-    return examples
+    weights = recipe.train(start, predictor, chunks, session)
+    if not session.is_main:
+        return
+    logger.info("Calibrating on the held-out peptides")
+    weights, counts = calibrate(
+        choose_device("cpu", job.threads), weights, predictor, chunks, job.seed
+    )
+    with output_file(job.output / REPORT, overwrite=True) as path:
+        _report(counts, names, path)
+    with output_file(job.output / CONFIG_FILE, overwrite=True) as path:
+        path.write_text(job.config_text, encoding="utf-8")
+    with output_file(job.result, overwrite=True) as path:
+        save_weights(weights, path)
 
 
-def _check_size(sets: Sequence[Examples], job: TrainDenovoJob) -> None:
-    held_out = np.concatenate([examples.held_out for examples in sets])
-    if min(held_out.sum(), (~held_out).sum()) < FEWEST:
-        raise InputError(
-            f"{len(held_out)} spectra have a usable SEQ= label, and {held_out.sum()} of them are "
-            f"held out; training needs at least {FEWEST} on each side"
+def _sources(job: TrainDenovoJob) -> list[Source]:
+    files = spectrum_files(job.inputs)
+    names, sources = [path.name.split(".")[0] for path in files], []
+    for name, own in job.sources.items():
+        require(name in names, f"sources.{name}", f"the name of an input: {', '.join(names[:10])}")
+        require(
+            {*own} <= {*SOURCE_KEYS},
+            f"the keys of sources.{name}",
+            f"among {', '.join(SOURCE_KEYS)}",
         )
-    if len(held_out) < ENOUGH and job.first_stage != "calibration":
-        logger.warning("With under %d spectra, first_stage=calibration is likely better", ENOUGH)
+    for path, name in zip(files, names, strict=True):
+        own, settings = job.sources.get(name, {}), yaml.safe_load(job.config_text)
+        if "instrument" in own:
+            preset = load_config(job.command, [f"instrument={own['instrument']}"])
+            settings |= OmegaConf.to_container(OmegaConf.masked_copy(preset, list(PRESET_KEYS)))
+        weight = own.get("weight", 1)
+        require(
+            type(weight) in (int, float) and 0 < weight <= 100,
+            f"sources.{name}.weight",
+            "above 0, up to 100",
+        )
+        sources.append(
+            Source(
+                path, read_settings(SequencingSettings, settings | own, f"sources.{name}."), weight
+            )
+        )
+    return sources
 
 
-def _report(trained: Trained, sets: Sequence[Examples], names: Sequence[str], path: Path) -> None:
+def _check_size(chunks: Sequence[Chunk], job: TrainDenovoJob) -> None:
+    total, held_out = (sum(c.size for c in chunks if c.is_held_out >= side) for side in (0, 1))
+    if min(held_out, total - held_out) < FEWEST:
+        raise InputError(
+            f"{total} spectra have a usable SEQ= label, and {held_out} of them are held out; "
+            f"training needs at least {FEWEST} on each side"
+        )
+    if total < ENOUGH and job.first_stage != "calibration" and not job.fine_tune:
+        logger.warning("With under %d spectra, fine_tune=true is likely better", ENOUGH)
+
+
+def _report(counts: Array, names: Sequence[str], path: Path) -> None:
     """The share of each file's held-out spectra that come out right."""
-    held_out = np.array([examples.held_out.sum() for examples in sets])
-    plain, full = (_right(t, len(sets)) for t in (trained.quick_trials, trained.full_trials))
     columns = ("file", "spectra", "recall_without_dmss", "recall")
     with TsvWriter(path, columns, dict.fromkeys(columns, ".3f")) as writer:
-        for file in np.flatnonzero(held_out).tolist():
-            count = held_out[file]
-            writer.write_row(names[file], count, plain[file] / count, full[file] / count)
+        for name, (spectra, plain, full) in zip(names, counts.tolist(), strict=False):
+            if spectra:
+                writer.write_row(name, spectra, plain / spectra, full / spectra)
+    spectra, plain, full = counts.sum(0)
     logger.info(
         "Of %d held-out spectra, %.1f%% are sequenced exactly (%.1f%% without DMSS)",
-        *(held_out.sum(), 100 * full.sum() / held_out.sum(), 100 * plain.sum() / held_out.sum()),
+        *(spectra, 100 * full / spectra, 100 * plain / spectra),
     )
-
-
-def _right(trials: Sequence[Trial], files: int) -> Array:
-    right = np.zeros(files)
-    for trial in trials:
-        if not trial.examples.is_copy:
-            rows = trial.pairs.rows[trial.is_right & (trial.ranks == 0)]
-            right += np.bincount(trial.examples.spectra.file[rows], minlength=files)
-    return right

@@ -9,11 +9,13 @@ import numpy as np
 
 from dmss.arrays import Array, offsets_from, row_sums
 from dmss.chem.batch import PeptideBatch
+from dmss.chem.digestion import Enzyme
 from dmss.chem.masses import RESIDUE_MASS
-from dmss.chem.modifications import Modification
+from dmss.chem.modifications import OXIDATION, Modification
 from dmss.chem.rules import ModRules
 from dmss.chem.tolerance import Tolerance
 from dmss.errors import InputError
+from search.kernels.denovo import declarations as kernels
 from search.kernels.denovo.declarations import MAX_LENGTH, MAX_TOKENS
 
 SEQUENCED_LETTERS = "ACDEFGHKLMNPQRSTVWY"  # L stands for I too
@@ -26,6 +28,7 @@ LETTER_NUMBER = np.array(
     np.uint8,
 )
 LIGHTEST_TOKEN, HEAVIEST_TOKEN = 30.0, 5000.0  # Da
+PHOSPHO = 21  # in Unimod
 
 
 class Token(NamedTuple):
@@ -39,6 +42,13 @@ class Token(NamedTuple):
     def mass(self) -> float:
         mods = (self.mod, self.n_term, self.c_term)
         return RESIDUE_MASS[self.letter] + sum(mod.mass for mod in mods if mod)
+
+    @property
+    def loss(self) -> float:
+        """Phosphotyrosine, unlike phosphoserine, keeps its phosphate."""
+        if not self.mod or (self.letter == "Y" and self.mod.unimod == PHOSPHO):
+            return 0.0
+        return self.mod.loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +95,43 @@ class Alphabet:
         numbers = np.arange(len(self.tokens))
         return np.searchsorted([self.inner_end, self.n_terminal_end], numbers, "right")
 
+    @property
+    def loss(self) -> float:
+        """The neutral loss that sequencing looks for: that of the most tokens, or 0."""
+        losses = [token.loss for token in self.tokens if token.loss]
+        return max(losses, key=losses.count, default=0.0)
+
+    @property
+    def rare_mods(self) -> Array:
+        """For each token, its variable modifications other than oxidation."""
+        oxidised = [bool(t.mod and t.mod.unimod == OXIDATION.unimod) for t in self.tokens]
+        rare: Array = (self.variable_mods - oxidised).clip(min=0)
+        return rare
+
+    def unexpected_ends(self, enzyme: Enzyme) -> Array:
+        """1 for a terminal token that the enzyme would not leave; a half if it is semi-specific."""
+        decided = self.runs == (2 if enzyme.after else 1)
+        expected = np.isin(self.codes, list((enzyme.after or enzyme.before).encode()))
+        unexpected: Array = (decided & ~expected) * (0.5 if enzyme.semi else 1.0) * enzyme.specific
+        return unexpected
+
+    def missed_sites(self, enzyme: Enzyme) -> Array:
+        """For each token: would the enzyme have cut beside it?"""
+        is_site = np.isin(self.codes, list((enzyme.after + enzyme.before).encode()))
+        missed: Array = is_site & (self.runs != (2 if enzyme.after else 1))
+        return missed
+
+    def flags(self, enzyme: Enzyme) -> Array:
+        """For each token, what the networks are told besides its letter."""
+        loses = np.array([0 < token.loss == self.loss for token in self.tokens])
+        flags: Array = (
+            kernels.MODIFIED * (self.variable_mods > 0)
+            + kernels.HAS_LOSS * loses
+            + kernels.ENZYME_SITE * self.missed_sites(enzyme)
+            + kernels.BASIC * np.isin(self.codes, list(b"HKR"))
+        )
+        return flags
+
     def each_token(self) -> PeptideBatch:
         """Every token as a peptide of its own."""
         numbers = np.arange(len(self.tokens))
@@ -128,16 +175,6 @@ class Alphabet:
         offsets = offsets_from(lengths)
         ends = n_term[tokens[offsets[:-1]]], c_term[tokens[offsets[1:] - 1]]
         return PeptideBatch(self.codes[tokens], mod[tokens], offsets, *ends, self.rules.table)
-
-
-def variable_mods(peptides: PeptideBatch, rules: ModRules) -> Array:
-    """(R,) bool: does a residue, or the terminus that it forms, carry what no fixed rule gives?"""
-    fixed = {None, *(rule.modification for rule in rules.fixed_mods)}
-    is_variable = np.array([mod not in fixed for mod in peptides.table])
-    found: Array = is_variable[peptides.mods]
-    found[peptides.offsets[:-1]] |= is_variable[peptides.n_term]
-    found[peptides.offsets[1:] - 1] |= is_variable[peptides.c_term]
-    return found
 
 
 def _token_keys(peptides: PeptideBatch, runs: Array) -> Array:

@@ -7,17 +7,10 @@ from dmss.chem.masses import PROTON, WATER
 from dmss.io.spectra import SpectrumBatch
 from search.denovo.alphabet import Alphabet
 from search.denovo.answers import Answers, best_answers, consensus
-from search.denovo.candidates import (
-    POINTS,
-    Costs,
-    SequenceSearch,
-    Sites,
-    sort_sites,
-    unexpected_tokens,
-)
+from search.denovo.candidates import SequenceSearch, Sites, sort_sites
 from search.denovo.hypotheses import Hypotheses, Precursors, refine_totals
 from search.denovo.reductions import standings, sum_rows
-from search.denovo.sequences import Ladders, Sequences, Speller
+from search.denovo.sequences import Sequences, Tokenizer
 from search.denovo.settings import SequencingSettings
 from search.kernels import device as devices
 from search.kernels.denovo import declarations as kernels
@@ -69,12 +62,11 @@ class FormulaSequencing:
     def __init__(self, device: devices.Device, settings: SequencingSettings) -> None:
         self._device, self._settings = device, settings
         alphabet = Alphabet.of(settings.mod_rules)
-        ends = UNEXPECTED_END * unexpected_tokens(settings.enzyme, alphabet)
+        ends = UNEXPECTED_END * alphabet.unexpected_ends(settings.enzyme)
         token_costs, absent = ends + VARIABLE_MOD * alphabet.variable_mods, -ABSENT * (1 + B_SHARE)
-        self._speller, self._token_costs = Speller(device, alphabet), device.keep(token_costs)
+        self._tokenizer, self._token_costs = Tokenizer(device, alphabet), device.keep(token_costs)
         bin_width = alphabet.bin_width(settings.fragment_tolerance)
-        costs = Costs(token_costs, absent, absent, 0.0)
-        self._search = SequenceSearch(self._speller, bin_width, costs)
+        self._search = SequenceSearch(self._tokenizer, bin_width, token_costs, absent)
 
     def answers(self, spectra: SpectrumBatch, hypotheses: Hypotheses) -> Answers:
         device, xp, settings = self._device, self._device.xp, self._settings
@@ -83,14 +75,14 @@ class FormulaSequencing:
         peaks = FormulaPeaks(device, spectra, charges, settings)
         sites = self.sites(peaks, hypotheses.rows, refine_totals(peaks.matcher, hypotheses))
         found, _ = self._search.best(hypotheses, sites, settings.scoring.candidates)
-        scores = self.refined_scores(peaks, self._speller.ladders(found))
+        scores = self.refined_scores(peaks, self._tokenizer.ladders(found))
         scores -= self._costs(spectra, found)
         ranks, behind = standings(device, found.rows, scores)
         odds = xp.exp(-peaks.sharpness()[found.rows] * behind)
         offsets = xp.searchsorted(found.rows, xp.arange(len(spectra) + 1))
         shares = odds / sum_rows(device, odds, offsets)[found.rows]
         kept = (shares > NEGLIGIBLE) | (ranks < settings.answers)
-        pairs = self._speller.download(found.take(kept))
+        pairs = self._tokenizer.download(found.take(kept))
         scores, shares = device.download(scores[kept]), device.download(shares[kept])
         return best_answers(pairs, scores, shares, consensus(pairs, shares), settings.answers)
 
@@ -106,7 +98,7 @@ class FormulaSequencing:
         masses = xp.where(series == 0, mz - (PROTON + WATER), totals[owners] - (mz - PROTON))
         order, offsets = sort_sites(device, owners, xp.maximum(masses, 0), len(rows))
         at, series = at[order], series[order]
-        points = POINTS * xp.where(series == 0, 1.0, B_SHARE)
+        points = kernels.POINTS * xp.where(series == 0, 1.0, B_SHARE)
         return Sites(
             offsets=offsets,
             masses=xp.maximum(masses[order], 0),
@@ -115,20 +107,19 @@ class FormulaSequencing:
             heights=peaks.heights[at, series] * points,
             series=series,
             claims=claims[order],
-            effects=xp.zeros((len(at), 2, kernels.LETTERS), np.int32),
         )
 
-    def refined_scores(self, peaks: FormulaPeaks, ladders: Ladders) -> devices.Array:
+    def refined_scores(
+        self, peaks: FormulaPeaks, ladders: dict[str, devices.Array]
+    ) -> devices.Array:
         """Step 3: recalibrated for each sequence, stricter, and with more kinds of ion."""
         device, spectra = self._device, peaks.matcher.spectra
-        (summary,) = SUMMARISE_MATCHES(device, **spectra, **ladders.arguments)
+        (summary,) = SUMMARISE_MATCHES(device, **spectra, **ladders)
         (scores,) = kernels.REFINED_SCORES(
             device,
             **spectra | {name: STRICTER * spectra[name] for name in ("absolute", "relative")},
             heights=peaks.heights,
-            masses=ladders.masses,
-            offsets=ladders.offsets,
-            rows=ladders.rows,
+            **{name: ladders[name] for name in ("masses", "offsets", "rows")},
             drifts=device.upload(summary[:, MATCH_FEATURES.index("drift")]),
             shares=device.upload([1, B_SHARE, IMMONIUM_SHARE, INTERNAL_SHARE], np.float32),
             absent=ABSENT,
@@ -136,8 +127,8 @@ class FormulaSequencing:
         return scores.astype(np.float64)
 
     def _costs(self, spectra: SpectrumBatch, found: Sequences) -> devices.Array:
-        speller, precursors = self._speller, self._settings.precursors
+        tokenizer, precursors = self._tokenizer, self._settings.precursors
         isotopes, _ = Precursors(self._device, spectra, precursors).errors(
-            speller.sums(found, speller.token_masses), found.rows, found.charges
+            tokenizer.sums(found, tokenizer.token_masses), found.rows, found.charges
         )
-        return speller.sums(found, self._token_costs) + ISOTOPE_ERROR * abs(isotopes)
+        return tokenizer.sums(found, self._token_costs) + ISOTOPE_ERROR * abs(isotopes)

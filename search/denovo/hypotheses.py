@@ -21,6 +21,7 @@ class Hypotheses(Columns):
 
     rows: Array
     charges: Array
+    isotopes: Array
     totals: Array  # the sum of the residue masses
     slacks: Array  # how far, in Da, a sequence may be from its total
 
@@ -31,8 +32,9 @@ def hypotheses_of(spectra: SpectrumBatch, settings: SequencingSettings) -> Hypot
     usable = (charges <= MAX_CHARGE) & (masses >= MIN_MASS) & (masses <= MAX_MASS)
     errors = np.unique(settings.precursors.isotope_errors)
     rows, charges, masses = (np.repeat(a[usable], len(errors)) for a in (rows, charges, masses))
-    totals = masses - WATER - np.tile(errors, usable.sum()) * ISOTOPE_STEP
-    return Hypotheses(rows, charges, totals, settings.precursors.precursor_tolerance.width(masses))
+    isotopes = np.tile(errors, usable.sum())
+    slacks = settings.precursors.precursor_tolerance.width(masses)
+    return Hypotheses(rows, charges, isotopes, masses - WATER - isotopes * ISOTOPE_STEP, slacks)
 
 
 def stated_masses(spectra: SpectrumBatch, rows: Array, charges: Array) -> Array:
@@ -53,7 +55,6 @@ class Precursors:
     def __init__(
         self, device: devices.Device, spectra: SpectrumBatch, rules: PrecursorRules
     ) -> None:
-        self._tolerance = rules.precursor_tolerance
         self._mz = device.keep(spectra.precursor_mz, np.float64)
         self._isotopes = device.keep(np.unique(rules.isotope_errors))
 
@@ -66,11 +67,6 @@ class Precursors:
         excess = self.masses(rows, charges) - (totals + WATER)
         isotopes = self._isotopes[abs(excess[:, None] - ISOTOPE_STEP * self._isotopes).argmin(1)]
         return isotopes, excess - ISOTOPE_STEP * isotopes
-
-    def fit(
-        self, totals: devices.Array, rows: devices.Array, charges: devices.Array
-    ) -> devices.Array:
-        return abs(self.errors(totals, rows, charges)[1]) <= self._tolerance.width(totals + WATER)
 
 
 def refine_totals(matcher: Matcher, hypotheses: Hypotheses) -> devices.Array:

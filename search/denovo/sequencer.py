@@ -12,23 +12,20 @@ from dmss.io.spectra import SpectrumBatch
 from search.denovo.answers import Answers
 from search.denovo.formula import FormulaSequencing
 from search.denovo.hypotheses import hypotheses_of, precursor_errors, stated_masses
-from search.denovo.learned.evidence import Evidence
-from search.denovo.learned.ranker import Scorer
-from search.denovo.learned.sequencing import LearnedSequencing
-from search.denovo.learned.weights import Weights, load_weights
 from search.denovo.settings import MAX_CHARGE, MAX_MASS, MIN_MASS, SequencingSettings
 from search.kernels.batching import in_batches
 from search.kernels.device import Device
 
 if TYPE_CHECKING:
     from dmss.prediction.predictor import Predictor
+    from search.denovo.learned import LearnedSequencing
+    from search.denovo.weights import Weights
 
 Progress = Callable[[int], object]
 
 NOISE_LEVEL = 2.0  # PEAKS counts only higher peaks as signal
-BYTES_PER_CANDIDATE = 5_000  # mostly the features of its residues
-BYTES_PER_SEQUENCE = 400  # its tokens, and their masses
-BYTES_PER_HYPOTHESIS = 150_000  # mostly the features of its sites
+BYTES_PER_SEQUENCE = 500  # its tokens and their masses, or its share of the ranker's features
+BYTES_PER_HYPOTHESIS = 60_000  # mostly the features of its sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,27 +46,23 @@ class Sequencer:
         settings: SequencingSettings,
         predictor: "Predictor | None",
         device: Device,
-        weights: Weights | None = None,
+        weights: "Weights | None" = None,
     ) -> None:
         self.settings, self.device, self.predictor = settings, device, predictor
-        self._weights = weights or load_weights()
-        asked = predictor if settings.scoring.network_calls else None
-        self._method = (
-            FormulaSequencing(device, settings)
-            if settings.scoring.name == "peaks"
-            else LearnedSequencing(device, settings, self._weights, asked)
-        )
+        self._method: FormulaSequencing | LearnedSequencing
+        if settings.scoring.name == "peaks":
+            self._method = FormulaSequencing(device, settings)
+            return
+        from search.denovo import learned  # torch is slow to load
 
-    def scorer(self, spectra: SpectrumBatch) -> Scorer:
-        """Scores any peptides against these spectra, on the scale of `scoring=learned`."""
-        evidence = Evidence(self.device, spectra, self.settings)
-        return Scorer(evidence, self._weights.rankers, self._weights.prior, self.predictor)
+        asked = predictor if settings.scoring.network_calls else None
+        self._method = learned.LearnedSequencing(device, settings, weights, asked)
 
     def sequence(self, spectra: SpectrumBatch, on_progress: Progress = lambda _: None) -> Sequenced:
         """A spectrum's answers depend on no other spectrum, and never on its label."""
         reasons = self._objections(spectra)
         rows = np.flatnonzero(reasons == "")
-        answers = self._answers(spectra, rows, None, on_progress)
+        answers = self._answers(spectra, rows, on_progress)
         reasons[np.setdiff1d(rows, answers.rows)] = "no sequence fits the precursor mass"
         isotopes, errors = precursor_errors(spectra, answers.pairs, self.settings.precursors)
         skipped = [
@@ -77,37 +70,18 @@ class Sequencer:
         ]
         return Sequenced(answers, isotopes, 1e6 * errors / answers.peptides.masses(), skipped)
 
-    def answers_to(
-        self, evidence: Evidence, rows: Array, on_progress: Progress = lambda _: None
-    ) -> Answers:
-        """For some ascending rows of the spectra that a scorer has on the device already."""
-        rows = rows[self._objections(evidence.spectra)[rows] == ""]
-        return self._answers(evidence.spectra, rows, evidence, on_progress)
-
-    def _answers(
-        self, spectra: SpectrumBatch, rows: Array, evidence: Evidence | None, on_progress: Progress
-    ) -> Answers:
-        settings, method = self.settings, self._method
-        hypotheses = hypotheses_of(spectra, settings)
-
-        def answer(chosen: Array) -> Answers:
-            if evidence and isinstance(method, LearnedSequencing):
-                return method.answers(evidence, hypotheses.take(np.isin(hypotheses.rows, chosen)))
-            part = spectra.take(chosen)
-            own = hypotheses_of(part, settings)
-            if isinstance(method, FormulaSequencing):
-                return method.answers(part, own).of_rows(chosen)
-            return method.answers(Evidence(self.device, part, settings), own).of_rows(chosen)
+    def _answers(self, spectra: SpectrumBatch, rows: Array, on_progress: Progress) -> Answers:
+        settings = self.settings
 
         def work(span: slice) -> Answers:
-            found = answer(rows[span])
-            on_progress(len(rows[span]))
-            return found
+            part = spectra.take(rows[span])
+            found = self._method.answers(part, hypotheses_of(part, settings))
+            on_progress(len(part))
+            return found.of_rows(rows[span])
 
         # Each hypothesis has its own k best, before those of a spectrum are merged.
-        k = settings.scoring.candidates
-        counts = np.bincount(hypotheses.rows, minlength=len(spectra))[rows]
-        sizes = counts * (BYTES_PER_HYPOTHESIS + k * BYTES_PER_SEQUENCE) + k * BYTES_PER_CANDIDATE
+        counts = np.bincount(hypotheses_of(spectra, settings).rows, minlength=len(spectra))[rows]
+        sizes = counts * (BYTES_PER_HYPOTHESIS + settings.scoring.candidates * BYTES_PER_SEQUENCE)
         return Answers.concatenate([Answers.none(), *in_batches(self.device, sizes, work)])
 
     def _objections(self, spectra: SpectrumBatch) -> Array:

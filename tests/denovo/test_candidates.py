@@ -5,19 +5,21 @@ import pytest
 
 from dmss.arrays import offsets_from
 from dmss.chem.masses import RESIDUE_MASS
-from search.denovo.alphabet import LETTER_NUMBER, Alphabet
-from search.denovo.candidates import FIRST_RESIDUE_MASS, POINTS, Costs, SequenceSearch, Sites
+from search.denovo.alphabet import Alphabet
+from search.denovo.candidates import POINTS, SequenceSearch, Sites
 from search.denovo.hypotheses import Hypotheses
-from search.denovo.sequences import Speller
+from search.denovo.sequences import Tokenizer
 from search.kernels.cpu import CpuDevice, simd_levels
 from support.ladders import settings_with
 
 BIN = 0.25  # Da
+ABSENT = 2.0
 
 
 def hypotheses_at(totals, slack):
     count = len(totals)
-    return Hypotheses(np.arange(count), np.full(count, 2), np.array(totals), np.full(count, slack))
+    charges, isotopes = np.full(count, 2), np.zeros(count, int)
+    return Hypotheses(np.arange(count), charges, isotopes, np.array(totals), np.full(count, slack))
 
 
 def sites_at(masses, gains, counts=None, width=0.3):
@@ -31,7 +33,6 @@ def sites_at(masses, gains, counts=None, width=0.3):
         heights=np.zeros(count),
         series=np.zeros(count, np.uint8),
         claims=np.zeros(count, np.uint64),
-        effects=np.zeros((count, 2, 20), np.int32),
     )
 
 
@@ -44,25 +45,24 @@ def random_problem(seed, total, alphabet):
         heights=rng.uniform(0, 200, 90),
         series=rng.integers(0, 2, 90),
     )
-    return sites, Costs(rng.integers(0, 40, len(alphabet.tokens)) / POINTS, 2.0, 0.5, 0.0)
+    return sites, rng.integers(0, 40, len(alphabet.tokens)) / POINTS
 
 
-def plain_rewards(sites, costs, high):
+def plain_rewards(sites, high):
     grid = np.arange(high + 1)[:, None] * BIN
     error = np.maximum(abs(grid - sites.masses) - 0.75 * BIN, 0) / sites.widths
     gains = (sites.bases + sites.heights * np.exp(-(error**2))) * (error <= 1)
     total = sum(gains[:, sites.series == series].max(1) for series in (0, 1))
-    is_first = np.arange(high + 1) >= high - round(FIRST_RESIDUE_MASS / BIN)
-    return np.rint(total - POINTS * np.where(is_first, costs.absent_first, costs.absent))
+    return np.rint(total - POINTS * ABSENT)
 
 
 def every_sequence(alphabet, sites, costs, total, slack):
     """{tokens from the N terminus: score}, by trying everything."""
     low, high = int(np.floor((total - slack) / BIN)), int(np.ceil((total + slack) / BIN))
-    rewards, found = plain_rewards(sites, costs, high).tolist(), {}
+    rewards, found = plain_rewards(sites, high).tolist(), {}
     steps, prices = (
         np.rint(alphabet.masses / BIN).astype(int).tolist(),
-        (POINTS * costs.tokens).tolist(),
+        (POINTS * costs).tolist(),
     )
 
     lightest = min(steps)
@@ -85,7 +85,7 @@ def check_against_enumeration(devices, alphabet, seed, total, k):
     sites, costs = random_problem(seed, total, alphabet)
     expected = every_sequence(alphabet, sites, costs, total, 2.0)
     for device in devices:
-        search = SequenceSearch(Speller(device, alphabet), BIN, costs)
+        search = SequenceSearch(Tokenizer(device, alphabet), BIN, costs, ABSENT)
         found = (device.download(a)[0] for a in search.run(hypotheses_at([total], 2.0), sites, k))
         got = {
             tuple(tokens[:n].tolist()): score for tokens, n, score in zip(*found, strict=True) if n
@@ -115,15 +115,14 @@ def test_ten_thousand_best():
     assert check_against_enumeration([CpuDevice(1)], alphabet, 4, 582.0, 10_000) > 10_000
 
 
-def search_of(device, letters, *overrides, disagreement=0.0):
+def search_of(device, letters, *overrides):
     alphabet = Alphabet.of(settings_with(*overrides).mod_rules, letters)
-    costs = Costs(np.zeros(len(alphabet.tokens)), 0.0, 0.0, disagreement)
-    return SequenceSearch(Speller(device, alphabet), 0.05, costs)
+    return SequenceSearch(Tokenizer(device, alphabet), 0.05, np.zeros(len(alphabet.tokens)), 0.0)
 
 
 def scores_of(search, sequence, sites, k=30):
     found, scores = search.best(hypotheses_at([mass_of(sequence)], 0.02), sites, k)
-    texts = search.speller.download(found).peptides.proforma()
+    texts = search.tokenizer.download(found).peptides.proforma()
     return dict(zip(texts, scores.tolist(), strict=True))
 
 
@@ -139,14 +138,6 @@ def test_a_peak_is_paid_once(device):
     assert scores_of(search, "GFK", sharing)["GFK"] == 100
 
 
-def test_residues_beside_a_site_and_disagreeing_errors_change_the_score(device):
-    sites = sites_at([mass_of("K") + 0.15], [100])
-    sites.effects[0, 0, LETTER_NUMBER[ord("F")]] = 7
-    sites.effects[0, 1, LETTER_NUMBER[ord("K")]] = 20
-    scores = scores_of(search_of(device, "GFK", disagreement=1.0), "GFK", sites)
-    assert (scores["GFK"], scores["FGK"], scores["KGF"]) == (100 + 27 - 8, 100 + 20 - 8, 0)
-
-
 def test_the_count_of_variable_modifications_is_limited(device):
     search = search_of(device, "MW", "max_variable_mods=1")
     oxidised = hypotheses_at([mass_of("MMW") + 15.9949 * count for count in (1, 2)], 0.02)
@@ -160,7 +151,7 @@ def test_the_hypotheses_of_a_spectrum_share_its_k_places_best_first():
     sites = sites_at([mass_of(letter) for letter in "GKFG"], [30, 10, 20, 5], counts=[2, 1, 1])
     search = search_of(CpuDevice(1), "GFK")
     found, scores = search.best(hypotheses, sites, 2)
-    assert search.speller.download(found).peptides.proforma() == ["KG", "KF", "KG", "GK"]
+    assert search.tokenizer.download(found).peptides.proforma() == ["KG", "KF", "KG", "GK"]
     assert (found.rows.tolist(), scores.tolist()) == ([0, 0, 1, 1], [30, 20, 5, 0])
 
 

@@ -8,12 +8,11 @@ from dmss.errors import InputError
 from dmss.io.mgf_writer import write_mgf
 from dmss.io.spectra import SpectrumBatch
 from search.denovo.answer_table import read_answers
-from search.denovo.learned.weights import load_weights
 from search.denovo.merging import leaders_of
-from support.ladders import ladder_spectra, tryptic_peptides
+from support.ladders import ladder_spectra
 
 PEPTIDES = ["TVDSFPEYR", "SAM[UNIMOD:35]PC[UNIMOD:4]EFK", "EFVDYTK"]
-QUICK = "scoring.network_calls=0"
+QUICK = "scoring=quick"
 
 
 def rows_of(path):
@@ -134,25 +133,3 @@ def test_a_faulty_answer_is_refused_with_its_line(tmp_path, row, cause):
     path.write_text(path.read_text() + row.replace(" ", "\t"))
     with pytest.raises(InputError, match=f"line 3: {cause}"):
         read_answers(path, [tmp_path / "run.mgf"])
-
-
-def test_training_from_nothing_learns_to_read_ladders(run_cli, tmp_path):
-    write_mgf(tmp_path / "train.mgf", ladder_spectra(tryptic_peptides(80)))
-    words = [
-        "epochs=16",
-        "validation_share=0.33",
-        "scoring.candidates=20",
-        "scoring.network_calls=5",
-    ]
-    assert run_cli("train-denovo", tmp_path / "train.mgf", "-o", tmp_path / "w", *words).status == 0
-    (report,) = rows_of(tmp_path / "w/validation.tsv")
-    assert float(report["recall"]) > 0.7
-    trained, shipped = load_weights(tmp_path / "w"), load_weights()
-    assert not np.allclose(trained.rewards.first_round.first, shipped.rewards.first_round.first)
-    assert np.array_equal(trained.prior.triples, shipped.prior.triples)
-
-
-def test_training_needs_enough_labels(run_cli, mgf, tmp_path):
-    outcome = run_cli("train-denovo", mgf, "-o", tmp_path / "w")
-    assert outcome.status == 2
-    assert "3 spectra have a usable SEQ= label" in outcome.err

@@ -10,7 +10,6 @@ from dmss.io.spectra import SpectrumBatch
 from search.denovo import formula
 from search.denovo.formula import FormulaPeaks, FormulaSequencing
 from search.denovo.sequencer import Sequencer
-from search.denovo.sequences import Ladders
 from search.matching.matcher import Pairs
 from support.ladders import batch_of, ladder_spectra, settings_with
 
@@ -44,7 +43,7 @@ def test_refined_score_of_a_worked_example(device):
     pairs = Pairs(peptides, np.array([0]), np.array([1]))
     shares = 2 + formula.B_SHARE + formula.IMMONIUM_SHARE + formula.INTERNAL_SHARE
     expected = shares * LOG_H + formula.ABSENT * (1 + 2 * formula.B_SHARE)
-    ladders = Ladders.of(device, pairs, settings_with(*SETTINGS).mod_rules)
+    ladders = pairs.upload(device)
     scores = sequencing.refined_scores(peaks_of(device, mz), ladders)
     assert device.download(scores) == pytest.approx([expected], abs=0.02)
 

@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dmss.chem.fragments import fragment_mz
 from dmss.io.spectra import SpectrumBatch, read_spectra
 from dmss.prediction.predictor import Predictor
 from search.denovo.agreement import same_peptides
-from search.denovo.learned.isoleucine import isoleucine_terms
-from search.denovo.learned.weights import load_weights
+from search.denovo.isoleucine import isoleucine_terms
+from search.denovo.predictions import settle_energies
+from search.denovo.preprocessing import PreprocessedSpectra
 from search.denovo.sequencer import Sequencer
+from search.denovo.weights import load_weights
 from search.kernels import cpu
 from search.kernels.cpu import CpuDevice
 from support.ladders import batch_of, ladder_spectra, pairs_of, settings_with, tryptic_peptides
@@ -133,25 +136,12 @@ def test_each_leucine_of_the_best_answer_is_tried_as_isoleucine(predictor):
     answers = sequencer.sequence(spectra).answers
     best = answers.take(answers.ranks == 1)
     found, texts = best.isoleucine, [text.replace("I", "L") for text in best.peptides.sequences()]
-    evidence, pairs = sequencer.scorer(spectra).evidence, pairs_of(*texts, rows=[0, 1, 2])
-    odds = isoleucine_terms(evidence, predictor, pairs, weights.prior) @ weights.isoleucine
+    pairs = pairs_of(*texts, rows=[0, 1, 2])
+    prepared = PreprocessedSpectra(CpuDevice(1), spectra, settings_with())
+    odds = isoleucine_terms(prepared, predictor, pairs, weights.prior) @ weights.isoleucine
     assert len(odds) >= 2
     assert found[~np.isnan(found)] == pytest.approx(1 / (1 + np.exp(-odds)), abs=1e-3)
     assert np.isnan(sequencer.sequence(spectra.take([1])).answers.isoleucine[:6]).all()
-
-
-def test_the_scorer_gives_any_peptide_the_score_of_sequencing(predictor):
-    spectra = ladder_spectra(["TVDSFPEYR"])
-    sequencer = Sequencer(settings_with(), predictor, CpuDevice(1))
-    pairs = pairs_of("TVDSFPEYR", "TVDFSPEYR")
-    scored = sequencer.scorer(spectra).full(pairs)
-    assert scored.scores[0] == pytest.approx(
-        sequencer.sequence(spectra).answers.scores[0], abs=1e-3
-    )
-    assert scored.scores[0] > scored.scores[1] + 3
-    scorer = sequencer.scorer(spectra)
-    assert scorer.quick_scores(pairs) == pytest.approx(scorer.quick(pairs).scores)
-    assert scored.features[:, scored.names.index("coverage")].tolist() == [1, 7 / 8]
 
 
 @SCORINGS
@@ -163,23 +153,19 @@ def test_a_spectrum_whose_peaks_have_no_height_leaves_the_others_alone(scoring):
     assert [entry.reason for entry in sequenced.skipped] == ["fewer than 5 peaks"]
 
 
-@SCORINGS
-def test_some_rows_of_uploaded_spectra_get_the_same_answers(scoring):
-    spectra, rows = ladder_spectra(tryptic_peptides(4), missing=[2]), np.array([1, 3])
-    sequencer = Sequencer(settings_with(scoring), None, CpuDevice(1))
-    whole = sequencer.sequence(spectra).answers
-    some = sequencer.answers_to(sequencer.scorer(spectra).evidence, rows)
-    assert some.rows.tolist() == [1] * 5 + [3] * 5
-    assert np.array_equal(some.scores, whole.scores[np.isin(whole.rows, rows)])
-
-
-def test_a_stated_energy_is_tried_once_for_a_spectrum(predictor, monkeypatch):
-    spectra, asked, predict = ladder_spectra(["TVDSFPEYR"]), [], predictor.intensity_tensor
-    spectra.nce[:] = 28
-    monkeypatch.setattr(predictor, "intensity_tensor", lambda *a: asked.append(a) or predict(*a))
-    scorer = Sequencer(settings_with(), predictor, CpuDevice(1)).scorer(spectra)
-    first, again = (scorer.full(pairs_of("TVDSFPEYR")).scores for _ in range(2))
-    assert (len(asked), first, spectra.nce[0]) == (4, again, 28)
+def test_a_stated_energy_is_kept_only_where_it_fits_better(predictor):
+    spectra, pairs = ladder_spectra(["TVDSFPEYR"] * 3), pairs_of(*["TVDSFPEYR"] * 3, rows=[0, 1, 2])
+    spectra.nce[:] = 20, 38, np.nan
+    for row, nce in enumerate((20, 20)):  # both spectra are what 20 gives
+        mz = fragment_mz(pairs.peptides.take([0]))[:-1, [0, 3]].ravel()
+        heights = predictor.intensities(pairs.peptides.take([0]), 2, nce)[:-1, [0, 3]].ravel()
+        own_mz, own_heights = spectra.peaks(row)
+        own_heights[:] = 1e-6
+        own_heights[np.searchsorted(own_mz, mz - 1e-6)] += heights
+    prepared = PreprocessedSpectra(CpuDevice(1), spectra, settings_with())
+    settle_energies(prepared, pairs, predictor)
+    np.testing.assert_array_equal(prepared.energies, [20, np.nan, np.nan])
+    assert spectra.nce[1] == 38
 
 
 def test_recall_on_real_spectra(real_data, predictor):
@@ -187,5 +173,5 @@ def test_recall_on_real_spectra(real_data, predictor):
     answers = sequence(spectra, predictor=predictor).answers
     best = answers.take(answers.ranks == 1)
     is_right = same_peptides(best.peptides, batch_of(*spectra.labels[best.rows]))
-    assert is_right.sum() >= 0.5 * len(spectra)
+    assert is_right.sum() >= 0.6 * len(spectra)
     assert is_right[best.confidences >= 0.8].mean() >= 0.8

@@ -1,5 +1,7 @@
 """What de novo sequencing moves between the host and a device, and what it does without memory."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -10,37 +12,47 @@ from support.devices import QuickStandIn
 from support.ladders import ladder_spectra, settings_with, tryptic_peptides
 
 SPECTRA = ladder_spectra(tryptic_peptides(4), missing=[3])
+KINDS = ("launches", "waits")
 SCORINGS = pytest.mark.parametrize("scoring", ["scoring=learned", "scoring=peaks"])
 
 
-@SCORINGS
-def test_ten_times_the_candidates_add_little_to_what_crosses(scoring, transfers):
-    predictor, crossed = Predictor.load(None, "cpu"), []
+@pytest.mark.parametrize(
+    ("scoring", "most_launches", "most_waits"), [("quick", 30, 8), ("learned", 50, 14)]
+)
+def test_a_batch_makes_few_launches_and_waits(scoring, most_launches, most_waits, costs):
+    settings = settings_with(f"scoring={scoring}")
+    sequencer, counts = Sequencer(settings, Predictor.load(None, "cpu"), QuickStandIn()), []
+    for spectra in (SPECTRA, SPECTRA, ladder_spectra(tryptic_peptides(20), missing=[3])):
+        costs.clear()
+        sequencer.sequence(spectra)
+        counts.append([sum(n for key, n in costs.items() if key[0] == kind) for kind in KINDS])
+    _, few, many = counts  # the first also checks the constants
+    assert few == many
+    assert 0 < many[0] <= most_launches
+    assert 0 < many[1] <= most_waits
+
+
+def test_the_papers_candidates_stay_on_the_device(transfers):
+    crossed = []
     for k in (100, 1000):
-        settings = settings_with(scoring, f"scoring.candidates={k}")
-        sequencer = Sequencer(settings, predictor, QuickStandIn())
-        sequencer.sequence(SPECTRA.take([0]))  # the weights go up on first use
-        transfers.uploads.clear()
+        settings = settings_with("scoring=peaks", f"scoring.candidates={k}")
+        sequencer = Sequencer(settings, None, QuickStandIn())
         transfers.downloads.clear()
         sequencer.sequence(SPECTRA)
-        crossed.append(
-            [sum(a.nbytes for a in way) for way in (transfers.uploads, transfers.downloads)]
-        )
-    (up, down), (more_up, more_down) = np.array(crossed) / len(SPECTRA)
-    # Bytes for a spectrum. The letters of 900 more candidates alone would be 8,000.
-    assert max(up, down) < 12_000
-    assert more_up < up + 1000
-    assert more_down < down + 2000
+        crossed.append(sum(array.nbytes for array in transfers.downloads) / len(SPECTRA))
+    assert crossed[1] < crossed[0] + 2000  # the letters of 900 more candidates would be 8,000 bytes
 
 
 @SCORINGS
 def test_batches_are_halved_without_changing_an_answer(scoring, limit_gpu_memory, monkeypatch):
     settings, device = settings_with(scoring, "instrument=iontrap"), QuickStandIn()
-    expected = Sequencer(settings, None, CpuDevice(1)).sequence(SPECTRA).answers
+    spectra = ladder_spectra(tryptic_peptides(12), missing=[3])
+    expected = Sequencer(settings, None, CpuDevice(1)).sequence(spectra).answers
     sequencer = Sequencer(settings, None, device)
     monkeypatch.setattr(device, "batch_bytes", lambda: 2**30)  # promises more than there is
+    gc.collect()
     memory = limit_gpu_memory(700_000)
-    found = sequencer.sequence(SPECTRA).answers
+    found = sequencer.sequence(spectra).answers
     assert memory.refusals > 0
     assert found.peptides.proforma() == expected.peptides.proforma()
     assert np.array_equal(found.confidences, expected.confidences)

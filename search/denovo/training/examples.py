@@ -1,155 +1,131 @@
-"""Labelled spectra as training sets: split by peptide, and copied as worse instruments see them."""
+"""Labelled spectra, read once and kept on disk in small chunks that training draws at random."""
 
-from collections.abc import Iterator
+import logging
+import pickle
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from dmss.arrays import Array, row_numbers
+from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
-from dmss.chem.masses import ISOBARIC_CODE, ISOTOPE_STEP, PROTON, WATER
-from dmss.chem.precursors import PrecursorRules
-from dmss.chem.tolerance import Tolerance
-from dmss.io.spectra import SpectrumBatch
-from search.denovo.hypotheses import Hypotheses, precursor_errors, stated_masses
-from search.denovo.settings import SequencingSettings
+from dmss.chem.masses import ISOBARIC_CODE
+from dmss.io.labels import own_labels
+from dmss.io.spectra import SpectrumBatch, read_spectra
+from dmss.training.split import held_out
+from search.denovo.alphabet import Alphabet
+from search.denovo.hypotheses import Hypotheses, hypotheses_of, precursor_errors
+from search.denovo.settings import MAX_CHARGE, MAX_MASS, MIN_MASS, SequencingSettings
 from search.matching.matcher import Pairs
-from search.matching.peaks import from_unsorted
 
-CHUNK = 256  # spectra
+logger = logging.getLogger(__name__)
+
+CHUNK = 128  # spectra
+SHUFFLED = 64 * CHUNK  # a file is read, and shuffled, so many spectra at a time
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Spectra of one file, each with one stated charge and its true peptide."""
+    """Spectra, each with one stated charge and a peptide that the settings can give."""
 
     spectra: SpectrumBatch
     peptides: PeptideBatch
     charges: Array
-    held_out: Array  # bool
     settings: SequencingSettings
-    skewed_start: bool  # the head of a sorted library: its first residues would teach a false prior
-    tells_isoleucine: bool
-    is_copy: bool = False
 
     def __len__(self) -> int:
         return len(self.spectra)
 
     @property
     def pairs(self) -> Pairs:
-        return Pairs(self.peptides, np.arange(len(self)), self.charges)
-
-    @property
-    def leucine_pairs(self) -> Pairs:
-        """As the search spells them, with L for I."""
-        letters = ISOBARIC_CODE[self.peptides.letters]
-        return replace(self.pairs, peptides=replace(self.peptides, letters=letters))
+        """As sequencing spells them, with L for I."""
+        peptides = replace(self.peptides, letters=ISOBARIC_CODE[self.peptides.letters])
+        return Pairs(peptides, np.arange(len(self)), self.charges)
 
     def take(self, rows: Array) -> "Examples":
-        return replace(
-            self,
-            spectra=self.spectra.take(rows),
-            peptides=self.peptides.take(rows),
-            charges=self.charges[rows],
-            held_out=self.held_out[rows],
-        )
-
-    def chunks(self) -> Iterator["Examples"]:
-        for start in range(0, len(self), CHUNK):
-            yield self.take(np.arange(start, min(start + CHUNK, len(self))))
+        columns = self.spectra.take(rows), self.peptides.take(rows), self.charges[rows]
+        return Examples(*columns, self.settings)
 
     def true_hypotheses(self) -> Hypotheses:
-        pairs = self.pairs
-        isotopes, _ = precursor_errors(self.spectra, pairs, self.settings.precursors)
-        masses = stated_masses(self.spectra, pairs.rows, self.charges)
-        slacks = self.settings.precursors.precursor_tolerance.width(masses)
-        return Hypotheses(
-            pairs.rows, self.charges, masses - WATER - isotopes * ISOTOPE_STEP, slacks
-        )
+        isotopes, _ = precursor_errors(self.spectra, self.pairs, self.settings.precursors)
+        every = hypotheses_of(self.spectra, self.settings)
+        return every.take(every.isotopes == isotopes[every.rows])
 
 
-@dataclass(frozen=True)
-class Damage:
-    """How a copy differs from its spectrum. Errors are standard deviations, in tolerances."""
-
-    share: float  # of the spectra that get such a copy
-    tolerances: tuple[str, str] | None  # of precursors and fragments; None keeps them
-    precursor_error: float
-    peak_error: float
-    lost_peaks: float  # at most this share, from the faint end
-    isotope_share: float  # of the precursors that move up by an isotope
+class Source(NamedTuple):
+    path: Path
+    settings: SequencingSettings
+    weight: float  # how often an epoch shows each of its spectra
 
 
-DAMAGES = (
-    Damage(1.0, None, 0.15, 0.12, 0.6, 0.08),
-    Damage(0.3, ("50ppm", "0.05Da"), 0.2, 0.15, 0.5, 0.08),  # Q-TOF
-    Damage(0.3, ("1.5Da", "0.5Da"), 0.2, 0.2, 0.4, 0.0),  # ion trap
-)
+class Chunk(NamedTuple):
+    store: Path  # a temporary file that this run wrote
+    place: int
+    size: int
+    file: int
+    weight: float
+    is_held_out: bool
+
+    def load(self) -> Examples:
+        with self.store.open("rb") as stream:
+            stream.seek(self.place)
+            examples: Examples = pickle.load(stream)
+        return examples
 
 
-def augmented(examples: Examples, rng: np.random.Generator) -> Iterator[Examples]:
-    """The examples themselves, then the damaged copies."""
-    yield _with_measured_precursors(examples, rng)
-    for damage in DAMAGES:
-        tolerance = examples.settings.fragment_tolerance
-        if damage.tolerances and Tolerance.parse(damage.tolerances[1]).absolute <= tolerance.width(
-            500.0
-        ):
-            continue
-        chosen = examples.take(rng.random(len(examples)) < damage.share)
-        if len(chosen):
-            yield _damaged(chosen, damage, rng)
+def store_examples(sources: Sequence[Source], held_out_share: float, store: Path) -> list[Chunk]:
+    """Writes the usable spectra to `store`, as a compressed MGF can only be read from its start."""
+    chunks, rng = [], np.random.default_rng(0)
+    with store.open("wb") as stream:
+        for file, source in enumerate(sources):
+            for examples in _read(source):
+                sides = held_out(examples.peptides, held_out_share)
+                for side in np.unique(sides).tolist():
+                    rows = rng.permutation(np.flatnonzero(sides == side))
+                    for part in np.array_split(rows, -(-len(rows) // CHUNK)):
+                        place = stream.tell()
+                        chunks.append(Chunk(store, place, len(part), file, source.weight, side))
+                        pickle.dump(examples.take(part), stream)
+    return chunks
 
 
-def _with_measured_precursors(examples: Examples, rng: np.random.Generator) -> Examples:
-    """Libraries state calculated precursors, which would teach that no error is possible."""
-    settings, spectra = examples.settings, examples.spectra
-    _, errors = precursor_errors(spectra, examples.pairs, settings.precursors)
-    slacks = examples.true_hypotheses().slacks
-    noise = (abs(errors) < 0.01 * slacks) * rng.normal(0, 0.1, len(examples)) * slacks
-    moved = spectra.precursor_mz + noise / examples.charges
-    return replace(examples, spectra=replace(spectra, precursor_mz=moved))
+def drawn(chunks: Sequence[Chunk], share: float, rng: np.random.Generator) -> list[Chunk]:
+    """Shuffled, with each chunk `share` times its weight often on average. Never empty."""
+    order = rng.permutation(len(chunks))
+    ends = np.cumsum([share * chunks[at].weight for at in order])
+    picks = order[np.searchsorted(ends, np.arange(rng.uniform(0, min(ends[-1], 1)), ends[-1]))]
+    return [chunks[at] for at in rng.permutation(picks)]
 
 
-def _damaged(examples: Examples, damage: Damage, rng: np.random.Generator) -> Examples:
-    settings = examples.settings
-    isotopes, _ = precursor_errors(examples.spectra, examples.pairs, settings.precursors)
-    if damage.tolerances:
-        precursor, fragment = map(Tolerance.parse, damage.tolerances)
-        allowed = settings.precursors.isotope_errors if damage.isotope_share else (0,)
-        isotopes *= np.isin(isotopes, allowed)
-        settings = replace(
-            settings, precursors=PrecursorRules(precursor, allowed), fragment_tolerance=fragment
-        )
-    moves = rng.random(len(examples)) < damage.isotope_share
-    isotopes = isotopes + (moves & np.isin(isotopes + 1, settings.precursors.isotope_errors))
-    masses = examples.peptides.masses() + isotopes * ISOTOPE_STEP
-    errors = rng.normal(0, damage.precursor_error, len(masses)).clip(-0.9, 0.9)
-    masses += errors * settings.precursors.precursor_tolerance.width(masses)
-    spectra = _with_worse_peaks(examples.spectra, damage, settings.fragment_tolerance, rng)
-    spectra = replace(spectra, precursor_mz=masses / examples.charges + PROTON)
-    return replace(examples, spectra=spectra, settings=settings, is_copy=True)
+def _read(source: Source) -> Iterator[Examples]:
+    usable = total = 0
+    for spectra, unread in read_spectra([source.path], SHUFFLED):
+        labels = own_labels(spectra, source.path, source.settings.mod_rules)
+        labels = labels.take((labels.charges >= 1) & (labels.charges <= MAX_CHARGE))
+        labelled = replace(spectra.take(labels.rows), charges=1 << labels.charges)
+        settings = _in_force(source.settings, labels.peptides)
+        examples = Examples(labelled, labels.peptides, labels.charges, settings)
+        examples = examples.take(_can_be_sequenced(examples))
+        usable, total = usable + len(examples), total + len(spectra) + len(unread)
+        yield examples
+    fits = "have a label that fits their precursor, the modification settings and the limits"
+    logger.info("%s: %d of %d spectra %s", source.path, usable, total, fits)
 
 
-def _with_worse_peaks(
-    spectra: SpectrumBatch, damage: Damage, tolerance: Tolerance, rng: np.random.Generator
-) -> SpectrumBatch:
-    """Jitter, a drift, a higher noise floor, and the faint peaks of another spectrum."""
-    count, rows = len(spectra), row_numbers(spectra.offsets)
-    base = np.maximum.reduceat(spectra.intensity, spectra.offsets[:-1])
-    intensity = spectra.intensity / base[rows] * rng.lognormal(0, 0.25, len(rows))
-    ascending = intensity[np.lexsort((intensity, rows))]
-    lost = (rng.uniform(0, damage.lost_peaks, count) * np.diff(spectra.offsets)).astype(int)
-    floors = ascending[spectra.offsets[:-1] + lost]
-    kept = intensity >= floors[rows]
+def _can_be_sequenced(examples: Examples) -> Array:
+    settings, pairs = examples.settings, examples.pairs
+    masses, mz = pairs.peptides.masses(), examples.spectra.precursor_mz
+    usable: Array = settings.precursors.fit(masses, mz, pairs.charges)
+    usable &= (masses > MIN_MASS + 10) & (masses < MAX_MASS - 10)  # copies move the precursor
+    usable &= np.diff(examples.spectra.offsets) >= settings.min_peaks
+    return usable & Alphabet.of(settings.mod_rules).allows(pairs.peptides)
 
-    hosts = rng.permutation(count)[rows]
-    strays = rng.random(len(rows)) < rng.uniform(-0.2, 0.4, count)[rows]
-    stray_heights = floors[hosts[strays]] * (1 + rng.exponential(0.8, strays.sum()))
-    rows = np.concatenate([rows[kept], hosts[strays]])
-    mz = np.concatenate([spectra.mz[kept], spectra.mz[strays]])
-    spread = rng.uniform(0, 1.5 * damage.peak_error, count)[rows]
-    mz += rng.normal(rng.normal(0, damage.peak_error, count)[rows], spread) * tolerance.width(mz)
-    peaks = from_unsorted(rows, mz, np.concatenate([intensity[kept], stray_heights]), count)
-    heights = peaks.intensity.astype(np.float32)
-    return replace(spectra, mz=peaks.mz, intensity=heights, offsets=peaks.offsets)
+
+def _in_force(settings: SequencingSettings, peptides: PeptideBatch) -> SequencingSettings:
+    """A fixed modification holds for a file only if its labels show it somewhere."""
+    numbers = np.unique(np.concatenate([peptides.mods, peptides.n_term, peptides.c_term]))
+    shown, rules = {peptides.table[number] for number in numbers}, settings.mod_rules
+    fixed = tuple(rule for rule in rules.fixed_mods if rule.modification in shown)
+    return replace(settings, mod_rules=replace(rules, fixed_mods=fixed))

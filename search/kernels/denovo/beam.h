@@ -4,30 +4,25 @@
 // of one of the k best sequences is then among the k best walks of its length: each better walk
 // would complete to a better sequence. So a beam of k loses nothing.
 //
-// Terms that depend on the walk (a peak paid twice, mass errors that disagree, the residues beside
-// a site, the count of modifications) are not in the table. With them the beam is a heuristic.
+// Terms that depend on the walk (a peak paid twice, the count of modifications) are not in the
+// table. With them the beam is a heuristic.
 #pragma once
 
 #include "table.h"
 
-constexpr int LETTERS = 20;
 constexpr i32 NO_WALK = -(1 << 24);
-constexpr i32 FINISHED = -1;   // as a bin
-constexpr i32 TOKEN_BITS = 8;  // of an entry in the history
-constexpr i32 NO_TOKEN = 255;  // a finished walk stays as it is
 
 // One column of `k` values each, in scratch memory.
 struct Walks {
-    i32 *priority, *bin, *mods, *letter, *site;
-    f32 *mass, *drift;  // exact suffix mass; running error of the sites passed
-    u64* claims;        // peaks paid for
+    i32 *priority, *bin, *mods;
+    f32* mass;    // of the suffix, exactly
+    u64* claims;  // peaks paid for
 };
 
-constexpr int WALK_INTEGERS = 5, WALK_FLOATS = 2;
+constexpr int WALK_INTEGERS = 3;
 
 DEVICE Walks walks_in(i32* integers, f32* floats, u64* claims, i32 k) {
-    return {integers,         integers + k, integers + 2 * k, integers + 3 * k,
-            integers + 4 * k, floats,       floats + k,       claims};
+    return {integers, integers + k, integers + 2 * k, floats, claims};
 }
 
 struct Beam {
@@ -36,11 +31,10 @@ struct Beam {
     Background background;
     Tokens tokens;
     const f32* token_masses;
-    const i32 *token_letters, *token_mods;
+    const i32* token_mods;
     Sites sites;
     const u64* site_claims;
-    const i32* site_effects;  // (sites, 2, LETTERS): of the residue before, and after, the site
-    f32 bin_width, disagreement_cost;
+    f32 bin_width;
     i32 max_mods;
     i32 *options, *best;  // scratch: (1 + tokens, walks) priorities, and a column
 
@@ -53,27 +47,22 @@ struct Beam {
     DEVICE i32 visit_site(Walks walks, i32 w, i32 gain) const {
         const f32 mass = walks.mass[w], reach = sites.widest + bin_width;
         i32 site = -1;
-        f32 merit = -1e9f, penalty = 0;
+        f32 merit = -1e9f;
         for (i32 s = sites.first_near(mass, reach);
              s < sites.count && sites.mass[s] <= mass + reach; ++s) {
-            const f32 error = mass - sites.mass[s];
-            if (abs_of(error) > sites.width[s] + bin_width) continue;
-            const f32 cost = disagreement_cost * abs_of(error - walks.drift[w]) / sites.width[s];
-            const f32 own = sites.base[s] + sites.height[s] - cost;
-            if (own > merit) site = s, merit = own, penalty = cost;
+            if (abs_of(mass - sites.mass[s]) > sites.width[s] + bin_width) continue;
+            const f32 own = sites.base[s] + sites.height[s];
+            if (own > merit) site = s, merit = own;
         }
         if (site < 0) return 0;
         if (walks.claims[w] & site_claims[site]) return -gain;
         walks.claims[w] |= site_claims[site];
-        walks.drift[w] = 0.5f * (walks.drift[w] + mass - sites.mass[site]);
-        walks.site[w] = site;
-        return site_effects[(2 * site + 1) * LETTERS + walks.letter[w]] -
-               round_to_int(penalty, 0, gain);
+        return 0;
     }
 
     // Fills `options`: row 0 for staying finished, row 1 + t for token t. Gives the rows in use.
     DEVICE i32 expand(Walks walks, i32 count, bool last) const {
-        const i32 *bin = walks.bin, *mods = walks.mods, *site = walks.site;
+        const i32 *bin = walks.bin, *mods = walks.mods;
         const i32 furthest = block_max(count, 0, [&](i32 w) { return bin[w]; });
         i32 used = tokens.inner_end;
         for (i32 t = used; t < tokens.n_terminal_end; ++t) {
@@ -98,7 +87,6 @@ struct Beam {
         }
         // From here `best` holds a walk's score so far, with the reward of its own bin.
         FOR_LANES(w, count) {
-            walks.site[w] = -1;
             options[w] = bin[w] == FINISHED ? walks.priority[w] : NO_WALK;
             if (bin[w] == FINISHED) {
                 best[w] = NO_WALK;
@@ -106,10 +94,6 @@ struct Beam {
             }
             const i32 gain = clamp(bounds[bin[w]] - best[w] - background.at(bin[w]), 0, MAX_GAIN);
             best[w] = walks.priority[w] - best[w] + (gain > 0 ? visit_site(walks, w, gain) : 0);
-            if (site[w] < 0) continue;
-            const i32* effects = site_effects + 2 * LETTERS * site[w];
-            i32* option = options + count + w;
-            for (i32 t = 0; t < used; ++t) option[t * count] += effects[token_letters[t]];
         }
         for (i32 t = 0; t < used; ++t) {
             i32* option = options + (1 + t) * count;
@@ -126,7 +110,7 @@ struct Beam {
     DEVICE i32 begin(Walks walks) const {
         ONE_LANE {
             walks.bin[0] = walks.mods[0] = 0;
-            walks.mass[0] = walks.drift[0] = 0;
+            walks.mass[0] = 0;
             walks.claims[0] = 0;
         }
         FOR_LANES(row, 1 + tokens.count) {
@@ -179,9 +163,7 @@ struct Beam {
             to.bin[w] = ends ? FINISHED : from.bin[parent] + tokens.steps[t];
             to.mods[w] = ends ? 0 : from.mods[parent] + token_mods[t];
             if (ends) continue;
-            to.letter[w] = token_letters[t];
             to.mass[w] = from.mass[parent] + token_masses[t];
-            to.drift[w] = from.drift[parent];
             to.claims[w] = from.claims[parent];
         }
         barrier();

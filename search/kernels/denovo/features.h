@@ -5,6 +5,12 @@
 
 constexpr int FRAGMENT_CHARGES = 3;
 constexpr f32 FEATURE_STEPS = 16;
+constexpr int LETTERS = 20;  // the last stands for any other letter, and for none
+constexpr int NO_LETTER = LETTERS - 1;
+constexpr int CLAIMED_RANKS = 64;  // the highest peaks, which have a bit each in a set of claims
+
+// What the networks are told about a residue besides its letter.
+enum ResidueFlag { MODIFIED = 1, HAS_LOSS = 2, ENZYME_SITE = 4, BASIC = 8 };
 
 // What `describe_peaks` knows of a peak, if it is an ion of a given charge.
 enum PeakTrait {
@@ -22,7 +28,8 @@ enum PeakTrait {
 };
 
 constexpr int TRIPLY_CHARGED_TRAITS = 2;  // these ions are too rare to learn more about
-constexpr int CLEAVAGE_FEATURES = 4 * (PEAK_TRAITS + 1) + 2 * (TRIPLY_CHARGED_TRAITS + 1) + 5 + 13;
+constexpr int ION_FEATURES = 4 * (PEAK_TRAITS + 1) + 2 * (TRIPLY_CHARGED_TRAITS + 1) + 1;
+constexpr int CLEAVAGE_FEATURES = ION_FEATURES + 29;
 
 constexpr f32 ONE_RESIDUE = 190;   // Da; no plain residue is heavier
 constexpr f32 TWO_RESIDUES = 300;  // and few pairs are
@@ -62,6 +69,11 @@ struct DescribedSpectrum : IndexedSpectrum {
         return traits + (peak * FRAGMENT_CHARGES + charge - 1) * PEAK_TRAITS;
     }
     DEVICE i8 strength(i32 peak) const { return peak < 0 ? i8(0) : traits_of(peak, 1)[STRENGTH]; }
+    DEVICE i8 strength_at(f32 at) const { return strength(find(at)); }
+    DEVICE f32 density() const { return log_of(f32(count + 1) / 130); }
+    DEVICE f32 coarseness() const {
+        return clamp(log_of(tolerance(500) / 0.012f + 1e-3f), 0.0f, 4.0f) / 2;
+    }
 };
 
 DEVICE DescribedSpectrum described(Spectrum spectrum, i64 row, const i64* peak_offsets,
@@ -75,9 +87,37 @@ DEVICE DescribedSpectrum described(Spectrum spectrum, i64 row, const i64* peak_o
     described(spectrum_at(row, mz, intensity, peak_offsets, absolute, relative), row, \
               peak_offsets, peak_index, traits)
 
+// What all cleavages of one peptide mass share.
+struct Precursor {
+    i32 charge;
+    f32 loss;       // Da; the neutral loss of a modification that the settings allow, or 0
+    f32 basic_end;  // 1 if the enzyme leaves K or R at the C terminus
+    i8 lost;        // the strength of the precursor less that loss
+    i8 density, coarseness;
+};
+
+DEVICE Precursor precursor_of(const DescribedSpectrum& spectrum, f32 total, i32 charge, f32 loss,
+                              f32 basic_end) {
+    const f32 after_loss = (total + WATER - loss) / f32(charge) + PROTON;
+    return {charge,
+            loss,
+            basic_end,
+            loss > 0 ? spectrum.strength_at(after_loss) : i8(0),
+            to_feature(spectrum.density()),
+            to_feature(spectrum.coarseness())};
+}
+
 struct Cleavage {
     f32 prefix, suffix;  // Da, on the scale of the peaks
-    i32 charge;          // of the precursor
+    bool prefix_loses, suffix_loses;
+    Precursor precursor;
+
+    // The peak of an ion less the neutral loss, or -1.
+    DEVICE i32 find_loss(const DescribedSpectrum& spectrum, i32 ion) const {
+        const bool loses = is_y(ion) ? suffix_loses : prefix_loses;
+        if (!loses || ion_charge(ion) > precursor.charge) return -1;
+        return spectrum.find(ion_mz(ion, prefix - precursor.loss, suffix - precursor.loss));
+    }
 };
 
 // Writes the features of the six ions, and the peak of each (or -1) to `peaks`.
@@ -88,7 +128,8 @@ DEVICE void describe_ions(FeatureRow& row, const DescribedSpectrum& spectrum, Cl
     for (i32 ion = 0; ion < ION_TYPES; ++ion) {
         const i32 charge = ion_charge(ion);
         const f32 expected = ion_mz(ion, cleavage.prefix, cleavage.suffix);
-        const i32 peak = peaks[ion] = charge <= cleavage.charge ? spectrum.find(expected) : -1;
+        const i32 peak = peaks[ion] =
+            charge <= cleavage.precursor.charge ? spectrum.find(expected) : -1;
         const i32 count = charge < 3 ? i32(PEAK_TRAITS) : TRIPLY_CHARGED_TRAITS;
         if (peak < 0) {
             row.next += count + 1;  // rows start as zeros
@@ -111,7 +152,7 @@ DEVICE void describe_cleavage(FeatureRow& row, const DescribedSpectrum& spectrum
     // A loss can show where its ion does not.
     const f32 b = cleavage.prefix + PROTON, y = cleavage.suffix + WATER + PROTON;
     const auto instead = [&](i32 ion, f32 at) {
-        row.copy(peaks[ion] < 0 ? spectrum.strength(spectrum.find(at)) : i8(0));
+        row.copy(peaks[ion] < 0 ? spectrum.strength_at(at) : i8(0));
     };
     instead(0, b - CARBON_MONOXIDE);
     instead(0, b - WATER);
@@ -119,8 +160,9 @@ DEVICE void describe_cleavage(FeatureRow& row, const DescribedSpectrum& spectrum
     instead(3, y - AMMONIA);
 
     const f32 total = cleavage.prefix + cleavage.suffix;
-    row.put_if(cleavage.charge >= 3);
-    row.put_if(cleavage.charge >= 4);
+    const Precursor& precursor = cleavage.precursor;
+    row.put_if(precursor.charge >= 3);
+    row.put_if(precursor.charge >= 4);
     row.put(4 * cleavage.suffix / total - 2);
     row.put(min_of(cleavage.prefix, 1500.0f) / 500 - 1.5f);
     row.put(min_of(cleavage.suffix, 2500.0f) / 700 - 1.5f);
@@ -130,6 +172,19 @@ DEVICE void describe_cleavage(FeatureRow& row, const DescribedSpectrum& spectrum
     row.put_if(cleavage.suffix < TWO_RESIDUES, 2);
     row.put_if(!spectrum.scanned(b));
     row.put_if(!spectrum.scanned(y));
-    row.put(log_of(f32(spectrum.count + 1) / 130));
-    row.put(clamp(log_of(spectrum.tolerance(500) / 0.012f + 1e-3f), 0.0f, 4.0f) / 2);
+    row.copy(precursor.density);
+    row.copy(precursor.coarseness);
+
+    for (i32 ion = 0; ion < ION_TYPES; ++ion) {
+        if (ion_charge(ion) < 3) row.copy(spectrum.strength(cleavage.find_loss(spectrum, ion)));
+    }
+    row.put_if(precursor.loss > 0);
+    row.copy(precursor.lost);
+    row.put_if(precursor.charge == 1, 2);
+    row.put(2 - 2 * precursor.basic_end);
+    // A heavy fragment of a precursor that was picked an isotope too high may lack its first peak.
+    instead(0, b + ISOTOPE_STEP);
+    instead(3, y + ISOTOPE_STEP);
+    instead(4, (y + ISOTOPE_STEP + PROTON) / 2);
+    instead(0, b - AMMONIA);
 }

@@ -6,9 +6,9 @@
 // has a length of 0.
 KERNEL(best_sequences, In<i32> lows, In<i32> highs, In<i64> site_offsets, In<f32> site_masses,
        In<f32> widths, In<f32> bases, In<f32> heights, In<u8> series, In<u64> claims,
-       In<i32> effects, In<i32> steps, In<i32> costs, In<f32> token_masses, In<i32> letters,
-       In<i32> mods, i32 tokens, i32 inner_end, i32 n_terminal_end, i32 max_mods, f32 bin_width,
-       i32 absent, i32 absent_first, i32 first_residue_bins, f32 disagreement_cost, i32 k,
+       In<i32> steps, In<i32> costs, In<f32> token_masses, In<i32> mods,
+       i32 tokens, i32 inner_end, i32 n_terminal_end, i32 max_mods, f32 bin_width,
+       i32 absent, i32 k,
        i32 max_length, i32 top_bin, i32 longest_step, Scratch<i16> tables, Scratch<i32> integers,
        Scratch<f32> floats, Scratch<u64> paid, Out<u8> sequences, Out<i32> lengths,
        Out<i32> scores) {
@@ -19,7 +19,7 @@ KERNEL(best_sequences, In<i32> lows, In<i32> highs, In<i64> site_offsets, In<f32
     const Sites sites = {site_masses + first, widths + first, bases + first, heights + first,
                          series + first,      site_count,     widest};
     const Window end = {lows[h], highs[h]};
-    const Background background = {absent, absent_first, end.high - first_residue_bins};
+    const Background background = {absent, absent, 0};
     const Tokens alphabet = {steps, costs, inner_end, n_terminal_end, tokens};
 
     i16* table = block.scratch(tables, top_bin + longest_step + 1);
@@ -27,19 +27,18 @@ KERNEL(best_sequences, In<i32> lows, In<i32> highs, In<i64> site_offsets, In<f32
     turn_into_bounds(table, end, alphabet, tile);
 
     i32* columns = block.scratch(integers, i64(k) * (2 * WALK_INTEGERS + 2 + tokens + max_length));
-    f32* float_columns = block.scratch(floats, 2 * WALK_FLOATS * k);
+    f32* float_columns = block.scratch(floats, 2 * k);
     u64* claim_columns = block.scratch(paid, 2 * k);
     const auto walks_at = [&](i32 length) {
         const i32 half = length % 2 * k;
-        return walks_in(columns + half * WALK_INTEGERS, float_columns + half * WALK_FLOATS,
+        return walks_in(columns + half * WALK_INTEGERS, float_columns + half,
                         claim_columns + half, k);
     };
     i32* best = columns + 2 * WALK_INTEGERS * k;
     i32* options = best + k;
     i32* history = options + (1 + tokens) * k;  // (max_length, k)
-    const Beam beam = {table, end, background, alphabet, token_masses, letters, mods,
-                       sites, claims + first, effects + first * 2 * LETTERS,
-                       bin_width, disagreement_cost, max_mods, options, best};
+    const Beam beam = {table, end, background, alphabet, token_masses, mods,
+                       sites, claims + first, bin_width, max_mods, options, best};
 
     i32 count = 1, length = 0;
     for (bool growing = true; growing && length < max_length; ++length) {
@@ -52,13 +51,7 @@ KERNEL(best_sequences, In<i32> lows, In<i32> highs, In<i64> site_offsets, In<f32
 
     const Walks last = walks_at(length);
     FOR_LANES(w, count) {
-        i32 written = 0;
-        for (i32 depth = length - 1, walk = w; depth >= 0; --depth) {
-            const i32 entry = history[depth * k + walk], token = entry & NO_TOKEN;
-            if (token != NO_TOKEN) sequences[(h * k + w) * max_length + written++] = u8(token);
-            walk = entry >> TOKEN_BITS;
-        }
-        lengths[h * k + w] = written;
+        lengths[h * k + w] = trace_back(history, k, length, w, sequences + (h * k + w) * max_length);
         scores[h * k + w] = last.priority[w];
     }
 }

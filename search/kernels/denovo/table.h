@@ -26,6 +26,11 @@ struct Tokens {
 
 struct Window {
     i32 low, high;  // inclusive bins
+    f32 centre = 0, slope = 0;  // a sequence pays `slope` for each bin that it ends off centre
+
+    DEVICE i32 cost(i32 bin) const {
+        return round_to_int(slope * abs_of(f32(bin) - centre), 0, MAX_GAIN);
+    }
 
     DEVICE bool holds(i32 bin) const { return bin >= low && bin <= high; }
 };
@@ -41,7 +46,7 @@ struct Background {
 // best of each series counts. Masses ascend.
 struct Sites {
     const f32 *mass, *width, *base, *height;
-    const u8* series;
+    const u8* series;  // null if there is only one
     i32 count;
     f32 widest;
 
@@ -82,7 +87,8 @@ DEVICE void paint_rewards(i16* table, i32 size, Window end, Background backgroun
                 const f32 off = max_of(abs_of(f32(bin) * bin_width - sites.mass[s]) - slack, 0.0f);
                 const f32 error = off / sites.width[s];
                 const f32 gain = sites.base[s] + sites.height[s] * exp_of(-error * error);
-                gains[sites.series[s]] = max_of(gains[sites.series[s]], gain);
+                f32& own_series = gains[sites.series ? sites.series[s] : 0];
+                own_series = max_of(own_series, gain);
             }
             if (!painter) continue;
             table[bin] = i16(background.at(bin) + round_to_int(gains[0] + gains[1], 0, MAX_GAIN));
@@ -115,11 +121,15 @@ DEVICE void turn_into_bounds(i16* table, Window end, Tokens tokens, i16* best) {
             }
         }
         for (i32 t = tokens.inner_end; t < tokens.n_terminal_end; ++t) {
-            const Window closing = {end.low - tokens.steps[t] - first,
-                                    end.high - tokens.steps[t] - first};
-            if (closing.high < 0 || closing.low >= count) continue;
-            const i16 cost = i16(tokens.costs[t]);
-            FOR_LANES(i, count) best[i] = max_of(best[i], closing.holds(i) ? cost : i16(DEAD));
+            const i32 shift = first + tokens.steps[t];
+            const i32 from = max_of(end.low - shift, 0), to = min_of(end.high - shift + 1, count);
+            if (from >= to) continue;
+            barrier();
+            FOR_LANES(i, to - from) {
+                const i16 closing = i16(tokens.costs[t] - end.cost(shift + from + i));
+                best[from + i] = max_of(best[from + i], closing);
+            }
+            barrier();
         }
         FOR_LANES(i, count) {
             const i16 alive = clamp(i16(own[i] + best[i]), i16(LOWEST_ALIVE), i16(HIGHEST));
@@ -127,4 +137,20 @@ DEVICE void turn_into_bounds(i16* table, Window end, Tokens tokens, i16* best) {
         }
         barrier();
     }
+}
+
+// A beam's history has an entry for each length and walk: its parent, above its last token.
+constexpr i32 TOKEN_BITS = 8;
+constexpr i32 NO_TOKEN = 255;  // a finished walk stays as it is
+constexpr i32 FINISHED = -1;   // as a bin
+
+// Writes the tokens of a walk from the N terminus, and gives their number.
+DEVICE i32 trace_back(const i32* history, i32 k, i32 steps, i32 walk, u8* tokens) {
+    i32 written = 0;
+    for (i32 depth = steps - 1; depth >= 0; --depth) {
+        const i32 entry = history[depth * k + walk], token = entry & NO_TOKEN;
+        if (token != NO_TOKEN) tokens[written++] = u8(token);
+        walk = entry >> TOKEN_BITS;
+    }
+    return written;
 }

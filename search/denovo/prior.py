@@ -10,7 +10,6 @@ import numpy as np
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from search.denovo.alphabet import LETTER_NUMBER
-from search.denovo.learned.network import Learned
 from search.kernels.denovo.declarations import LETTERS
 
 UNKNOWN = LETTERS - 1  # any other letter, and what lies beyond the ends of a peptide
@@ -18,7 +17,7 @@ PSEUDOCOUNTS = 200  # pull the table of a rare context toward the plain frequenc
 
 
 @dataclass(frozen=True, eq=False)
-class ResiduePrior(Learned):
+class ResiduePrior:
     singles: Array  # (LETTERS,) log frequencies, with I counted as L
     triples: Array  # (LETTERS,) * 3: the log probability of the third letter after the first two
     isoleucine: Array  # (LETTERS, LETTERS): the log odds of I against L between two letters

@@ -7,7 +7,7 @@ import numpy as np
 from dmss.arrays import row_numbers
 from dmss.chem.tolerance import Tolerance
 from dmss.io.spectra import SpectrumBatch
-from search.denovo.hypotheses import Precursors
+from search.denovo.alphabet import Alphabet
 from search.denovo.settings import SequencingSettings
 from search.kernels.denovo.declarations import DESCRIBE_PEAKS
 from search.kernels.device import Device
@@ -25,7 +25,7 @@ class _Lenient(Tolerance):
         return super().absolute + ROUNDING_ALLOWANCE
 
 
-class Evidence:
+class PreprocessedSpectra:
     """`arguments` give kernels the described spectra; `ranks` and `weights` are of their peaks."""
 
     def __init__(
@@ -38,9 +38,14 @@ class Evidence:
         self.matcher = Matcher(device, self.peaks, _Lenient(stated.value, stated.unit))
         described = DESCRIBE_PEAKS(device, **self.matcher.spectra)
         index, traits, self.ranks, self.weights = map(device.keep, described)
-        self.arguments = self.matcher.spectra | {"peak_index": index, "traits": traits}
-        self.precursors = Precursors(device, spectra, settings.precursors)
-        # `predict` settles which of the stated collision energies are used.
-        self.energies, self.has_untried_energy = spectra.nce.copy(), ~np.isnan(spectra.nce)
+        enzyme = settings.enzyme
+        leaves_basic_end = enzyme.specific and bool(set(enzyme.after) & set("KR"))
+        self.arguments = self.matcher.spectra | {
+            "peak_index": index,
+            "traits": traits,
+            "loss": Alphabet.of(settings.mod_rules).loss,
+            "basic_end": leaves_basic_end * (0.5 if enzyme.semi else 1.0),
+        }
+        self.energies = spectra.nce.copy()  # until `settle_energies` has tried them
         self.faintest = np.ones(len(spectra), np.float32)
         np.minimum.at(self.faintest, row_numbers(self.peaks.offsets), self.peaks.intensity)

@@ -7,18 +7,16 @@ import numpy as np
 
 from dmss.arrays import Array, row_cumsums, row_numbers
 from search.denovo.answers import Answers
-from search.denovo.learned.confidence import sigmoid
-from search.denovo.learned.evidence import Evidence
-from search.denovo.learned.predictions import likeness, predict
-from search.denovo.learned.prior import ResiduePrior
-from search.kernels.matching.declarations import SIMILARITY_FEATURES
+from search.denovo.confidence import sigmoid
+from search.denovo.predictions import likeness
+from search.denovo.preprocessing import PreprocessedSpectra
+from search.denovo.prior import ResiduePrior
 from search.matching.matcher import Pairs
 
 if TYPE_CHECKING:
     from dmss.prediction.predictor import Predictor
 
-_ANGLES = [SIMILARITY_FEATURES.index(name) for name in ("spectral_angle", "root_angle")]
-ISOLEUCINE_TERMS = 1 + len(_ANGLES)
+ANGLES = ("spectral_angle", "root_angle")
 
 
 def spell_isoleucines(answers: Answers, prior: ResiduePrior, verdicts: Array | None) -> Answers:
@@ -45,7 +43,7 @@ def spell_isoleucines(answers: Answers, prior: ResiduePrior, verdicts: Array | N
 
 
 def isoleucine_terms(
-    evidence: Evidence,
+    spectra: PreprocessedSpectra,
     predictor: "Predictor",
     pairs: Pairs,
     prior: ResiduePrior,
@@ -53,11 +51,12 @@ def isoleucine_terms(
 ) -> Array:
     """For each L of `pairs`: the prior odds of I, and how much better I there fits the spectrum.
 
-    `with_leucine` is the `likeness` of the pairs as they are, where that is known already.
+    `with_leucine` are the ANGLES of the pairs as they are, where those are known already.
     """
 
     def compared(asked: Pairs) -> Array:
-        return likeness(evidence, asked, predict(evidence, asked, predictor, np.zeros(len(asked))))
+        named = likeness(spectra, asked, predictor)
+        return np.column_stack([named[name] for name in ANGLES])
 
     if with_leucine is None:
         with_leucine = compared(pairs)
@@ -67,5 +66,5 @@ def isoleucine_terms(
     changed = pairs.take(owners)
     places = changed.peptides.offsets[:-1] + at - peptides.offsets[owners]
     changed.peptides.letters[places] = ord("I")
-    as_l, as_i = (np.log(1.02 - a[:, _ANGLES]) for a in (with_leucine[owners], compared(changed)))
+    as_l, as_i = (np.log(1.02 - a) for a in (with_leucine[owners], compared(changed)))
     return np.column_stack([prior.isoleucine_odds(peptides)[at], 10 * (as_l - as_i)])

@@ -1,1 +1,0 @@
-"""`scoring=learned`: rewards, rankers and confidences that were fitted to labelled spectra."""
