@@ -134,10 +134,12 @@ def _is_listed(
     """Whether the list stands for this modification, which the peptide itself carries."""
     last, site = len(letters), ("n" + letters + "c")[slot]
     if here := [what for other, what in listed if other == slot]:
-        # A label stays under a listed modification.
-        return not _is_label(word, site) or any(
-            _is_label(what, site) or _are_same(word, what, site) for what in here
-        )
+        if any(_are_same(word, what, site) for what in here):
+            return True
+        # The list may give only one of a site's modifications, and a label stays under any other.
+        if any(_are_same(own, what, site) for own in written[slot] for what in here):
+            return False
+        return not _is_label(word, site) or any(_is_label(what, site) for what in here)
     # One may write a terminal modification on the terminus, and the other on the residue there.
     beside = {0: 1, last + 1: last}.get(slot, 0 if slot == 1 else last + 1 if slot == last else -1)
     return any(

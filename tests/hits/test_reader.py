@@ -60,6 +60,18 @@ def test_a_pin_names_its_spectra_in_any_spelling_without_making_them_features(re
     assert list(hits.features) == ["lnExpect", "Charge2", "Charge3"]
 
 
+def test_a_pin_may_have_its_columns_reordered_and_added_to(read):
+    text = (
+        "Peptide|Proteins|note|lnExpect|ScanNr|Label|SpecId\nK.EFGHR.-|P3|checked|2|9|1|a_9_3_1\n"
+    )
+    hits, _ = read(text)
+    assert (hits.proteins.lists(), hits.run[0], list(hits.features)) == (
+        [["P3"]],
+        "a",
+        ["lnExpect"],
+    )
+
+
 def test_modifications_may_be_parted_by_any_blank(read):
     assert read(MSFRAGGER.replace(", ", ",\xa0"))[0].peptides.proforma() == PEPTIDES
 

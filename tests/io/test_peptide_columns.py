@@ -48,6 +48,7 @@ def test_modifications_in_a_column_of_their_own(read, caplog, header, row):
     [
         ("ALC[566.245585]K,3C(463.2364)", "ALC[+463.2364]K"),
         ("ALK[132],3K(4.0251)", "ALK[Lys4]"),
+        ("[TMT][Methyl]-ALK,Methyl@N-term", "[TMT][Methyl]-ALK"),
         ("ALK[Lys8],3|GG", "ALK[Lys8][GG]"),
         ("ALK[Lys8],3K(8.0142)", "ALK[Lys8]"),
     ],

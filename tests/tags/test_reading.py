@@ -3,6 +3,7 @@ import pytest
 
 from dmss.chem.notation import parse_peptide
 from dmss.errors import InputError
+from search.tags.reading.formats import read_entries
 from search.tags.reading.notation import parse_tag
 from search.tags.reading.tag_list import read_tags
 
@@ -124,3 +125,15 @@ def test_the_files_of_real_tools_are_read_whole(real_data):
         counts[path.name] = len(found)
     assert (counts["Qtof_ELVISLIVESK.lut"], counts["novor_v3_40_denovo.csv"]) == (10, 42)
     assert (counts["denovo_benchmark_test.casanovo.mztab"], counts["peaks_x.csv"]) == (339, 19)
+
+
+@pytest.mark.parametrize(
+    ("text", "tag"),
+    [
+        ("peptide,modification\nAMSK,Acetyl@N-term\n", "[Acetyl]-AMSK"),
+        ("denovo_peptide,peptide,modification\nAMSK,[Acetyl]-GGK,Acetyl@N-term\n", "AMSK"),
+    ],
+)
+def test_listed_modifications_go_to_the_tag_only_if_they_are_its_own(tmp_path, text, tag):
+    (tmp_path / "tags.csv").write_text(text)
+    assert [entry.text for entry in read_entries(tmp_path / "tags.csv")] == [tag]

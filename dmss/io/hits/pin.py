@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmss.arrays import Array
+from dmss.errors import InputError
 from dmss.io.delimited import column_key
 from dmss.io.hits.engine_tables import HitColumns, decoy_labels, optional_numbers
 from dmss.io.hits.hit import Hit, split_spectrum_name
@@ -27,9 +28,9 @@ _COMET_ID = re.compile(r"(.+)_\d+_\d+_\d+")  # run_scan_charge_rank
 
 def read_pin(table: Table) -> Iterator[Hit]:
     table = table.where(row[0].lower() != "defaultdirection" for row in table.rows)
-    last = table.find("Peptide")
-    assert last is not None, "it is a key column"
-    ids = [row[0] for row in table.rows]
+    id_column = table.find("SpecId", "PSMId") or 0
+    ids = [row[id_column] for row in table.rows]
+    features, proteins = _features_and_proteins(table, id_column)
     named = table.texts("FileName") if table.has("FileName") else None
     runs = [run_name(name) for name in named] if named else [_run(text) for text in ids]
     scans = table.integers("ScanNr").tolist()
@@ -49,17 +50,35 @@ def read_pin(table: Table) -> Iterator[Hit]:
         neutral_masses=masses,
         is_decoy=decoy_labels(table),
         proteins=[
-            [
-                name.split()[0]
-                for cell in row[last + 1 :]
-                for name in cell.split(";")
-                if name.strip()
-            ]
+            [name.split()[0] for cell in row[proteins] for name in cell.split(";") if name.strip()]
             for row in table.rows
         ],
-        features=[name for name in table.header[1:last] if column_key(name) not in _NOT_FEATURES],
+        features=[name for name in features if column_key(name) not in _NOT_FEATURES],
     )
     return columns.hits(table)
+
+
+def _features_and_proteins(table: Table, id_column: int) -> tuple[list[str], slice]:
+    """By the format, all cells after the peptide are proteins. A spreadsheet may add columns."""
+    peptide, proteins = table.find("Peptide"), table.find("Proteins")
+    assert peptide is not None, "it is a key column"
+    before = [
+        name for i, name in enumerate(table.header[:peptide]) if i not in (id_column, proteins)
+    ]
+    after = [i for i in range(peptide + 1, len(table.header)) if table.header[i] and i != proteins]
+    if proteins is None or any(len(row) > len(table.header) for row in table.rows):
+        return before, slice(peptide + 1, None)
+    end = next((i for i in range(proteins + 1, len(table.header)) if table.header[i]), None)
+    numeric = [table.header[i] for i in after if i != id_column and _holds_numbers(table, i)]
+    return before + numeric, slice(proteins, end)
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    try:
+        table.numbers(table.header[column])
+    except InputError:
+        return False
+    return True
 
 
 def _run(spec_id: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dmss.errors import InputError
 from dmss.io.delimited import find_header
-from dmss.io.peptide_columns import with_listed_modifications
+from dmss.io.peptide_columns import PEPTIDE_COLUMNS, with_listed_modifications
 from dmss.io.tables import Table, read_table
 from dmss.io.text import excerpt, line_error, read_lines, read_start
 
@@ -51,9 +51,10 @@ def read_entries(path: Path) -> Iterator[Entry]:
         raise InputError(f"{path} is not a list of tags; for spectra, run dmss denovo first")
     if _has_header(path):
         table = read_table(path, TAG_COLUMNS)
-        tags = with_listed_modifications(
-            table, table.texts(*TAG_COLUMNS), {table.find(*TAG_COLUMNS)}
-        )
+        tags, column = table.texts(*TAG_COLUMNS), table.find(*TAG_COLUMNS)
+        # In a table like psms.tsv, listed modifications belong to the other peptide of the row.
+        if table.find(*PEPTIDE_COLUMNS) in (None, column):
+            tags = with_listed_modifications(table, tags, {column})
         return _rows(table, tags)
     return _plain_list(path)
 
