@@ -151,7 +151,8 @@ class PeptideBatch:
         places = positions(self.offsets).view(np.uint64) << 8
         residues = mix_bits(mods[self.mods] + places + letters).view(np.int64)
         hashes: Array = row_sums(residues, self.offsets).view(np.uint64)
-        return hashes + 3 * mods[self.n_term] + 5 * mods[self.c_term]
+        hashes = hashes + 3 * mods[self.n_term] + 5 * mods[self.c_term]
+        return hashes
 
     def identities(self, *, merge_isobaric: bool = False) -> Array:
         """(N,) numbers that are equal exactly where the peptides are; optionally with I = L."""
