@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -72,8 +71,14 @@ def numbers(template: str, values: Array, missing: str = "") -> Array:
 
 
 def joined(separator: str, values: Sequence[str], offsets: Array) -> list[str]:
-    """One text for each row of a ragged list."""
-    return [separator.join(values[a:b]) for a, b in pairwise(offsets.tolist())]
+    """One text for each row of a ragged list. Most rows have one value or none."""
+    lengths = np.diff(offsets)
+    cells = np.full(len(lengths), "", object)
+    cells[lengths == 1] = np.asarray(values, object)[offsets[:-1][lengths == 1]]
+    several = np.flatnonzero(lengths > 1)
+    spans = zip(offsets[several].tolist(), offsets[several + 1].tolist(), strict=True)
+    cells[several] = texts(separator.join(values[a:b]) for a, b in spans)
+    return _listed(cells)
 
 
 def _listed(values: Array | Iterable[str]) -> list[str]:

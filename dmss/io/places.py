@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from dmss.arrays import Array, row_numbers, take_rows
+from dmss.arrays import Array, offsets_from, row_numbers, take_rows
 from dmss.io.fasta_headers import parse_header
 from dmss.io.lines import texts
 from dmss.io.proteins import SEPARATOR, ProteinLists, Proteins
@@ -46,7 +46,7 @@ def find_places(
     `known_starts` is (N,): a place in the text of the database that takes precedence, or -1.
     """
     database = database or Proteins.from_sequences([""], [""])
-    lists = ProteinLists.from_names(names or [""] for names in proteins.lists())
+    lists = _compacted(proteins)
     entry_of = dict(zip(database.names[::-1], range(len(database) - 1, -1, -1), strict=True))
     entries = np.array([entry_of.get(name, -1) if name else -1 for name in lists.names], np.int64)
     descriptions = [database.descriptions[row] if row >= 0 else "" for row in entries.tolist()]
@@ -79,3 +79,17 @@ def find_places(
         protein_names=texts(label.protein_name for label in labels),
         entries=entries,
     )
+
+
+def _compacted(proteins: ProteinLists) -> ProteinLists:
+    """With only the names that occur, each once in a row, and "" for a row without any."""
+    is_empty = np.diff(proteins.offsets) == 0
+    numbers = np.insert(proteins.numbers, proteins.offsets[:-1][is_empty], -1)
+    rows = row_numbers(offsets_from(np.diff(proteins.offsets) + is_empty))
+    used, copy_of = np.unique(numbers, return_inverse=True)
+    known: dict[str, int] = {}
+    names = (proteins.names[number] if number >= 0 else "" for number in used.tolist())
+    numbers = np.array([known.setdefault(name, len(known)) for name in names], np.int64)[copy_of]
+    kept = np.sort(np.unique(rows * len(known) + numbers, return_index=True)[1])
+    offsets = np.searchsorted(rows[kept], np.arange(len(proteins) + 1))
+    return ProteinLists(list(known), numbers[kept], offsets)

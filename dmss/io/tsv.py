@@ -13,6 +13,7 @@ from dmss.io.lines import filled, open_text
 
 _PART_ROWS = 10_000
 _PLAIN_FORMAT = re.compile(r"\.\d+[fg]")
+_ODD_START = re.compile(r"\n(?![\w\[\n]|-?$)", re.MULTILINE)
 _NEEDS_QUOTES = re.compile(r'^"|[\t\n\r]')
 
 
@@ -67,6 +68,16 @@ def text_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
+def are_plain(values: list[Any]) -> bool:
+    """Whether all are text that `text_cell` leaves as it is. One look at the whole is quick."""
+    try:
+        whole = "\n" + "\n".join(values)
+    except TypeError:
+        return False
+    is_split = whole.count("\n") > len(values) or "\t" in whole or "\r" in whole
+    return not is_split and not _ODD_START.search(whole)
+
+
 def tsv_lines(columns: Sequence[NDArray[Any] | list[Any]], formats: Sequence[str]) -> list[str]:
     """The lines that a `TsvWriter` writes for these columns, each with a float format or ""."""
     fields, cells = zip(
@@ -86,6 +97,8 @@ def _field(values: NDArray[Any] | list[Any], float_format: str) -> tuple[str, It
         if np.can_cast(values.dtype, np.int64):
             return "%d", values
         values = values.tolist() if values.dtype.kind in "OU" else values
+    if isinstance(values, list) and are_plain(values):
+        return "%s", values
     return "%s", [
         value
         if type(value) is str and (not value or (value[0].isalnum() and value.isprintable()))

@@ -33,3 +33,10 @@ def test_a_known_place_holds_in_its_own_protein_only():
     places = find_places(texts(["PEK"]), proteins, database.offsets[1:2] + 5, database)
     assert places.start.tolist() == [2, 6, 1]
     assert (list(places.before), list(places.after)) == (list("WK-"), list("RCD"))
+
+
+def test_a_row_names_a_protein_once_and_is_never_empty():
+    proteins = ProteinLists(["B", "A", "B", "C"], np.array([2, 1, 0]), np.array([0, 0, 3, 3]))
+    places = find_places(texts(["PEK"] * 3), proteins, np.full(3, -1), None)
+    assert list(places.names[places.protein]) == ["", "B", "A", ""]
+    assert (places.offsets.tolist(), len(places.names)) == ([0, 1, 3, 4], 3)

@@ -1,4 +1,5 @@
 import csv
+from itertools import product
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 
 from dmss.io.formulas import guard, unguard
 from dmss.io.tables import read_table
-from dmss.io.tsv import write_tsv
+from dmss.io.tsv import are_plain, text_cell, write_tsv
 
 FORMULAS = ["=1+1", "+1+1", "-2+3", "@SUM(A1)", " =A1", "\t=A1", "-A1", "+cmd|' /C calc'!A0"]
 FORMULAS += ["+1.0+SUM(A1)", "-.A(B1)", "\uff1d1+1"]
@@ -55,3 +56,13 @@ def test_our_reader_undoes_the_guard(tmp_path):
     assert read_table(tmp_path / "a.tsv", ["title"]).texts("title") == [
         title.strip() for title in titles
     ]
+
+
+def test_the_quick_look_passes_no_text_that_would_change():
+    letters = "a1_[-+=@'\" \t\r\n\u00a0\uff1d"
+    for size in range(4):
+        for cell in map("".join, product(letters, repeat=size)):
+            for column in ([cell], ["a", cell, ""]):
+                assert not are_plain(column) or text_cell(cell) == cell, repr(cell)
+    assert are_plain(["", "-", "[UNIMOD:1]-PEPTIDE", "sp|P1|A;b c"])
+    assert not are_plain(["a", None])

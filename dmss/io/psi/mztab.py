@@ -16,7 +16,7 @@ from dmss.chem.rules import ModRule, ModRules
 from dmss.io.lines import filled, texts
 from dmss.io.places import Places
 from dmss.io.psi.modifications import modification_lists, single_rules
-from dmss.io.tsv import text_cell
+from dmss.io.tsv import are_plain, text_cell
 
 ENGINE_SCORE = "[MS, MS:1001143, PSM-level search engine specific statistic, ]"
 Q_VALUE = "[MS, MS:1002354, PSM-level q-value, ]"
@@ -115,7 +115,7 @@ class MztabWriter:
         lines = filled(
             "%s\t%s\t%d\t%s\t%s\t%s\t%d\t%d\t%s\n",
             *(texts(heads)[psm], _cells(names), is_unique, texts(middles)[psm]),
-            *([letter or _NULL for letter in flank] for flank in (places.before, places.after)),
+            *(_cells(places.before), _cells(places.after)),
             *(places.start, places.end, texts(tails)[psm]),
             missing=_NULL,
         )
@@ -146,14 +146,10 @@ class MztabWriter:
 
 
 def _cells(values: Iterable[str]) -> list[str]:
-    return [
-        text
-        if text[:1].isalnum() and text.isprintable()
-        else text_cell(text.translate(_ONE_CELL))
-        if text
-        else _NULL
-        for text in values
-    ]
+    cells = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    if not are_plain(cells):
+        cells = [text_cell(text.translate(_ONE_CELL)) for text in cells]
+    return cells if all(cells) else [text or _NULL for text in cells]
 
 
 def _metadata(
