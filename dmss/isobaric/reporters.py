@@ -113,6 +113,8 @@ def quantify(
         f"{'with' if settings.impurities else 'without'} impurity correction; "
         f"{lacking:,} of {len(wanted):,} spectra have none."
     )
+    if not len(wanted):
+        note = "No reporter ions were read, since no PSM was accepted."
     logger.log(logging.WARNING if 2 * lacking > len(wanted) else logging.INFO, "%s", note)
     return Reporters(kit, intensities[copy_of.ravel()], note)
 

@@ -11,15 +11,18 @@ from search.results.tables import Tables
 
 _HIGHEST_Q = 0.1
 _BINS = 40
+_ENOUGH_PSMS = 100
 _MOST_POINTS = 2000
 
 
 def chart_data(tables: Tables) -> dict[str, Any]:
     psms, times = tables.psms, tables.psm_columns["retention_time"]
     accepted = psms.accepted()
-    # Scores of two kinds share no axis, so only those of the commonest are drawn.
-    commonest = int(np.bincount(psms.kind[accepted], minlength=1).argmax())
-    targets, decoys = ((psms.kind == commonest) & side for side in (~psms.is_decoy, psms.is_decoy))
+    # Kinds share no scale of scores or mass errors, so the first that fills a chart stands for all.
+    counts = np.bincount(psms.kind[accepted], minlength=1)
+    kind = int(np.argmax(counts >= min(counts.max(), _ENOUGH_PSMS)))
+    targets, decoys = ((psms.kind == kind) & side for side in (~psms.is_decoy, psms.is_decoy))
+    own = accepted & targets
     thresholds = np.linspace(0, _HIGHEST_Q, 201)
     timed = accepted & np.isfinite(times + psms.predicted_retention_time)
     observed, predicted = times[timed] / 60, psms.predicted_retention_time[timed] / 60
@@ -35,11 +38,11 @@ def chart_data(tables: Tables) -> dict[str, Any]:
                 for k in Kind
             },
         },
-        "scoredKind": commonest,
+        "kind": kind,
         "scores": _histograms(psms.score, targets, decoys),
-        "angles": _histograms(psms.features["spectral_angle"], accepted, decoys),
-        "massErrors": _histograms(psms.precursor_error_ppm, accepted, decoys),
-        "timeErrors": _histograms((times - psms.predicted_retention_time) / 60, accepted, decoys),
+        "angles": _histograms(psms.features["spectral_angle"], own, decoys),
+        "massErrors": _histograms(psms.precursor_error_ppm, own, decoys),
+        "timeErrors": _histograms((times - psms.predicted_retention_time) / 60, own, decoys),
         "shifts": tables.modification_columns(),
         "files": tables.file_columns(),
         "times": {"x": rounded(observed[shown], 2), "y": rounded(predicted[shown], 2)},

@@ -1,6 +1,5 @@
-"""Observed and predicted peaks for the mirror plots, packed as base64 arrays."""
+"""Observed and predicted peaks for the mirror plots, packed as bytes."""
 
-import base64
 from typing import Any
 
 import numpy as np
@@ -84,11 +83,12 @@ def _observed(
     # Spectra are laid side by side on one m/z axis, so that one search serves them all.
     axis, centres = rows * 2.0 * MAX_MZ + spectra.mz, ion_row * 2.0 * MAX_MZ + ions["mz"]
     width = tolerance.width(ions["mz"])
-    first, last = np.searchsorted(axis, [centres - width, centres + width])
+    first, highest = np.searchsorted(axis, centres - width), centres + width
+    seen = np.flatnonzero(np.append(axis, np.inf)[first] < highest)
+    counts = np.searchsorted(axis, highest[seen]) - first[seen]
     # Of two ions that fit a peak, the one that is predicted taller is written last.
-    order = np.flatnonzero(last > first)
-    order = order[np.argsort(ions["height"][order], kind="stable")]
-    matched, ion = ranges(first[order], (last - first)[order]), order.repeat((last - first)[order])
+    order = np.argsort(ions["height"][seen], kind="stable")
+    matched, ion = ranges(first[seen][order], counts[order]), seen[order].repeat(counts[order])
     peaks["ion"][matched], peaks["loss"][matched] = ions["ion"][ion], ions["loss"][ion]
 
     # The bits of a positive float sort as the float does.
@@ -109,4 +109,4 @@ def _heights(intensities: Array, offsets: Array) -> Array:
 
 def _packed(parts: list[tuple[Array, Array]]) -> dict[str, Any]:
     counts, peaks = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return {"offsets": offsets_from(counts), "peaks": base64.b64encode(peaks.tobytes()).decode()}
+    return {"offsets": offsets_from(counts), "peaks": peaks.tobytes()}

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dmss import __version__
-from dmss.io.lines import write_template
+from dmss.io.lines import numbers, write_template
 from search.psms import FDR
 from search.report.charts import chart_data
 from search.report.mirrors import mirror_data, mirror_rows
@@ -63,14 +63,14 @@ def _json(value: object) -> Iterator[str]:
             yield f'{"," if number else "{"}"{name}":'
             yield from _json(item)
         yield "}"
-        return
-    if isinstance(value, np.ndarray):
-        is_float = value.dtype.kind == "f"
-        value = (
-            np.where(np.isfinite(value), value, np.array(None)) if is_float else value
-        ).tolist()
-    # With no "<" in it, no title or name can end the element that holds it.
-    yield json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    elif isinstance(value, bytes):
+        yield from ('"', base64.b64encode(value).decode(), '"')
+    elif isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.ndim == 1:
+        yield f"[{','.join(numbers('%.10g', value, 'null').tolist())}]"
+    else:
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        # With no "<" in it, no title or name can end the element that holds it.
+        yield json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def _asset(name: str) -> str:
@@ -87,18 +87,19 @@ def _cards(summary: Summary) -> str:
     at_fdr = f"at {FDR:.0%} FDR"
     identified = summary.identified_spectra / max(summary.spectra, 1)
     supported = f"; {summary.supported_groups:,} have accepted peptides"
-    cards = [
-        ("Spectra", summary.spectra, f"{identified:.0%} identified"),
-        ("Database PSMs", summary.psms, f"{at_fdr}; {summary.psms_without_dmss:,} without DMSS"),
-        ("Peptides", summary.peptides, at_fdr),
-        ("Protein groups", summary.protein_groups, at_fdr + supported),
-    ]
+    reason = "" if summary.protein_groups else supported
     further = {
         "Co-isolated PSMs": summary.coisolated_psms,
         "Modified PSMs": summary.modified_psms,
         "Variant PSMs": summary.variant_psms,
     }
-    cards += [(name, n, f"at their own {FDR:.0%} FDR") for name, n in further.items() if n]
+    cards = [
+        ("Spectra", summary.spectra, f"{identified:.0%} identified"),
+        ("Database PSMs", summary.psms, f"{at_fdr}; {summary.psms_without_dmss:,} without DMSS"),
+        *((name, count, f"at their own {FDR:.0%} FDR") for name, count in further.items() if count),
+        ("Peptides", summary.peptides, at_fdr),
+        ("Protein groups", summary.protein_groups, at_fdr + reason),
+    ]
     return "".join(
         f'<div class="card"><dt>{name}</dt><dd>{count:,}</dd><dd class="muted">{note}</dd></div>'
         for name, count, note in cards

@@ -7,6 +7,8 @@ import pytest
 from dmss.io.proteins import ProteinLists
 from search.psms import Kind
 from search.report import mirrors
+from search.report.charts import chart_data
+from search.results.tables import Tables
 from support.browser import find_chromium, open_browser
 from support.made_up_results import made_up_results, with_every_kind, with_reporters
 
@@ -41,7 +43,7 @@ def show(browser, tmp_path):
 
 def test_the_summary_the_charts_and_the_first_hit(show, results):
     page = show(results)
-    assert page.texts(".cards dt + dd") == ["1,250", "968", "968", "300", "120"]
+    assert page.texts(".cards dt + dd") == ["1,250", "968", "120", "968", "300"]
     assert len(page.texts("#charts svg")) == 6
     assert page.texts("#count") == ["1-20 of 968"]
     assert page.texts(".ladder") == [results.psms.peptides[0].sequence]
@@ -83,6 +85,14 @@ def test_each_kind_has_a_tab_that_marks_its_residue(show, results):
     assert any("-H3PO4" in hint for hint in page.texts(".peak.loss title"))
     page.click("#tabs button", "Variants")
     assert page.texts(".ladder .changed") == [results.psms.peptides[960].sequence[2]]
+
+
+def test_co_isolated_peptides_do_not_stretch_the_chart_of_mass_errors(results):
+    results = with_every_kind(results)
+    is_far = results.psms.kind == Kind.COISOLATED
+    errors = np.where(is_far, 2000, results.psms.precursor_error_ppm)
+    charts = chart_data(Tables(results.with_columns(precursor_error_ppm=errors)))
+    assert charts["massErrors"]["edges"][-1] < 30
 
 
 def test_a_shift_in_the_histogram_lists_its_psms(show, results):

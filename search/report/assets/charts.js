@@ -36,10 +36,8 @@ function legend(entries) {
   return html("p", { class: "legend" }, items);
 }
 
-function chartCard(title, entries, drawing) {
-  const content = drawing ? [legend(entries), drawing] : html("p", { class: "muted" }, "No data.");
-  return html("div", { class: "card" }, html("h2", {}, title), content);
-}
+const chartCard = (title, entries, drawing) =>
+  html("div", { class: "card" }, html("h2", {}, title), legend(entries), drawing);
 
 function identificationCard(curves) {
   const series = [
@@ -63,7 +61,7 @@ function identificationCard(curves) {
 }
 
 function histogramCard(title, xLabel, targetName, histograms) {
-  if (!histograms) return chartCard(title);
+  if (!histograms) return null;
   const { edges, targets, decoys } = histograms;
   const xRange = [edges[0], edges.at(-1)];
   const yRange = countRange([...targets, ...decoys]);
@@ -81,7 +79,7 @@ function histogramCard(title, xLabel, targetName, histograms) {
 }
 
 function retentionCard(times) {
-  if (!times.x.length) return chartCard("Retention time");
+  if (!times.x.length) return null;
   const [low, high] = [Math.min(...times.x, ...times.y), Math.max(...times.x, ...times.y)];
   const margin = 0.03 * (high - low) || 1;
   const both = [low - margin, high + margin];
@@ -127,14 +125,14 @@ function shiftCard({ shift, name, sites, psms: counts }, choose) {
     xLabel: "Mass shift (Da)",
     yLabel: "Accepted PSMs",
   });
-  const placed = [];
+  const [placed, least] = [[], Math.max(...counts) / 10];
   for (const i of range(shift.length).sort((a, b) => counts[b] - counts[a])) {
     const [across, tip, label] = [x(shift[i]), y(counts[i]), name[i] || signed(shift[i])];
     const click = () => choose(name[i] || signed(shift[i]).split(".")[0] + ".");
     const hint = svg("title", {}, `${signed(shift[i])} ${name[i]} ${sites[i]}`);
     const box = { x: across - 1.5, y: tip, width: 3, height: y(0) - tip };
-    node.append(svg("rect", { class: "bar shift modified", ...box, click }, hint));
-    if (placed.length < 12 && placeLabel(placed, label, across, tip)) {
+    node.prepend(svg("rect", { class: "bar shift modified", ...box, click }, hint));
+    if (counts[i] >= least && placeLabel(placed, label, across, tip)) {
       node.append(svg("text", { class: "ion shift modified", x: across, y: tip - 4, click }, label));
     }
   }
@@ -163,24 +161,18 @@ const wideCard = (title, ...content) =>
   html("div", { class: "card wide" }, html("h2", {}, title), content);
 
 function drawCharts(charts, chooseShift) {
-  const scored = `Score of ${KINDS[charts.scoredKind].key} PSMs`;
-  fill(byId("charts"), {}, [
+  const kind = `${KINDS[charts.kind].name.toLowerCase().replace(/s$/, "")} PSMs`;
+  const accepted = `Accepted ${kind}`;
+  const cards = [
     identificationCard(charts.identifications),
-    histogramCard("Scores", scored, "Targets", charts.scores),
-    histogramCard("Agreement with the prediction", "Spectral angle", "Accepted", charts.angles),
-    histogramCard(
-      "Precursor mass error",
-      "Observed - calculated (ppm)",
-      "Accepted",
-      charts.massErrors,
-    ),
+    histogramCard("Scores", `Score of ${kind}`, "Targets", charts.scores),
+    histogramCard("Agreement with the prediction", "Spectral angle", accepted, charts.angles),
+    histogramCard("Precursor error", "Observed - calculated (ppm)", accepted, charts.massErrors),
     retentionCard(charts.times),
-    histogramCard(
-      "Retention time error",
-      "Observed - predicted (min)",
-      "Accepted",
-      charts.timeErrors,
-    ),
+    histogramCard("Retention time error", "Observed - predicted (min)", accepted, charts.timeErrors),
+  ].filter(Boolean);
+  fill(byId("charts"), { style: `--columns: ${cards.length === 4 ? 2 : 3}` }, [
+    cards,
     charts.shifts.shift.length > 0 && shiftCard(charts.shifts, chooseShift),
     channels && wideCard("Reporter ions of accepted PSMs", channelChart(channels.total, 1200, 170)),
     data.files.length > 1 && fileCard(charts.files),

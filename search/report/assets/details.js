@@ -36,6 +36,7 @@ function residueConfidences(psm) {
 
 function psmDetails(psm) {
   const [time, predicted] = [psms.time[psm], psms.predictedTime[psm]];
+  const [ppm, mz] = [psms.ppm[psm], psms.mz[psm]];
   const isotope = psms.isotope[psm] ? `, isotope ${psms.isotope[psm]}` : "";
   const place = psms.scan[psm] < 0 ? `index ${psms.index[psm]}` : `scan ${psms.scan[psm]}`;
   const rank = psms.rank[psm] > 1 && `peptide ${psms.rank[psm]} of this spectrum`;
@@ -55,8 +56,10 @@ function psmDetails(psm) {
       "q-value": qText(psms.q[psm]),
       PEP: qText(psms.pep[psm]),
       "Spectral angle": fixed(2)(psms.angle[psm]),
-      "Precursor m/z": fixed(4)(psms.mz[psm]),
-      "Mass error": psms.ppm[psm] !== null && `${psms.ppm[psm].toFixed(1)} ppm${isotope}`,
+      "Precursor m/z": fixed(4)(mz),
+      ...(kindOf(psm) === "coisolated"
+        ? { "This peptide's m/z": fixed(2)(mz / (1 + ppm / 1e6)) }
+        : { "Mass error": ppm !== null && `${ppm.toFixed(1)} ppm${isotope}` }),
       "Retention time": time !== null && `${time.toFixed(1)} min`,
       Predicted: predicted !== null && `${predicted.toFixed(1)} min`,
       "Mass shift": signed(psms.shift[psm]),

@@ -38,7 +38,8 @@ function ladder(residues, observed) {
       html("span", { class: "cut" }, [...seen].map((series) => html("i", { class: series }))),
     ];
   });
-  return html("div", { class: "ladder" }, parts);
+  const style = `font-size: clamp(11px, ${80 / residues.length}cqi, 17px)`; // to fit one line
+  return html("div", { class: "ladder", style }, parts);
 }
 
 // Tall peaks are labelled first, and a label that would cover another is left out.
