@@ -19,6 +19,7 @@ AREAS = (
     "rescoring",
     "reporters",
     "kernels",
+    "gpu",
 )
 
 
