@@ -97,7 +97,7 @@ class Run:
         run = replace(self, sequences=Psms.concatenate([self.sequences, found.take(is_sequence)]))
         if is_sequence.all():
             return run
-        found = with_proteins(found.take(~is_sequence), self.indexes.text.proteins)
+        found = with_proteins(found.take(~is_sequence), self.indexes.text)
         if not len(found):
             return run
         return run._with_first(found) if found.rank[0] == 1 else run._with_further(found)

@@ -4,6 +4,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -46,6 +47,18 @@ def test_locate_finds_what_a_plain_scan_finds(sequences, peptides):
     for row, peptide in enumerate(peptides):
         expected = [i for i in range(len(text)) if text.startswith(peptide.translate(fold), i)]
         assert positions[offsets[row] : offsets[row + 1]].tolist() == expected
+
+
+def test_locate_across_tiles_on_each_device(device):
+    text = "".join(np.random.default_rng(0).choice(list("AILK*"), 4100))
+    peptides = [text[at : at + n].replace("*", "K") for at in (0, 2044, 4090) for n in (3, 7, 10)]
+    text = text[:2040] + "".join(peptides) + text[2040:] + peptides[-1][:9]
+    batch = PeptideBatch.from_peptides(map(parse_peptide, peptides))
+    offsets, positions = locate(batch, np.frombuffer(text.encode(), np.uint8), device)
+    text = text.replace("I", "L")
+    for row, peptide in enumerate(peptides):
+        expected = [i for i in range(len(text)) if text.startswith(peptide.replace("I", "L"), i)]
+        assert positions[offsets[row] : offsets[row + 1]].tolist() == expected != []
 
 
 def test_version_1_gives_the_original_proteins():

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from threading import Lock
 from typing import Any
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, offsets_from
 from dmss.chem.digestion import Digestion
 from dmss.chem.precursors import PrecursorRules
 from dmss.columns import Columns
@@ -16,7 +17,7 @@ from search.candidates.candidates import Candidates, charge_states, spectrum_spa
 from search.candidates.decoys import whole_protein_spans
 from search.candidates.mod_tables import NANO, ModTables
 from search.candidates.text import ProteinText
-from search.kernels.batching import in_batches, with_all_memory
+from search.kernels.batching import count_first, in_batches, with_all_memory
 from search.kernels.candidates import declarations as kernels
 from search.matching.preprocessed import PreprocessedSpectra
 
@@ -59,6 +60,7 @@ class PeptideIndex:
         self._spans = whole_protein_spans(text.proteins, _residues_per_part(text.digestion))
         self._kept: dict[int, dict[str, Any]] = {}  # by the start of its span, like the next
         self._left_out: dict[int, int] = {}
+        self._lock = Lock()  # shards run side by side
 
     @property
     def left_out(self) -> int:
@@ -78,7 +80,7 @@ class PeptideIndex:
         With a `selectivity`, only peptides whose first ions score so many standard deviations
         above their neighbours' are scored in full.
         """
-        device, xp = self._device, self._device.xp
+        device, queries = self._device, ranges.spectrum.searchsorted(range(len(spectra) + 1))
         arguments = {
             **self._text.masses,
             **mods.arguments,
@@ -87,23 +89,22 @@ class PeptideIndex:
             "query_low": device.keep(ranges.low * NANO, np.int64),
             "query_high": device.keep(ranges.high * NANO, np.int64),
             "query_charge": device.keep(ranges.charge, np.int32),
-            "query_offsets": device.keep(ranges.spectrum.searchsorted(range(len(spectra) + 1))),
+            "query_offsets": device.keep(queries),
             "selectivity": selectivity or 0.0,
             "keep": keep,
         }
         top = np.full((len(spectra), keep), kernels.NO_CANDIDATE)
         counts = np.zeros(len(spectra), np.int32)
+        lightest = np.append(ranges.low, 0)[queries[:-1]]
+        no_ions = device.full((0, kernels.FIRST_IONS), 0, np.uint16)
 
         def score(part: dict[str, Any], span: slice) -> None:
-            found = {"top": xp.array(top[span]), "counts": xp.array(counts[span])}
-            if selectivity is None:
-                part = part | {"first_ions": xp.empty((0, kernels.FIRST_IONS), np.uint16)}
-            elif "first_ions" not in part:
-                columns = {name: part[name] for name in ("text", "starts", "lengths", "contents")}
-                (part["first_ions"],) = kernels.LIST_FIRST_IONS(
-                    device, **columns, **self._text.masses
-                )
-            kernels.SCORE_WINDOWS(device, **part, **spectrum_span(arguments, span), **found)
+            found = {"top": top[span].copy(), "counts": counts[span].copy()}
+            found = {name: device.upload(so_far) for name, so_far in found.items()}
+            order = device.upload(np.argsort(lightest[span], kind="stable"))
+            first_ions = no_ions if selectivity is None else self._first_ions(part)
+            own = part | spectrum_span(arguments, span) | {"first_ions": first_ions}
+            kernels.SCORE_WINDOWS(device, **own, order=order, **found)
             top[span], counts[span] = device.download_all(*found.values())
 
         for part in self.parts():
@@ -114,40 +115,42 @@ class PeptideIndex:
         """Each part's columns, as the kernels take them."""
         device = self._device
         for first, end in self._spans:
-            part = self._kept.get(first) or with_all_memory(
-                device, partial(self._build, first, end)
-            )
-            # On a GPU this leaves the room that it takes to build one more.
-            size = len(part["starts"]) * BYTES_PER_PEPTIDE
-            if size <= device.batch_bytes() and len(self._kept) < KEPT_PARTS:
-                self._kept[first] = part
+            with self._lock:
+                build = partial(self._build, first, end)
+                part = self._kept.get(first) or with_all_memory(device, build)
+                # On a GPU this leaves the room that it takes to build one more.
+                size = len(part["starts"]) * BYTES_PER_PEPTIDE
+                if size <= device.batch_bytes() and len(self._kept) < KEPT_PARTS:
+                    self._kept[first] = part
             yield part
 
+    def _first_ions(self, part: dict[str, Any]) -> Any:
+        with self._lock:
+            if "first_ions" not in part:
+                columns = {name: part[name] for name in ("text", "starts", "lengths", "contents")}
+                listed = kernels.LIST_FIRST_IONS(self._device, **columns, **self._text.masses)
+                part["first_ions"] = listed.first_ions
+        return part["first_ions"]
+
     def _build(self, first: int, end: int) -> dict[str, Any]:
-        device, xp, text = self._device, self._device.xp, self._text
+        device, text = self._device, self._text
         enzyme, strips = text.digestion.enzyme, -(-(end - first) // kernels.STRIP)
         stretch = text.rules | {"text": text.letters, "first": first, "end": end, "strips": strips}
         stretch |= {
             "ends_on_site": 2 * enzyme.specific - enzyme.semi,
             "keeps_whole": enzyme.keeps_whole,
         }
-        counts, left_out = kernels.COUNT_PEPTIDES(device, **stretch)
-        self._left_out[first] = int(left_out.sum())
-        offsets = xp.zeros(strips + 1, np.int64)
-        offsets[1:] = xp.cumsum(counts)
-        count = int(offsets[-1])
-        row_bits = count.bit_length()
-        *columns, hashes, keys = kernels.LIST_PEPTIDES(
+        counts, left_out = device.download_all(*kernels.COUNT_PEPTIDES(device, **stretch))
+        self._left_out[first], count = int(left_out.sum()), int(counts.sum())
+        offsets, row_bits = device.upload(offsets_from(counts)), count.bit_length()
+        listed = kernels.LIST_PEPTIDES(
             device, **stretch, **text.masses, peptides=count, offsets=offsets, row_bits=row_bits
         )
-        keys.sort()  # several times as fast as a stable argsort
-        (is_first,) = kernels.MARK_DISTINCT(device, keys=keys, hashes=hashes, row_bits=row_bits)
-        del hashes
-        order = keys[is_first] & (2**row_bits - 1)
-        part = {"text": text.letters}
-        for name in ("starts", "lengths", "contents", "masses"):
-            part[name] = device.keep(columns.pop(0).take(order))
-        return part
+        listed.keys.sort()  # several times as fast as a stable argsort
+        launch = partial(kernels.LIST_DISTINCT, device, **vars(listed), row_bits=row_bits)
+        _, *kept = launch(**count_first(device, launch, count // kernels.DISTINCT_TILE + 1))
+        names = "starts", "lengths", "contents", "masses"
+        return {"text": text.letters} | dict(zip(names, map(device.keep, kept), strict=True))
 
 
 def _residues_per_part(digestion: Digestion) -> int:

@@ -6,22 +6,24 @@ import numpy as np
 
 from dmss.arrays import offsets_from, row_numbers
 from dmss.chem.batch import PeptideBatch
-from dmss.io.proteins import ProteinLists, Proteins
+from dmss.io.proteins import ProteinLists
+from search.candidates.text import ProteinText
 from search.database import locate
 from search.psms import Kind, Psms
 
 
-def with_proteins(psms: Psms, proteins: Proteins) -> Psms:
+def with_proteins(psms: Psms, text: ProteinText) -> Psms:
     """A decoy peptide that some target holds too, in any surroundings, is that target's.
 
     A variant whose changed peptide is in the database is none, and is left out.
     """
+    proteins = text.proteins
     stretches = PeptideBatch.from_text(proteins.text, psms.start, psms.peptides.lengths)
     changed = np.flatnonzero(psms.kind == Kind.VARIANT)
     both = PeptideBatch.concatenate([stretches, psms.peptides.take(changed)])
     hashes = PeptideBatch.unmodified(both.letters, both.offsets).hashes(merge_isobaric=True)
     _, first, copy_of = np.unique(hashes, return_index=True, return_inverse=True)
-    offsets, positions = locate(both.take(first), proteins.text)
+    offsets, positions = locate(both.take(first), text.letters, text.device)
 
     owners, numbers = row_numbers(offsets), proteins.protein_at(positions)
     in_target = np.bincount(owners[~proteins.is_decoy[numbers]], minlength=len(first)) > 0

@@ -1,6 +1,7 @@
 """Peptides found by one enzymatic terminus, whatever their mass. termini.cu explains how."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from dmss.chem.tolerance import Tolerance
 from search.candidates.candidates import Candidates, spectrum_span, table_size
 from search.candidates.mod_tables import NANO
 from search.candidates.text import ProteinText
-from search.kernels.batching import in_batches
+from search.kernels.batching import count_first, in_batches
 from search.kernels.candidates import declarations as kernels
 from search.matching.preprocessed import PreprocessedSpectra
 
@@ -23,30 +24,18 @@ _LETTERS = np.frombuffer(AMINO_ACIDS.replace("I", "").encode(), np.uint8)
 
 class TerminusIndex:
     def __init__(self, text: ProteinText) -> None:
-        self._text, device, xp = text, text.device, text.device.xp
-        codes = np.full(256, kernels.CODES - 1, np.uint8)
-        codes[_LETTERS] = np.arange(len(_LETTERS))
-        self._listing = {
-            "text": text.letters,
-            "cuts": text.rules["cuts"],
-            "anywhere": not text.digestion.enzyme.specific,
-            "codes": device.keep(codes[ISOBARIC_CODE[:128]]),
-        }
-        sides = [self._sorted_keys(side) for side in (0, 1)]
-        quads = xp.arange(kernels.QUADS + 1, dtype=np.int64) << kernels.QUAD_SHIFT
-        bounds = [
-            xp.searchsorted(sides[0], quads),
-            xp.searchsorted(sides[1], quads) + len(sides[0]),
-        ]
+        self._text, device = text, text.device
+        anywhere = not text.digestion.enzyme.specific
+        keys, starts = _sorted_keys(text, anywhere)
         masses = {name: table / NANO for name, table in text.host_masses.items()}
-        self.is_empty = not len(sides[0])
+        self.is_empty = not starts
         self._arguments = {
-            "keys": device.keep(xp.concatenate(sides)),
-            "bounds": device.keep(xp.stack(bounds), np.int32),
+            "keys": device.keep(keys),
+            "bounds": device.keep(kernels.BOUND_TERMINI(device, keys=keys, starts=starts).bounds),
             "code_mass": device.keep(np.append(masses["letter_mass"][_LETTERS], 1e5), np.float32),
             "usual_end_mass": device.keep(masses["end_mass"][:, 0, ord("A")], np.float32),
             "text": text.letters,
-            "anywhere": self._listing["anywhere"],
+            "anywhere": anywhere,
             **text.rules,
             **text.masses,
         }
@@ -84,8 +73,7 @@ class TerminusIndex:
         }
 
         def score(span: slice) -> Array:
-            top = device.xp.full((span.stop - span.start, keep), kernels.NO_CANDIDATE, np.int64)
-            kernels.SCORE_TERMINI(device, **spectrum_span(arguments, span), top=top)
+            (top,) = kernels.SCORE_TERMINI(device, **spectrum_span(arguments, span))
             return device.download(top)
 
         parts = in_batches(device, np.full(len(spectra), 8 * keep), score)
@@ -97,18 +85,27 @@ class TerminusIndex:
         observed = (spectra.headers.precursor_mz[found.spectrum] - PROTON) * found.charge
         return replace(found, mass_shift=observed - peptides.masses()).take(np.sort(first))
 
-    def _sorted_keys(self, side: int) -> Any:
-        """None are listed if there are too many, as without an enzyme on a whole proteome."""
-        device, xp = self._text.device, self._text.device.xp
-        offsets = xp.zeros(len(self._text.proteins.text) // kernels.TERMINI_STRIP + 2, np.int64)
-        _, counts = kernels.LIST_TERMINI(
-            device, **self._listing, side=side, offsets=offsets, room=0
-        )
-        offsets[1:] = xp.cumsum(counts)
-        if (room := int(offsets[-1])) > MOST_TERMINI:
-            return xp.empty(0, np.int64)
-        keys, _ = kernels.LIST_TERMINI(
-            device, **self._listing, side=side, offsets=offsets, room=room
-        )
-        keys.sort()
-        return keys
+
+def _sorted_keys(text: ProteinText, anywhere: bool) -> tuple[Any, int]:
+    """The keys of the peptides' starts and then of their ends, and how many are starts.
+
+    None are listed if there are too many, as without an enzyme on a whole proteome.
+    """
+    device, strips = text.device, len(text.letters) // kernels.TERMINI_STRIP + 1
+    codes = np.full(256, kernels.CODES - 1, np.uint8)
+    codes[_LETTERS] = np.arange(len(_LETTERS))
+    launch = partial(
+        kernels.LIST_TERMINI,
+        device,
+        text=text.letters,
+        cuts=text.rules["cuts"],
+        anywhere=anywhere,
+        codes=device.keep(codes[ISOBARIC_CODE[:128]]),
+    )
+    room = count_first(device, launch, 2 * strips)
+    if room["room"] > 2 * MOST_TERMINI:
+        return device.full((0,), 0, np.uint64), 0
+    keys, starts = launch(**room).keys, int(device.download(room["slots"])[strips])
+    keys[:starts].sort()
+    keys[starts:].sort()
+    return keys, starts

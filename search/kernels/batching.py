@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dmss.arrays import offsets_from
 from search.kernels.device import Device
+from search.kernels.kernel import Outputs
 
 logger = logging.getLogger(__name__)
 
@@ -61,6 +63,13 @@ def with_all_memory(device: Device, work: Callable[[], Result]) -> Result:
                 raise
         device.release_memory()
     raise MemoryError(f"out of memory on {device.name}")
+
+
+def count_first(device: Device, launch: Callable[..., Outputs], rows: int) -> dict[str, Any]:
+    """The `slots` and `room` of a kernel that lists items, from its `counts` when given no room."""
+    counts = launch(slots=device.upload(np.zeros(rows + 1, np.int64)), room=0).counts
+    slots = offsets_from(device.download(counts))
+    return {"slots": device.upload(slots), "room": int(slots[-1])}
 
 
 def _lacks_memory(error: Exception) -> bool:

@@ -61,7 +61,8 @@ class CheckedCall:
         for name in signature.changed:
             self._check_changeable(name, signature.arrays)
         for rule in signature.rules:
-            self._check_rule(rule)
+            if not rule.holds(self._call):
+                raise self._needs(rule.text)
 
     def value(self, extent: Extent) -> Any:
         if isinstance(extent, str):
@@ -142,15 +143,6 @@ class CheckedCall:
             other = span(name)
             if max(own.start, other.start) < min(own.stop, other.stop):
                 raise self._needs(f"`{changed}` not to overlap `{name}`")
-
-    def _check_rule(self, rule: Rule) -> None:
-        holds: Any = rule.holds(self._call)
-        if not self._device.holds(holds):
-            if not holds:
-                raise self._needs(rule.text)
-        elif holds.size:
-            flags = self._device.upload(holds, np.bool_)
-            self.value_checks.append((flags, Requirement(self._kernel, rule.text, None)))
 
 
 @cache

@@ -67,7 +67,7 @@ class Device(ABC):
         self.name = name
         self.xp = xp
         # For each array from `keep`, by id: the limits that it has been checked against.
-        self._kept: dict[int, set[Limits | None]] = {}
+        self._kept: dict[int, set[Limits]] = {}
 
     def upload(self, array: ArrayLike, dtype: DTypeLike | None = None) -> Array:
         """A contiguous array on this device. One that is already so is not copied."""

@@ -131,7 +131,7 @@ class Scratch(Parameter):
 
 @dataclass(frozen=True)
 class Rule:
-    """A condition across arguments that the kernel relies on; `holds` may give a boolean array."""
+    """A condition on the sizes and scalars of a call, which the kernel relies on."""
 
     text: str
     holds: Callable[[SimpleNamespace], object]

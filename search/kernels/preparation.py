@@ -46,15 +46,13 @@ class Limits(NamedTuple):
 
 
 class Requirement(NamedTuple):
-    """What a kernel needs of one argument. A rule's `subject` is its text, and it has no limits."""
+    """What a kernel needs of one argument."""
 
     kernel: str
     subject: str
-    limits: Limits | None
+    limits: Limits
 
     def error(self) -> KernelArgumentError:
-        if self.limits is None:
-            return KernelArgumentError(f"{self.kernel} needs {self.subject}")
         low, below, rows = self.limits
         need = f"finite values of `{self.subject}` in [{low}, {below})"
         if rows:
@@ -83,8 +81,8 @@ def task_table(
 
 
 @lru_cache(4096)
-def _check_task(dtype: np.dtype[Any], limits: Limits | None) -> tuple[int, ...]:
-    at_least, below, row_lengths = limits or Limits(1, 2)  # a rule's flags must all be true
+def _check_task(dtype: np.dtype[Any], limits: Limits) -> tuple[int, ...]:
+    at_least, below, row_lengths = limits
     action = _CHECK_OFFSETS if row_lengths else _CHECK[f"{dtype.kind}{dtype.itemsize}"]
     bounds = _float_bounds if dtype.kind == "f" else _integer_bounds
     return action, *bounds(dtype, at_least, below), *(row_lengths or (0, 0))

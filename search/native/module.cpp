@@ -66,12 +66,6 @@ nb::tuple bind_euler_tours(NumberArray edge_offsets, NumberArray heads) {
     return nb::make_tuple(to_numpy(tours.edges), to_numpy(tours.starts));
 }
 
-nb::tuple bind_find_peptides(TextArray text, TextArray letters, NumberArray offsets) {
-    require_offsets(span(offsets), letters.size());
-    Found found = find_peptides(span(text), span(letters), span(offsets));
-    return nb::make_tuple(to_numpy(found.peptide), to_numpy(found.position));
-}
-
 void copy_ranges(TextArray source, NumberArray source_starts, Array<uint8_t> target,
                  NumberArray target_starts, NumberArray lengths) {
     require_ranges(span(source_starts), span(lengths), source.size());
@@ -90,6 +84,5 @@ NB_MODULE(_dmss_native, module) {
     module.def("first_occurrences", &dmss::bind_first_occurrences, exact, exact, exact, exact,
                exact);
     module.def("euler_tours", &dmss::bind_euler_tours, exact, exact);
-    module.def("find_peptides", &dmss::bind_find_peptides, exact, exact, exact);
     module.def("copy_ranges", &dmss::copy_ranges, exact, exact, exact, exact, exact);
 }

@@ -28,13 +28,7 @@ struct Tours {
     Column edges, starts;
 };
 
-// Peptide `peptide[i]` stands at `position[i]` of the text.
-struct Found {
-    Column peptide, position;
-};
-
 Runs first_occurrences(Text text, Numbers starts, Numbers counts, int64_t width, uint64_t base);
 Tours euler_tours(Numbers edge_offsets, Numbers heads);
-Found find_peptides(Text text, Text letters, Numbers offsets);
 
 }  // namespace dmss

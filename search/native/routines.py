@@ -43,12 +43,6 @@ def euler_tours(edge_offsets: Array, heads: Array) -> tuple[Array, Array]:
     return edges, starts
 
 
-def find_peptides(text: Array, letters: Array, offsets: Array) -> tuple[Array, Array]:
-    """Every (peptide, position) at which a peptide stands in the text, with I = L = J."""
-    peptide, position = _dmss_native.find_peptides(text, letters, offsets)
-    return peptide, position
-
-
 def copy_ranges(
     source: Array,
     source_starts: Array,

@@ -6,9 +6,11 @@ from dmss.chem.digestion import Digestion, Enzyme, digest
 from dmss.io.proteins import Proteins
 from search.candidates.decoys import keeps_compositions, partners, with_decoys
 from search.candidates.proteins import with_proteins
+from search.candidates.text import ProteinText
+from search.kernels.cpu import CpuDevice
 from search.psms import Kind, Psms
 from support.ladders import batch_of
-from support.searching import DIGESTION, TRYPSIN, all_forms, random_proteins
+from support.searching import DIGESTION, RULES, TRYPSIN, all_forms, random_proteins
 
 
 def test_decoys_have_the_masses_of_the_targets_and_other_sequences():
@@ -33,6 +35,10 @@ def test_a_database_keeps_its_own_decoys_only_if_they_are_a_full_set(own, names)
     assert with_decoys(proteins, TRYPSIN).names == ["a", "b", *names]
 
 
+def on_cpu(proteins):
+    return ProteinText(proteins, DIGESTION, RULES, CpuDevice(threads=1))
+
+
 @pytest.mark.parametrize("enzyme", ["trypsin", "chymotrypsin", "semi-trypsin", "none"])
 def test_a_decoy_that_equals_a_target_is_not_counted_as_one(enzyme):
     digestion = Digestion(Enzyme.parse(enzyme), 1, 4, 7)
@@ -42,7 +48,7 @@ def test_a_decoy_that_equals_a_target_is_not_counted_as_one(enzyme):
     found = digest(both.text, digestion)
     peptides = PeptideBatch.from_text(both.text, found.starts, found.lengths)
     rows = np.arange(len(peptides))
-    psms = with_proteins(Psms.of(rows, peptides, rows, start=found.starts), both)
+    psms = with_proteins(Psms.of(rows, peptides, rows, start=found.starts), on_cpu(both))
 
     targets = "*".join(sequences).replace("I", "L")
     is_target = np.array([each.replace("I", "L") in targets for each in peptides.sequences()])
@@ -56,7 +62,7 @@ def test_a_variant_that_the_database_has_is_none():
     both = with_decoys(Proteins.from_sequences(["a", "b"], ["GASTVK", "GASWVK"]), TRYPSIN)
     variants = batch_of("GASWVK", "GASYVK")
     psms = Psms.of(np.arange(2), variants, np.full(2, 2), start=0, kind=Kind.VARIANT)
-    assert with_proteins(psms, both).peptides.sequences() == ["GASYVK"]
+    assert with_proteins(psms, on_cpu(both)).peptides.sequences() == ["GASYVK"]
 
 
 def test_only_whole_pairs_are_partners():

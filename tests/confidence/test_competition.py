@@ -72,19 +72,19 @@ def peptides():
 
 def test_a_decoy_gains_what_its_target_gains(peptides):
     psms, flat = peptides
-    hits = with_proteins(psms.take(np.arange(12)), flat.text.proteins)
+    hits = with_proteins(psms.take(np.arange(12)), flat.text)
     priors = flat.learned(hits, with_modifications=True)
     targets, decoys = (priors.of_form(psms) + priors.of_stretch(psms)).reshape(2, -1)
     np.testing.assert_allclose(targets, decoys)
     gains = priors.of_stretch(psms)
     assert gains[:12].min() > 2 > 0 > np.median(gains)
     # A confident decoy teaches the same.
-    mirrored = with_proteins(psms.take(len(targets) + np.arange(12)), flat.text.proteins)
+    mirrored = with_proteins(psms.take(len(targets) + np.arange(12)), flat.text)
     np.testing.assert_allclose(flat.learned(mirrored, True).of_stretch(psms), gains)
 
 
 def test_a_lone_hit_of_a_later_kind_does_not_vouch_for_itself(peptides):
     psms, flat = peptides
-    hit = with_proteins(psms.take(np.arange(1)), flat.text.proteins)
+    hit = with_proteins(psms.take(np.arange(1)), flat.text)
     priors = flat.learned(replace(hit, kind=np.array([M], np.int8)), with_modifications=True)
     assert not priors.of_stretch(psms).any()

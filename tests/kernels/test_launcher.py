@@ -23,7 +23,7 @@ PARAMETERS = {
     "scale": Scalar(np.float32),
     "totals": InOut(np.int32, lambda call: call.rows + 1),
 }
-RULES = [Rule("distinct neighbours", lambda call: call.indices[1:] != call.indices[:-1])]
+RULES = [Rule("few entries", lambda call: call.entries < 9)]
 
 
 def good_arguments(device):
@@ -61,7 +61,7 @@ def test_arguments_fix_the_dimensions(device):
         ("table", np.float32([[0, -np.inf]] * 3), "finite"),
         ("indices", np.int32([0, 1, 3, 1]), r"in \[0, 3\)"),
         ("indices", np.int32([0, -1, 2, 1]), r"in \[0, 3\)"),
-        ("indices", np.int32([0, 1, 1, 2]), "distinct neighbours"),
+        ("table", np.zeros((9, 2), np.float32), "few entries"),
         ("indices", [0, 1, 2, 1], "upload it first"),
         ("offsets", np.int64([1, 3, 5]), r"within \[0, 4\]"),
         ("offsets", np.int64([-1, 1, 3]), r"within \[0, 4\]"),
@@ -111,7 +111,7 @@ def test_a_kept_array_is_scanned_once_for_each_limit(device, monkeypatch):
     for _ in range(2):  # a failed check must not count as done
         with pytest.raises(KernelArgumentError, match="1 to 1 items"):
             check(device, arguments | {"width": 1})
-    assert scanned[:2] == ["offsets", "distinct neighbours"]
+    assert (scanned[0], scanned.count("offsets")) == ("offsets", 2)
 
 
 @pytest.mark.harness

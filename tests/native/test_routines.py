@@ -7,7 +7,6 @@ from search.native.routines import (
     HASH_BASE,
     copy_ranges,
     euler_tours,
-    find_peptides,
     first_occurrences,
 )
 
@@ -44,7 +43,6 @@ def test_a_side_tour_is_spliced_in():
         lambda: first_occurrences(letters("ACDE"), numbers(0, 4), numbers(1, 0), 1),
         lambda: euler_tours(numbers(0, 1), numbers(1)),
         lambda: euler_tours(numbers(0, 2), numbers(0)),
-        lambda: find_peptides(letters("ACDE"), letters("AC"), numbers(0, 3)),
         lambda: copy_ranges(letters("AC"), numbers(0), np.zeros(1, "u1"), numbers(0), numbers(2)),
     ],
 )

@@ -1,6 +1,7 @@
 """What a search sends to a GPU and fetches from it, and how it copes when memory runs out."""
 
 import traceback
+from collections import Counter
 from itertools import takewhile
 
 import numpy as np
@@ -16,8 +17,6 @@ from dmss.prediction.predictor import Predictor
 from search.commands import search as command
 from search.kernels import batching
 from support.devices import QuickStandIn
-
-SHARDS = 2
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +37,10 @@ def gpu(monkeypatch):
     return device
 
 
-def run(sample, demo, output):
-    settings = {"shard_size": 32 // SHARDS, "scoring": {"candidates": 20}, "device": "cpu"}
-    search.run("search", sample, fasta=demo.fasta, output=output, **settings)
+def run(sample, demo, output, shard_size=16):
+    search.run(
+        "search", sample, fasta=demo.fasta, output=output, shard_size=shard_size, device="cpu"
+    )
     assert "look like" in (output / "report.html").read_text(encoding="utf-8")
     return read_table(output / "psms.tsv", ["peptide"])
 
@@ -53,9 +53,22 @@ def expected(sample, demo, tmp_path_factory):
 def test_the_proteins_go_up_once_and_no_peak_comes_down(sample, demo, gpu, transfers, tmp_path):
     run(sample, demo, tmp_path / "out")
     text = read_fasta([demo.fasta]).text.tobytes()
-    assert sum(text in array.tobytes() for array in transfers.uploads) <= 2  # once more for SPIDER
+    assert sum(text in array.tobytes() for array in transfers.uploads) == 1
     mz = np.unique(read_all_spectra([sample])[0].mz.astype(np.float32))
     assert not [a for a in transfers.downloads if a.size > 10 and np.isin(a, mz).mean() > 0.5]
+
+
+def test_a_further_shard_takes_few_launches_and_waits(demo, gpu, costs, tmp_path):
+    totals = []
+    for shard_size in (400, 167):  # of 333 spectra
+        costs.clear()
+        run(demo.spectra, demo, tmp_path / str(shard_size), shard_size)
+        totals.append(Counter(kind for kind, _ in costs.elements()))
+    one, two = totals
+    assert 0 < two["launches"] - one["launches"] <= 150
+    assert 0 < two["waits"] - one["waits"] <= 40
+    assert one["launches"] <= 200
+    assert one["waits"] <= 60
 
 
 def test_every_stage_survives_a_lack_of_memory(sample, demo, expected, gpu, monkeypatch, tmp_path):

@@ -10,7 +10,6 @@ from search.kernels.parameters import (
     Offsets,
     Out,
     Parameter,
-    Rule,
     Scalar,
     Scratch,
     Size,
@@ -24,12 +23,13 @@ MAX_COMBINATIONS = 1024
 MAX_KEEP = 64  # top candidates of one spectrum
 MAX_BINS = 2**22
 STRIP, TERMINI_STRIP = 32, 1024  # letters
+DISTINCT_TILE = 1024  # peptides
 FORMS = 8
 NO_CANDIDATE = 2**63 - 1
 FIRST_IONS, FIRST_ION_BINS = 8, 2**16
 CODES = 20
 TRIPLES, QUADS = CODES**3, CODES**4
-QUAD_SHIFT = 46  # bits below the four nearest residues in the key of a terminus
+LOCATE_TILE, ANCHOR = 2048, 6  # letters
 
 _TEXT = In(np.uint8, "letters", below=128)
 _CUTS = In(np.bool_, 128, 128)
@@ -57,8 +57,9 @@ _MODS: dict[str, Parameter] = {
     "mod_shifts": In(np.float32, "combinations", MAX_MODS),
 }
 _PEPTIDES: dict[str, Parameter] = {
-    "text": _TEXT,
-    "starts": In(np.int32, "peptides", below="letters"),
+    "text": In(np.uint8, "text_size", below=128),
+    "text_size": Size(),
+    "starts": In(np.int32, "peptides", below="text_size"),
     "lengths": In(np.uint8, "peptides", at_least=1, below=MAX_LENGTH + 1),
     "contents": In(np.uint32, "peptides"),
 }
@@ -66,16 +67,18 @@ _TABLE: dict[str, Parameter] = {
     "bins_per_mz": Scalar(np.float32, at_least=0, at_most=1000),
     "bins": Scalar(np.int32, at_least=2, at_most=MAX_BINS),
 }
+_LISTING: dict[str, Parameter] = {  # see `count_first`
+    "slots": Offsets("tiles", into="room"),
+    "room": Scalar(np.int64, at_least=0),
+    "counts": Out(np.int32, "tiles"),
+}
 _KEEP = Scalar(np.int32, at_least=1, at_most=MAX_KEEP)
 _ROW_BITS = Scalar(np.int32, at_least=0, at_most=31)
-_INSIDE = Rule("peptides inside the text", lambda c: c.starts + c.lengths <= c.letters)
 
 COUNT_PEPTIDES = Kernel(
     "candidates/digestion.cu",
     "count_peptides",
     blocks=tiles("strips", 512),
-    lanes=128,
-    rules=(),
     **_DIGESTION,
     counts=Out(np.int32, "strips"),
     left_out=Out(np.int32, "strips"),
@@ -84,8 +87,6 @@ LIST_PEPTIDES = Kernel(
     "candidates/digestion.cu",
     "list_peptides",
     blocks=tiles("strips", 512),
-    lanes=128,
-    rules=(),
     **_DIGESTION,
     **_FIXED_MASSES,
     peptides=Scalar(np.int64, at_least=0),
@@ -98,22 +99,28 @@ LIST_PEPTIDES = Kernel(
     hashes=Out(np.uint64, "peptides"),
     keys=Out(np.int64, "peptides"),
 )
-MARK_DISTINCT = Kernel(
+LIST_DISTINCT = Kernel(
     "candidates/digestion.cu",
-    "mark_distinct",
-    blocks=tiles("peptides", 512),
-    keys=In(np.int64, "peptides"),
+    "list_distinct",
+    blocks="tiles",
+    starts=In(np.int32, "peptides"),
+    lengths=In(np.uint8, "peptides"),
+    contents=In(np.uint32, "peptides"),
+    masses=In(np.int64, "peptides"),
     hashes=In(np.uint64, "peptides"),
+    keys=In(np.int64, "peptides"),
     peptides=Size(),
     row_bits=_ROW_BITS,
-    is_first=Out(np.bool_, "peptides"),
+    **_LISTING,
+    kept_starts=Out(np.int32, "room"),
+    kept_lengths=Out(np.uint8, "room"),
+    kept_contents=Out(np.uint32, "room"),
+    kept_masses=Out(np.int64, "room"),
 )
 LIST_FIRST_IONS = Kernel(
     "candidates/windows.cu",
     "list_first_ions",
     blocks=tiles("peptides", 512),
-    lanes=128,
-    rules=[_INSIDE],
     **_PEPTIDES,
     **_FIXED_MASSES,
     peptides=Size(),
@@ -123,8 +130,6 @@ SCORE_WINDOWS = Kernel(
     "candidates/windows.cu",
     "score_windows",
     blocks="spectra",
-    lanes=128,
-    rules=[_INSIDE],
     **_PEPTIDES,
     masses=In(np.int64, "peptides"),
     peptides=Size(np.int32),
@@ -139,6 +144,7 @@ SCORE_WINDOWS = Kernel(
     query_high=In(np.int64, "queries", at_least=-(2**60), below=2**60),
     query_charge=In(np.int32, "queries"),
     query_offsets=Offsets("spectra", into="queries"),
+    order=In(np.int64, "spectra", below="spectra"),
     **_TABLE,
     keep=_KEEP,
     table=Scratch(np.uint8, "bins"),
@@ -151,7 +157,6 @@ PLACE_MODS = Kernel(
     "place_mods",
     blocks="peptides",
     lanes=32,
-    rules=[_INSIDE],
     text=_TEXT,
     letters=Size(),
     **_FIXED_MASSES,
@@ -168,24 +173,28 @@ PLACE_MODS = Kernel(
 LIST_TERMINI = Kernel(
     "candidates/termini.cu",
     "list_termini",
-    blocks="strips",
+    blocks="tiles",
     text=_TEXT,
     letters=Size(),
     cuts=_CUTS,
     anywhere=Scalar(np.bool_),
     codes=In(np.uint8, 128, below=CODES),
-    side=Scalar(np.int32, at_least=0, at_most=1),
-    offsets=Offsets("strips", into="room"),
-    room=Scalar(np.int64, at_least=0),
-    keys=Out(np.int64, "room"),
-    counts=Out(np.int32, "strips"),
+    **_LISTING,
+    keys=Out(np.uint64, "room"),
+)
+BOUND_TERMINI = Kernel(
+    "candidates/termini.cu",
+    "bound_termini",
+    blocks=2 * (QUADS // TERMINI_STRIP + 1),
+    keys=In(np.uint64, "termini"),
+    termini=Size(np.int32),
+    starts=Scalar(np.int32, at_least=0, at_most="termini"),
+    bounds=Out(np.int32, 2, QUADS + 1),
 )
 SCORE_TERMINI = Kernel(
     "candidates/termini.cu",
     "score_termini",
     blocks="spectra",
-    lanes=128,
-    rules=(),
     text=_TEXT,
     letters=Size(),
     cuts=_CUTS,
@@ -194,7 +203,7 @@ SCORE_TERMINI = Kernel(
     missed_cleavages=Scalar(np.int32),
     min_length=Scalar(np.int32),
     max_length=Scalar(np.int32, at_most=MAX_LENGTH),
-    keys=In(np.int64, "termini"),
+    keys=In(np.uint64, "termini"),
     bounds=In(np.int32, 2, QUADS + 1, below=lambda call: call.termini + 1),
     code_mass=In(np.float32, CODES, finite=True),
     usual_end_mass=In(np.float32, 2, finite=True),
@@ -214,5 +223,23 @@ SCORE_TERMINI = Kernel(
     table=Scratch(np.uint8, "bins"),
     score_space=Scratch(np.int16, lambda call: TRIPLES + QUADS + call.budget),
     number_space=Scratch(np.int32, lambda call: TRIPLES + 3 * QUADS + call.budget),
-    top=InOut(np.int64, "spectra", "keep"),
+    top=Out(np.int64, "spectra", "keep", fill=NO_CANDIDATE),
+)
+LOCATE_PEPTIDES = Kernel(
+    "candidates/locate.cu",
+    "locate_peptides",
+    blocks="tiles",
+    text=In(np.uint8, "size"),
+    size=Size(),
+    letters=In(np.uint8, "residues"),
+    offsets=Offsets("batch", into="residues"),
+    anchors=In(np.uint32, "count"),
+    rows=In(np.int64, "count", below="batch"),
+    count=Size(np.int32),
+    anchor_length=Scalar(np.int32, at_least=1, at_most=ANCHOR),
+    filter=In(np.uint32, lambda call: 2**call.filter_bits // 32),
+    filter_bits=Scalar(np.int32, at_least=5, at_most=30),
+    **_LISTING,
+    peptides=Out(np.int64, "room"),
+    positions=Out(np.int64, "room"),
 )

@@ -4,6 +4,7 @@
 
 constexpr int STRIP = 32;  // letters
 constexpr int STRIPS_PER_BLOCK = 512;
+constexpr int DISTINCT_TILE = 1024;  // peptides
 
 struct Digestion : Text {
     const bool* cuts;  // [letter before a bond][letter after it]
@@ -61,8 +62,8 @@ struct Contents {
 };
 
 KERNEL(count_peptides, In<u8> text, i64 first, i64 end, In<bool> cuts, In<bool> has_mass,
-       i32 ends_on_site, bool keeps_whole, i32 missed_cleavages, i32 min_length, i32 max_length, i64 strips,
-       Out<i32> counts, Out<i32> left_out) {
+       i32 ends_on_site, bool keeps_whole, i32 missed_cleavages, i32 min_length, i32 max_length,
+       i64 strips, Out<i32> counts, Out<i32> left_out) {
     const Digestion digestion{{text, first, end}, cuts, ends_on_site, keeps_whole, missed_cleavages,
                               min_length, max_length};
     const i64 base = block.index() * STRIPS_PER_BLOCK;
@@ -81,10 +82,10 @@ KERNEL(count_peptides, In<u8> text, i64 first, i64 end, In<bool> cuts, In<bool> 
 // a peptide, and its ends above those. `keys` sort the peptides: 24 bits of mass, as much of the
 // hash as fits, and `row_bits` for the row.
 KERNEL(list_peptides, In<u8> text, i64 first, i64 end, In<bool> cuts, In<bool> has_mass,
-       i32 ends_on_site, bool keeps_whole, i32 missed_cleavages, i32 min_length, i32 max_length, i64 strips,
-       In<i64> letter_mass, In<i64> end_mass, i64 peptides, In<i64> offsets, i32 row_bits,
-       Out<i32> starts, Out<u8> lengths, Out<u32> contents, Out<i64> masses, Out<u64> hashes,
-       Out<i64> keys) {
+       i32 ends_on_site, bool keeps_whole, i32 missed_cleavages, i32 min_length, i32 max_length,
+       i64 strips, In<i64> letter_mass, In<i64> end_mass, i64 peptides, In<i64> offsets,
+       i32 row_bits, Out<i32> starts, Out<u8> lengths, Out<u32> contents, Out<i64> masses,
+       Out<u64> hashes, Out<i64> keys) {
     const Digestion digestion{{text, first, end}, cuts, ends_on_site, keeps_whole, missed_cleavages,
                               min_length, max_length};
     const i64 base = block.index() * STRIPS_PER_BLOCK;
@@ -107,15 +108,31 @@ KERNEL(list_peptides, In<u8> text, i64 first, i64 end, In<bool> cuts, In<bool> h
     }
 }
 
-// Whether each peptide, in the order of the sorted `keys`, differs from the one before it. Now and
+// The peptides in the order of the sorted `keys`, without those that equal the one before. Now and
 // then a repeat is parted from its twin and survives, which does no harm.
-KERNEL(mark_distinct, In<i64> keys, In<u64> hashes, i64 peptides, i32 row_bits, Out<bool> is_first) {
-    const i64 base = block.index() * STRIPS_PER_BLOCK;
-    const auto hash_at = [&](i64 i) {
-        return hashes[min_of(keys[i] & ((i64(1) << row_bits) - 1), peptides - 1)];
+KERNEL(list_distinct, In<i32> starts, In<u8> lengths, In<u32> contents, In<i64> masses,
+       In<u64> hashes, In<i64> keys, i64 peptides, i32 row_bits, In<i64> slots, i64 room,
+       Out<i32> counts, Out<i32> kept_starts, Out<u8> kept_lengths, Out<u32> kept_contents,
+       Out<i64> kept_masses) {
+    SHARED(i32, rows, DISTINCT_TILE);
+    const i64 tile = block.index(), base = tile * DISTINCT_TILE;
+    const auto row_at = [&](i64 i) {
+        return i32(min_of(keys[i] & ((i64(1) << row_bits) - 1), peptides - 1));
     };
-    FOR_LANES(lane, i32(min_of(peptides - base, STRIPS_PER_BLOCK))) {
+    const auto is_first = [&](i32 lane) {
         const i64 i = base + lane;
-        is_first[i] = !i || (keys[i] ^ keys[i - 1]) >> row_bits || hash_at(i) != hash_at(i - 1);
-    }
+        if (!i || (keys[i] ^ keys[i - 1]) >> row_bits) return true;
+        return hashes[row_at(i)] != hashes[row_at(i - 1)];
+    };
+    const i32 count = block_select(i32(clamp(peptides - base, i64(0), DISTINCT_TILE)), is_first,
+                                   [&](i32 lane, i32 rank) { rows[rank] = row_at(base + lane); });
+    ONE_LANE counts[tile] = count;
+    const i32 listed = room ? i32(min_of(slots[tile + 1] - slots[tile], count)) : 0;
+    const auto gather = [&](const auto* from, auto* to) {
+        FOR_LANES(i, listed) to[slots[tile] + i] = from[rows[i]];
+    };
+    gather(starts, kept_starts);
+    gather(lengths, kept_lengths);
+    gather(contents, kept_contents);
+    gather(masses, kept_masses);
 }

@@ -21,7 +21,8 @@ struct Text {
     }
 
     DEVICE u32 ends(i64 start, i32 length) const {
-        return starts_protein(start) * STARTS_PROTEIN | !is_letter(at(start + length)) * ENDS_PROTEIN;
+        return starts_protein(start) * STARTS_PROTEIN |
+               !is_letter(at(start + length)) * ENDS_PROTEIN;
     }
 };
 

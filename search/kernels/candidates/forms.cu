@@ -21,20 +21,25 @@ KERNEL(place_mods, In<u8> text, i64 letters, In<i64> letter_mass, In<i64> end_ma
     SHARED(f32, before, MAX_LENGTH + 1);
     SHARED(i64, lists, 2 * SETS * FORMS);
     const i64 n = block.index(), start = starts[n];
-    const auto spectrum = ranked_at(rows[n], mz, intensity, peak_offsets, absolute, relative, ranks);
+    const auto spectrum =
+        ranked_at(rows[n], mz, intensity, peak_offsets, absolute, relative, ranks);
     const Mods listed = mods_at(combination[n], mod_counts, mod_letters, mod_sites, mod_shifts);
     const u32 open_bit = shift[n] != 0 && listed.count < MAX_MODS ? 1 << listed.count : 0;
-    const i32 count = listed.count + (open_bit != 0), sets = 1 << count, length = lengths[n];
+    const i32 count = listed.count + (open_bit != 0), sets = 1 << count;
+    const i32 length = i32(min_of(letters - start, lengths[n]));
     const u8* peptide = text + start;
     const u32 ends = Text{text, 0, letters}.ends(start, length);
     ONE_LANE {
         i64 sum = head_mass(end_mass, ends, peptide[0]);
-        for (i32 at = 0; at < length; ++at) before[at] = in_daltons(sum += letter_mass[peptide[at]]);
+        for (i32 at = 0; at < length; ++at)
+            before[at] = in_daltons(sum += letter_mass[peptide[at]]);
         before[length] = in_daltons(sum + tail_mass(end_mass, ends, peptide[length - 1]));
     }
     FOR_LANES(i, sets * FORMS) lists[i] = i ? NO_CANDIDATE : 0;
     barrier();
-    const auto shift_of = [&](i32 set) { return listed.shift(set) + (set & open_bit ? shift[n] : 0.0f); };
+    const auto shift_of = [&](i32 set) {
+        return listed.shift(set) + (set & open_bit ? shift[n] : 0.0f);
+    };
     const auto is_repeat = [&](i32 m) {
         return m > 0 && m < listed.count && listed.letters[m] == listed.letters[m - 1] &&
                listed.sites[m] == listed.sites[m - 1] && listed.shifts[m] == listed.shifts[m - 1];
@@ -75,5 +80,6 @@ KERNEL(place_mods, In<u8> text, i64 letters, In<i64> letter_mass, In<i64> end_ma
         }
         barrier();
     }
-    FOR_LANES(form, FORMS) forms[n * FORMS + form] = lists[((length & 1) * SETS + sets - 1) * FORMS + form];
+    FOR_LANES(form, FORMS)
+        forms[n * FORMS + form] = lists[((length & 1) * SETS + sets - 1) * FORMS + form];
 }

@@ -51,7 +51,8 @@ DEVICE void paint_peaks(const RankedSpectrum& spectrum, f32 origin, f32 slope, f
         const i32 step = slope > 0 ? 1 : -1;
         i32 from = step * bin_of(at - width), to = step * bin_of(at + width);
         if (peak > 0) from = max_of(from, step * bin_of((spectrum.mz[peak - 1] + at) / 2) + 1);
-        if (peak + 1 < spectrum.count) to = min_of(to, step * bin_of((at + spectrum.mz[peak + 1]) / 2));
+        if (peak + 1 < spectrum.count)
+            to = min_of(to, step * bin_of((at + spectrum.mz[peak + 1]) / 2));
         const i32 points = spectrum.points(peak);
         for (i32 bin = from; bin <= to; ++bin)
             if (step * bin > 0 && step * bin < last_bin) paint(step * bin, points);
