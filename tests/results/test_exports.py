@@ -11,6 +11,7 @@ from pyteomics import mztab
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.digestion import Digestion, Enzyme
 from dmss.chem.notation import parse_peptide
+from dmss.chem.rules import ModRule, ModRules
 from dmss.io.fasta import read_fasta
 from dmss.io.proteins import ProteinLists
 from search.psms import Kind
@@ -114,6 +115,15 @@ def test_a_stack_of_modifications_is_listed_part_by_part(results, tmp_path):
     assert set(row["modifications"].split(",")) == expected
     mods = valid_mzid(tmp_path / "psms.mzid").iter("Modification")
     assert {f"{mod.get('location')}-{mod[0].get('accession')}" for mod in mods} == expected
+
+
+def test_a_negative_shift_that_was_not_searched_for_is_a_loss(results, tmp_path):
+    peptides = PeptideBatch.from_peptides([parse_peptide("PE[-123.4]PT[-55.5]IDEAAK")])
+    rules = ModRules((), (ModRule.parse("-55.5@T"),), 2)
+    one = results.take([0]).with_columns(peptides=peptides)
+    one.with_provenance(mod_rules=rules).write(tmp_path)
+    expected = "\t2-[MS, MS:1001525, precursor neutral loss, 123.400000],4-CHEMMOD:-55.500000\t"
+    assert expected in (tmp_path / "psms.mztab").read_text()
 
 
 def test_the_pin_has_flanks_only_database_psms_and_no_missing_values(written, results):

@@ -71,6 +71,8 @@ class MztabWriter:
         groups: MztabGroups | None = None,
     ) -> None:
         self._stream, self._optional, self._written = stream, optional, 0
+        rules = single_rules([*mod_rules.fixed_mods, *mod_rules.variable_mods])
+        self._searched = {rule.modification for rule in rules}
         self._search = "\t".join(_cells([database, "", _SOFTWARE]))
         for key, value in _metadata(description, runs, mod_rules, scores):
             self._line("MTD", key, value)
@@ -99,7 +101,7 @@ class MztabWriter:
             "%s\t" + "%.6g\t" * len(rows.scores) + "%s\t%.3f\t%d\t%.6f\t%.6f\t%s",
             [self._search] * count,
             *rows.scores,
-            _cells(modification_lists(peptides, lambda at, mod: f"{at}-{_accession(mod)}", ",")),
+            _cells(modification_lists(peptides, self._modification, ",")),
             *(rows.retention_time, rows.charge, rows.precursor_mz),
             *(peptides.masses() / rows.charge + PROTON, _cells(references)),
             missing=_NULL,
@@ -120,6 +122,12 @@ class MztabWriter:
             missing=_NULL,
         )
         self._stream.write("".join(lines))
+
+    def _modification(self, position: int, modification: Modification) -> str:
+        if modification.unimod or modification.mass >= 0 or modification in self._searched:
+            return f"{position}-{_accession(modification)}"
+        # Any open search finds some of these, and OpenMS refuses a file with `CHEMMOD:-`.
+        return f"{position}-[MS, MS:1001525, precursor neutral loss, {-modification.mass:.6f}]"
 
     def _write_groups(self, groups: MztabGroups) -> None:
         self._stream.write("\n")
