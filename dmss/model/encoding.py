@@ -11,7 +11,7 @@ from torch import Tensor
 from dmss.arrays import Array
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import MASS_BY_CODE
-from dmss.chem.modifications import CARBAMIDOMETHYL, Modification
+from dmss.chem.modifications import BY_NAME, CARBAMIDOMETHYL, Modification
 from dmss.model.architecture import (
     ELEMENTS,
     MAX_CHARGE,
@@ -31,6 +31,9 @@ TOKEN_BY_CODE = np.array(
 # The network's C is carbamidomethylated, as in ProteomeTools, so free cysteine is C minus that.
 CYSTEINE = ord("C")
 UNTRAINED_EFFECT = 0.1
+# All add a basic amine, so one stands in for the others. On a TMT run, iTRAQ's features raised the
+# median angle from 0.33 to 0.56.
+ISOBARIC_LABELS = [BY_NAME[name] for name in ("tmt6plex", "tmtpro", "itraq8plex", "itraq4plex")]
 HOST = torch.device("cpu")
 
 
@@ -52,11 +55,20 @@ def _features(modification: Modification | None) -> Array:
     return np.arcsinh([amounts, amounts - _amounts(CARBAMIDOMETHYL)]).astype(np.float32)
 
 
+def _served_features(modification: Modification | None, trained: Coverage | None) -> Array:
+    """An unseen modification is toned down, since extrapolating to it can wreck a spectrum."""
+    if trained is None or trained.includes(modification):
+        return _features(modification)
+    if modification in ISOBARIC_LABELS and (seen := [*filter(trained.includes, ISOBARIC_LABELS)]):
+        return _features(seen[0])
+    return _features(modification) * np.float32(UNTRAINED_EFFECT)
+
+
 class Encoder:
     """Holds one batch of peptides on a device, and cuts the inputs of network calls from it there.
 
-    `charges`, `nce`, `instruments` and `methods` hold one value for each peptide. Modifications
-    outside `trained` are toned down: scaled up from oxidation, a TMT label would wreck a spectrum.
+    `charges`, `nce`, `instruments` and `methods` hold one value for each peptide. `trained` is
+    what the network has seen, or None while it learns.
     """
 
     def __init__(
@@ -96,9 +108,7 @@ class Encoder:
         self._masses = upload(MASS_BY_CODE, np.float32)[letters] + shifts.sum(1)
         self._has_loss = losses.amax(1)
 
-        features = np.stack([_features(modification) for modification in peptides.table])
-        if trained is not None:
-            features[[not trained.includes(mod) for mod in peptides.table]] *= UNTRAINED_EFFECT
+        features = np.stack([_served_features(mod, trained) for mod in peptides.table])
         self._features = upload(features.reshape(-1, SITE_FEATURES))
         self._sites = 2 * sites  # rows of `_features`
         # The shift on an X is the mass of a gap, not a modification.
@@ -115,10 +125,15 @@ class Encoder:
 
     def encode(self, rows: Tensor, at: Tensor) -> Inputs:
         """For the peptides `rows`, whose `residue_rows` are `at`."""
+        charges, nce, instruments, fragmentation, analyser = (c[rows] for c in self._conditions)
         return Inputs(
             _rows(self._tokens, at),
             _rows(self._features, _rows(self._sites, at)).flatten(2),
-            *(values[rows] for values in self._conditions),
+            charges,
+            nce,
+            instruments,
+            fragmentation,
+            analyser,
             _rows(self._masses, at),
             _rows(self._has_loss, at),
         )

@@ -134,7 +134,7 @@ class _ValueFit:
                 values = network.conditions.values(step.inputs)[:, None].expand(*e.shape[:2], -1)
                 rows[step.residues] = torch.cat([self._readout.hidden(s), e, values], -1)
         self._hidden, self._base, self._values = (
-            part.contiguous() for part in rows[:-1].split(list(widths), 1)
+            part.contiguous() for part in torch.split(rows[:-1], list(widths), 1)
         )
         targets = torch.from_numpy(examples.targets).to(device)
         if network.outputs < targets.shape[1]:  # it has only the lower fragment charges
@@ -176,7 +176,7 @@ class _ValueFit:
 
     def _logits(self, changes: Tensor) -> Tensor:
         logits: Tensor = self._readout(self._hidden, self._values + changes[self._halves])
-        return self._base + logits
+        return torch.add(self._base, logits)
 
     def _predicted(self, logits: Tensor) -> Tensor:
         return self._unit(logits.clamp(-30, 30).exp() * self._is_measured)
@@ -187,7 +187,8 @@ class _ValueFit:
 
     def _unit(self, ions: Tensor) -> Tensor:
         """Each spectrum scaled to length 1."""
-        return ions / self._sums(ions.square().sum(1)).sqrt().clamp(min=1e-30)[self._owners, None]
+        norms: Tensor = self._sums(ions.square().sum(1)).sqrt().clamp(min=1e-30)
+        return ions / norms[self._owners, None]
 
     def _sums(self, values: Tensor) -> Tensor:
         """(..., R) -> (..., N)"""

@@ -65,3 +65,14 @@ def test_coverage_names_what_goes_beyond_it():
     assert (trained | beyond).gaps(beyond) == {}
     assert trained.usable_energies(np.array([5, 30, 90])).tolist() == [20, 30, 40]
     assert np.isnan(inside.usable_energies(np.array([30.0]))).all()
+
+
+def test_one_isobaric_label_stands_in_for_the_others_and_other_novelties_are_toned_down():
+    peptides, zeros = batch_of("AK[iTRAQ8plex]", "AK[TMTpro]", "AK[Biotin]"), np.zeros(3, int)
+
+    def features(trained):
+        encoder = Encoder(peptides, zeros, zeros, zeros, trained)
+        return encoder.encode_equal(np.arange(3))[0].modifications[:, 1].numpy()
+
+    own, served = features(None), features(Coverage(residues=("K[UNIMOD:730]",)))
+    np.testing.assert_allclose(served, [own[0], own[0], own[2] / 10], rtol=1e-6)
