@@ -90,29 +90,23 @@ class Encoder:
             upload(nce, np.float32),
             *upload(np.stack([instruments, FRAGMENTATIONS[methods], ANALYSERS[methods]]), np.int64),
         )
+        self._offsets = peptides.offsets
         self._starts, self.lengths = upload(np.stack([peptides.offsets[:-1], peptides.lengths]))
         # One more residue, with no letter and no modification, pads short peptides.
         self.padding = len(peptides.letters)
-        letters = upload(np.append(peptides.letters, np.uint8(0))).long()
-        self._tokens = upload(TOKEN_BY_CODE)[letters]
+        kinds, letters, sites = _residue_kinds(peptides)
+        self._kinds = upload(kinds, np.int32)  # for each residue, its row in the four tables below
 
-        # For each residue: the modification of its side chain, its N-terminus and its C-terminus.
-        sites = torch.zeros(self.padding + 1, 3, dtype=torch.int64, device=device)
-        sites[:-1, 0] = upload(peptides.mods, np.int32)
-        filled = peptides.lengths > 0
-        ends = [peptides.offsets[:-1], peptides.offsets[1:] - 1, peptides.n_term, peptides.c_term]
-        first, last, n_term, c_term = upload(np.stack(ends)[:, filled], np.int64)
-        sites[first, 1], sites[last, 2] = n_term, c_term
+        tokens = TOKEN_BY_CODE[letters]
         table = [(mod.mass, mod.loss > 0) if mod else (0, 0) for mod in peptides.table]
-        shifts, losses = _rows(upload(np.array(table), np.float32), sites).unbind(2)
-        self._masses = upload(MASS_BY_CODE, np.float32)[letters] + shifts.sum(1)
-        self._has_loss = losses.amax(1)
-
+        shifts, losses = np.array(table, np.float32).T[:, sites]
         features = np.stack([_served_features(mod, trained) for mod in peptides.table])
-        self._features = upload(features.reshape(-1, SITE_FEATURES))
-        self._sites = 2 * sites  # rows of `_features`
-        # The shift on an X is the mass of a gap, not a modification.
-        self._sites[:, 0] = self._sites[:, 0] * (self._tokens > 0) + (letters == CYSTEINE)
+        sites[tokens == 0, 0] = 0  # the shift on an X is the mass of a gap, not a modification
+        on_cysteine = (letters == CYSTEINE)[:, None] * np.array([1, 0, 0])
+        self._tokens = upload(tokens)
+        self._features = upload(features[sites, on_cysteine].reshape(len(sites), -1))
+        self._masses = upload(MASS_BY_CODE[letters].astype(np.float32) + shifts.sum(1))
+        self._has_loss = upload(losses.max(1))
 
     def residue_rows(self, rows: Tensor, length: int) -> Tensor:
         """(B, length): where these peptides' residues are in the batch, and so in its ion arrays.
@@ -125,24 +119,38 @@ class Encoder:
 
     def encode(self, rows: Tensor, at: Tensor) -> Inputs:
         """For the peptides `rows`, whose `residue_rows` are `at`."""
-        charges, nce, instruments, fragmentation, analyser = (c[rows] for c in self._conditions)
-        return Inputs(
-            _rows(self._tokens, at),
-            _rows(self._features, _rows(self._sites, at)).flatten(2),
-            charges,
-            nce,
-            instruments,
-            fragmentation,
-            analyser,
-            _rows(self._masses, at),
-            _rows(self._has_loss, at),
+        kinds = _rows(self._kinds, at)
+        charges, nce, instruments, fragmentation, analyser = (
+            values.index_select(0, rows) for values in self._conditions
         )
+        conditions = charges, nce, instruments, fragmentation, analyser
+        tokens, features = _rows(self._tokens, kinds), _rows(self._features, kinds)
+        masses, has_loss = _rows(self._masses, kinds), _rows(self._has_loss, kinds)
+        return Inputs(tokens, features, *conditions, masses, has_loss)
 
     def encode_equal(self, rows: Array) -> tuple[Inputs, Tensor]:
-        """The inputs and `residue_rows` of equally long peptides. On a GPU this would wait."""
-        numbers = torch.from_numpy(rows).to(self.lengths.device)
-        at = self.residue_rows(numbers, int(self.lengths[numbers[0]]))
+        """The inputs and `residue_rows` of equally long peptides."""
+        start, stop = self._offsets[rows[0] : rows[0] + 2]
+        places = self._offsets[rows, None] + np.arange(stop - start)
+        numbers, at = (torch.from_numpy(each).to(self.lengths.device) for each in (rows, places))
         return self.encode(numbers, at), at
+
+
+def _residue_kinds(peptides: PeptideBatch) -> tuple[Array, Array, Array]:
+    """Numbers the K distinct residues, which are few, so that each is encoded once.
+
+    Returns the kind of each residue and of the padding after them, (R + 1,); each kind's letter,
+    (K,); and the modifications of its side chain, its N-terminus and its C-terminus, (K, 3).
+    """
+    fields = np.zeros((len(peptides.letters) + 1, 4), np.uint16)
+    fields[:-1, 0], fields[:-1, 1] = peptides.letters, peptides.mods
+    filled = peptides.lengths > 0
+    fields[peptides.offsets[:-1][filled], 2] = peptides.n_term[filled]
+    fields[peptides.offsets[1:][filled] - 1, 3] = peptides.c_term[filled]
+    keys = fields.view(np.uint64).ravel()
+    distinct = np.unique(keys)
+    kinds = distinct.view(np.uint16).reshape(-1, 4)
+    return np.searchsorted(distinct, keys), kinds[:, 0], kinds[:, 1:].astype(np.int64)
 
 
 def _rows(table: Tensor, numbers: Tensor) -> Tensor:
