@@ -39,16 +39,18 @@ constexpr f32 SCORE_STEPS = 1024;  // in one nat, where scores are sorted as who
 // The most probable sequences, best first: `k` at most, and beyond the `fewest` only those within
 // `margins[h]` nats of the leader. `sequences` run from the N terminus. A row of `results` has the
 // length (0 if unused), the log probability, and the nats of the table's best sequence.
-EXPANDED_KERNEL(likely_sequences, GROUND_PARAMETERS, In<f32> network, In<f32> margins, i32 k, i32 fewest,
-       i32 max_length, Scratch<u64> walk_lists, Scratch<i32> integers, Scratch<i64> key_lists,
-       Out<u8> sequences, Out<f32> results) {
+EXPANDED_KERNEL(likely_sequences, GROUND_PARAMETERS, In<f32> network, In<f32> margins, i32 k,
+                i32 fewest, i32 max_length, Scratch<u64> walk_lists, Scratch<i32> integers,
+                Scratch<i64> key_lists, Out<u8> sequences, Out<f32> results) {
     const i64 h = block.index(), room = i64(k) * tokens;
     PREPARE_GROUND(h);
+    SHARED(StepNetwork, rate, 1);
+    rate->load(network);
     Walk* walks = (Walk*)block.scratch(walk_lists, WALK_WORDS * (k + room));
     Walk* options = walks + k;
     i32* history = block.scratch(integers, i64(k) * (max_length + 4) + room);
-    i32 *bests = history + k * max_length, *cuts = bests + k, *sizes = cuts + k, *firsts = sizes + k;
-    i32* moves = firsts + k;  // of each option, as an entry of the history
+    i32 *bests = history + k * max_length, *cuts = bests + k, *sizes = cuts + k;
+    i32 *firsts = sizes + k, *moves = firsts + k;  // a move is an option as the history has it
     i64* keys = block.scratch(key_lists, room);
 
     ONE_LANE walks[0] = empty_walk();
@@ -87,8 +89,9 @@ EXPANDED_KERNEL(likely_sequences, GROUND_PARAMETERS, In<f32> network, In<f32> ma
             const i32 w = moves[option] >> TOKEN_BITS, t = moves[option] & NO_TOKEN;
             i8 features[STEP_FEATURES] = {};
             u8 named[NAMED_LETTERS];
-            options[option] = t == NO_TOKEN ? walks[w] : ground.step(walks[w], t, bests[w], features, named);
-            options[option].score = sizes[w] > 1 ? StepNetwork{network}(features, named) : 0;
+            Walk& next = options[option];
+            next = t == NO_TOKEN ? walks[w] : ground.step(walks[w], t, bests[w], features, named);
+            next.score = sizes[w] > 1 ? (*rate)(features, named) : 0;
         }
         barrier();
         FOR_LANES(w, count) {  // a softmax over each walk's options
@@ -129,7 +132,7 @@ EXPANDED_KERNEL(likely_sequences, GROUND_PARAMETERS, In<f32> network, In<f32> ma
 // For training: the choices along the true sequence of each hypothesis. Where `offered` holds for
 // a residue and a token, `features` has what the network would be given, and the named letters.
 EXPANDED_KERNEL(describe_steps, GROUND_PARAMETERS, In<u8> truths, In<i64> offsets, Out<i8> features,
-       Out<bool> offered) {
+                Out<bool> offered) {
     SHARED(Walk, walks, 2);
     const i64 h = block.index();
     PREPARE_GROUND(h);
@@ -140,10 +143,10 @@ EXPANDED_KERNEL(describe_steps, GROUND_PARAMETERS, In<u8> truths, In<i64> offset
         const i32 truth = truths[residue], first = ground.first_token(walk);
         if (walk.bin == FINISHED || truth < first || truth >= ground.end_token(walk)) return;
         if (ground.outlook(walk, truth) == DEAD) return;
-        const i32 best = ground.best_outlook(walk);
+        const i32 best = ground.best_outlook(walk), cut = max_of(best - WIDEST_CHOICE, DEAD);
         FOR_LANES(item, ground.end_token(walk) - first) {
             const i32 t = first + item;
-            if (t != truth && ground.outlook(walk, t) <= max_of(best - WIDEST_CHOICE, DEAD)) continue;
+            if (t != truth && ground.outlook(walk, t) <= cut) continue;
             i8* row = features + (residue * tokens + t) * (STEP_FEATURES + NAMED_LETTERS);
             const Walk next = ground.step(walk, t, best, row, (u8*)row + STEP_FEATURES);
             offered[residue * tokens + t] = true;

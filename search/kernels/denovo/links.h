@@ -6,7 +6,7 @@
 constexpr int MAX_SITES = 128;  // of one hypothesis, after the first round
 constexpr int GROUP = 16;       // sites are taken in whole groups, which fill whole vectors
 constexpr int LINK_FEATURES = 16;
-constexpr int SITE_NEIGHBOURS = 6;  // two on each side, a rival for its peaks, and one for its place
+constexpr int SITE_NEIGHBOURS = 6;  // two to a side, and rivals for its peaks and its place
 constexpr f32 NO_LINK = -500;
 constexpr f32 COST_STEPS = 64;
 constexpr f32 LEAP_COST = 0.035f;  // for each Da of a stretch that nothing in `gaps` spans
@@ -110,7 +110,8 @@ DEVICE Neighbour nearer(const Side& side, i32 i, Gaps gaps, bool by_chain, i32 b
 // Two sites less than a residue apart exclude each other. Often one is an isotope or a loss.
 DEVICE i32 shadow_relation(f32 shift, f32 width) {
     const auto is = [&](f32 mass) { return abs_of(abs_of(shift) - mass) <= width; };
-    const i32 kind = is(ISOTOPE_STEP) ? 1 : is(AMMONIA) ? 2 : is(WATER) ? 3 : is(CARBON_MONOXIDE) ? 4 : 0;
+    const i32 loss = is(AMMONIA) ? 2 : is(WATER) ? 3 : is(CARBON_MONOXIDE) ? 4 : 0;
+    const i32 kind = is(ISOTOPE_STEP) ? 1 : loss;
     return kind ? FIRST_LETTER + 2 * kind + (shift > 0) : RELATED;
 }
 
@@ -160,7 +161,8 @@ DEVICE f32 link_sites(FoundSites sites, Gaps gaps, i8* rows) {
             if (j == i) continue;
             if (sites.peak[j] == sites.peak[i] || sites.claims[j] & sites.claims[i]) {
                 rival_gain = max_of(rival_gain, gain[j]);
-                if (through[j] > rival_through) rival_through = through[j], around[4] = {j, RELATED};
+                if (through[j] > rival_through) around[4] = {j, RELATED};
+                rival_through = max_of(rival_through, through[j]);
             }
             if (abs_of(mass[j] - mass[i]) < LIGHTEST_RESIDUE && through[j] > shadow_through) {
                 shadow_through = through[j];

@@ -1,4 +1,5 @@
 // What the rankers are told about a candidate. A block takes one peptide, a lane one residue.
+#include "../matching/summary.h"
 #include "features.h"
 
 constexpr int LONGEST_INTERNAL = 6;          // residues
@@ -6,7 +7,6 @@ constexpr int INTERNALS = LONGEST_INTERNAL;  // lengths 2 and up, after the a io
 constexpr int RESIDUE_NEIGHBOURS = 4;        // two to either side
 // A row has the distance in rows to each neighbour (0 for none), their relations, and the features.
 constexpr int RESIDUE_COLUMNS = 2 * RESIDUE_NEIGHBOURS + CLEAVAGE_FEATURES + 2 * LETTERS + 36;
-constexpr int MATCH_COLUMNS = 9, DRIFT_COLUMN = 7;  // of `summarise_matches`
 constexpr int PREDICTION_FEATURES = 4 * ION_TYPES;
 
 // How a peak is explained.
@@ -14,7 +14,7 @@ enum Role { AS_B = 1, AS_Y = 2, AS_LOSS = 4, AS_INTERNAL = 8, AS_IMMONIUM = 16 }
 
 // PEPTIDE_FEATURES of declarations.py. The first are shares of the weight of all peaks.
 enum PeptideFeature {
-    BY_IONS = MATCH_COLUMNS,
+    BY_IONS = SUMMARY_COLUMNS,
     BY_LOSSES,
     BY_INTERNALS,
     BY_IMMONIUM,
@@ -142,8 +142,8 @@ DEVICE void describe_precursor(f32 mass, f32 error, f32 slack, i32 isotope, f32 
 }
 
 // Row i of `features` is residue i with the cleavage after it. `stated` is what the precursor gives
-// as a candidate's total, after its isotope error. `matches` are from
-// `summarise_matches`, and `triples` are those of the residue prior.
+// as a candidate's total, after its isotope error. `matches` are from `summarise_matches`, and
+// `triples` are those of the residue prior.
 KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute,
        f32 relative, In<i16> peak_index, In<i8> traits, f32 loss, f32 basic_end, In<i32> weights,
        In<f64> masses, In<i64> offsets, In<i64> rows, In<i32> charges, In<u8> letters, In<u8> flags,
@@ -164,7 +164,7 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
     const i32 length = ladder.length;
     // The candidate's own mean error recalibrates its ions, in coarse steps.
     const f32 step = max_of(spectrum.tolerance(600) / 600 / 20, 1e-12f);
-    const f32 mean_error = 1e-6f * matches[n * MATCH_COLUMNS + DRIFT_COLUMN];
+    const f32 mean_error = 1e-6f * matches[n * SUMMARY_COLUMNS + DRIFT];
     const f32 drift = step * f32(round_to_int(mean_error / step, -12, 12)), scale = 1 + drift;
     const Precursor precursor =
         precursor_of(spectrum, scale * before[length], charges[n], loss, basic_end);
@@ -264,7 +264,7 @@ KERNEL(describe_residues, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f
     }
     const f32 prior = block_sum(length, [&](i32 i) { return usualness(triples, letter, i); });
     f32* own = peptide_features + n * PEPTIDE_COLUMNS;
-    FOR_LANES(column, MATCH_COLUMNS) own[column] = matches[n * MATCH_COLUMNS + column];
+    FOR_LANES(column, SUMMARY_COLUMNS) own[column] = matches[n * SUMMARY_COLUMNS + column];
     ONE_LANE {
         f64 error = stated[n];
         for (i32 i = 0; i < length; ++i) error -= masses[first + i];

@@ -6,9 +6,8 @@
 // has a length of 0.
 KERNEL(best_sequences, In<i32> lows, In<i32> highs, In<i64> site_offsets, In<f32> site_masses,
        In<f32> widths, In<f32> bases, In<f32> heights, In<u8> series, In<u64> claims,
-       In<i32> steps, In<i32> costs, In<f32> token_masses, In<i32> mods,
-       i32 tokens, i32 inner_end, i32 n_terminal_end, i32 max_mods, f32 bin_width,
-       i32 absent, i32 k,
+       In<i32> steps, In<i32> costs, In<f32> token_masses, In<i32> mods, i32 tokens,
+       i32 inner_end, i32 n_terminal_end, i32 max_mods, f32 bin_width, i32 absent, i32 k,
        i32 max_length, i32 top_bin, i32 longest_step, Scratch<i16> tables, Scratch<i32> integers,
        Scratch<f32> floats, Scratch<u64> paid, Out<u8> sequences, Out<i32> lengths,
        Out<i32> scores) {
@@ -51,7 +50,8 @@ KERNEL(best_sequences, In<i32> lows, In<i32> highs, In<i64> site_offsets, In<f32
 
     const Walks last = walks_at(length);
     FOR_LANES(w, count) {
-        lengths[h * k + w] = trace_back(history, k, length, w, sequences + (h * k + w) * max_length);
-        scores[h * k + w] = last.priority[w];
+        const i64 place = h * k + w;
+        lengths[place] = trace_back(history, k, length, w, sequences + place * max_length);
+        scores[place] = last.priority[w];
     }
 }

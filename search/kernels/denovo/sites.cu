@@ -73,12 +73,14 @@ KERNEL(find_sites, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 abso
     // A level is a logit above `lowest` in whole steps, so that it can be packed and sorted.
     constexpr f32 LEVEL_STEPS = 256;
     const auto preference = [&](i32 number) { return number % READINGS == 3 ? Y_PREFERENCE : 0; };
+    SHARED(SiteFilter, rate, 1);
+    rate->load(filter);
     FOR_LANES(s, seed_count) {
         i8 own[CLEAVAGE_FEATURES] = {};
         i32 peaks[ION_TYPES];
         describe(read(seeds[s]).suffix, own, peaks);
         const f32 chance = f32((u32(seeds[s] + spectrum.count) * 0x9e3779b1u) >> 22) / 1024;
-        const f32 logit = SiteFilter{filter}(own, nullptr) + noise * chance;
+        const f32 logit = (*rate)(own, nullptr) + noise * chance;
         levels[s] = round_to_int(LEVEL_STEPS * (logit + preference(seeds[s]) - lowest), 0, 1 << 20);
     }
     i64* keys = block.scratch(key_lists, MAX_PEAKS * READINGS);

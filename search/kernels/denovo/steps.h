@@ -80,9 +80,9 @@ struct Ground {
     }
 
     DEVICE bool closes(i32 t) const { return t >= tokens.inner_end && t < tokens.n_terminal_end; }
-    DEVICE i32 first_token(const Walk& walk) const { return walk.length ? 0 : tokens.n_terminal_end; }
-    DEVICE i32 end_token(const Walk& walk) const {
-        return walk.length ? tokens.n_terminal_end : tokens.count;
+    DEVICE i32 first_token(const Walk& w) const { return w.length ? 0 : tokens.n_terminal_end; }
+    DEVICE i32 end_token(const Walk& w) const {
+        return w.length ? tokens.n_terminal_end : tokens.count;
     }
 
     // The points of the best way on through a token, or DEAD.

@@ -1,5 +1,6 @@
 // b and y ions against peaks. A block takes one peptide, and its lanes take the ions.
 #include "spectrum.h"
+#include "summary.h"
 
 KERNEL(match_fragments, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32 absolute,
        f32 relative, In<f64> masses, In<i64> offsets, In<i64> rows, In<i32> charges,
@@ -19,20 +20,6 @@ KERNEL(match_fragments, In<f32> mz, In<f32> intensity, In<i64> peak_offsets, f32
         errors[first + item] = peak < 0 ? 0.0f : spectrum.mz[peak] - expected;
     }
 }
-
-// The columns of `summary`, as MATCH_FEATURES names them.
-enum Summary {
-    HYPERSCORE,
-    MATCHED_B,
-    MATCHED_Y,
-    LONGEST_B,
-    LONGEST_Y,
-    COVERAGE,
-    EXPLAINED,
-    DRIFT,
-    SCATTER,
-    SUMMARY_COLUMNS
-};
 
 // What one series has at one cleavage: its highest peak over the fragment charges.
 struct Hit {
