@@ -1,6 +1,7 @@
 """`dmss train-denovo`: fit the networks of `scoring=learned` to labelled spectra."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -95,7 +96,8 @@ class TrainDenovoJob(FitJob):
         return [*self.inputs, *self.fasta, model.with_suffix(".safetensors"), start]
 
 
-def run(config: DictConfig) -> None:
+def run(config: DictConfig) -> float:
+    """Returns the share of the held-out spectra that come out wrong, for a sweep to minimise."""
     job = TrainDenovoJob.read(config)
     job.require_own_folder()
     sources, start = _sources(job), load_weights(job.settings.scoring.weights)
@@ -107,8 +109,13 @@ def run(config: DictConfig) -> None:
         chunks = store_examples(sources, job.validation_share, Path(scratch) / "examples")
         _check_size(chunks, job)
         names = file_names([source.path for source in sources])
-        job.fit(partial(_train, job, start, predictor, chunks, names))
+        spectra, plain, full = job.fit(partial(_train, job, start, predictor, chunks, names))
+    logger.info(
+        "Of %d held-out spectra, %.1f%% are sequenced exactly (%.1f%% without DMSS)",
+        *(spectra, 100 * full / spectra, 100 * plain / spectra),
+    )
     logger.info("Use these weights with scoring.weights=%s", job.output)
+    return 1 - full / spectra
 
 
 def _train(
@@ -118,7 +125,8 @@ def _train(
     chunks: Sequence[Chunk],
     names: Sequence[str],
     session: "Session",
-) -> None:
+) -> list[float]:
+    """Returns the held-out spectra, and those right without and with DMSS; NaN on other ranks."""
     from search.denovo.training.recipe import Recipe  # Lightning takes seconds to load
 
     sizes = job.site_network, job.ranker_network
@@ -128,7 +136,7 @@ def _train(
     )
     weights = recipe.train(start, predictor, chunks, session)
     if not session.is_main:
-        return
+        return [math.nan] * 3
     logger.info("Calibrating on the held-out peptides")
     weights, counts = calibrate(
         choose_device("cpu", job.threads), weights, predictor, chunks, job.seed
@@ -139,6 +147,7 @@ def _train(
         path.write_text(job.config_text, encoding="utf-8")
     with output_file(job.result, overwrite=True) as path:
         save_weights(weights, path)
+    return [float(total) for total in counts.sum(0)]
 
 
 def _sources(job: TrainDenovoJob) -> list[Source]:
@@ -188,8 +197,3 @@ def _report(counts: Array, names: Sequence[str], path: Path) -> None:
         for name, (spectra, plain, full) in zip(names, counts.tolist(), strict=False):
             if spectra:
                 writer.write_row(name, spectra, plain / spectra, full / spectra)
-    spectra, plain, full = counts.sum(0)
-    logger.info(
-        "Of %d held-out spectra, %.1f%% are sequenced exactly (%.1f%% without DMSS)",
-        *(spectra, 100 * full / spectra, 100 * plain / spectra),
-    )

@@ -24,6 +24,7 @@ UNEXPECTED_END = 4.0
 MISSED_SITE = 1.0
 VARIABLE_MOD = 1.5
 MARGIN = 2.0  # times log k: a walk that is further behind is dropped
+CHAIN_MARGIN = 9.0  # a hypothesis whose best chain is further behind, or k / 2, is given up
 CHAIN_WEIGHT = 0.4  # a hypothesis's margin shrinks by this share of its chain's deficit
 TABLE_WEIGHT = 0.6  # turns the best scores of the hypotheses' tables into log odds
 ISOTOPE_ERROR = 1.0
@@ -78,7 +79,8 @@ class BeamSearch:
     ) -> tuple[Candidates, devices.Array]:
         """Each spectrum's likeliest sequences over all its hypotheses, and the store of tokens."""
         device, k, fewest = self._device, self._settings.scoring.candidates, self._settings.answers
-        sites, margin = self.site_finder.find(spectra, hypotheses), MARGIN * math.log(k + 1)
+        margin = MARGIN * math.log(k + 1)
+        sites = self.site_finder.find(spectra, hypotheses, min(k / 2, CHAIN_MARGIN))
         margins = (margin - CHAIN_WEIGHT * sites.behind).clip(min=margin / 3)
         store, results = LIKELY_SEQUENCES(
             device,

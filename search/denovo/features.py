@@ -1,17 +1,21 @@
 """Features of whole candidates: a row of bytes for each residue, and a few numbers for each one."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dmss.arrays import Array, take_rows
-from dmss.chem.fragments import ION_TYPES
 from search.denovo.beam import BeamSearch, Candidates
+from search.denovo.predictions import predict
 from search.denovo.preprocessing import PreprocessedSpectra
 from search.kernels import device as devices
 from search.kernels.denovo import declarations as kernels
 from search.kernels.matching.declarations import SIMILARITY_FEATURES, SUMMARISE_MATCHES
 from search.matching.matcher import Pairs, similarity
+
+if TYPE_CHECKING:
+    from dmss.prediction.predictor import Predictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +68,15 @@ def plain_features(
 
 
 def with_prediction(
-    spectra: PreprocessedSpectra, pairs: Pairs, plain: Features, predicted: devices.Array
+    spectra: PreprocessedSpectra, pairs: Pairs, plain: Features, predictor: "Predictor"
 ) -> Features:
     """Adds the comparison with the ion array that DMSS predicts."""
     device, (observed, _) = spectra.device, spectra.matcher.ions(pairs)
-    offsets = pairs.upload(device)["offsets"]
+    predicted, offsets = predict(spectra, pairs, predictor), pairs.upload(device)["offsets"]
     (compared,) = kernels.DESCRIBE_PREDICTIONS(
         device,
-        observed=device.upload(observed[:, :ION_TYPES]),
-        predicted=device.upload(predicted[:, :ION_TYPES]),
+        observed=observed,
+        predicted=predicted,
         offsets=offsets,
         floors=device.upload(spectra.faintest[pairs.rows], np.float32),
     )

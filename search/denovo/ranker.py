@@ -11,7 +11,7 @@ from search.denovo.beam import BeamSearch
 from search.denovo.features import Features, plain_features, with_prediction
 from search.denovo.hypotheses import Hypotheses
 from search.denovo.networks import TiledNetwork
-from search.denovo.predictions import predict, settle_energies
+from search.denovo.predictions import settle_energies
 from search.denovo.preprocessing import PreprocessedSpectra
 from search.denovo.settings import SequencingSettings
 from search.denovo.weights import Ranker, Weights
@@ -86,8 +86,7 @@ class Ranking:
     ) -> Scored:
         is_best = ranks_in_groups(scored.pairs.rows, scored.scores) == 0
         settle_energies(spectra, scored.pairs.take(is_best), predictor)
-        predicted = predict(spectra, scored.pairs, predictor)
-        features = with_prediction(spectra, scored.pairs, plain, predicted)
+        features = with_prediction(spectra, scored.pairs, plain, predictor)
         own, logits = self._run(self._weights.networks.reranker, features)
         parts, logits = np.column_stack([scored.parts, own]), (scored.residue_logits + logits) / 2
         both = replace(scored, parts=parts, features=features.peptides, residue_logits=logits)

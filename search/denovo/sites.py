@@ -18,7 +18,6 @@ from search.kernels.denovo import declarations as kernels
 LOWEST_LOGIT = -5.5  # of a site that is kept
 CHAIN_OFFSET = 4.0  # a site of this negative logit neither helps nor harms a chain
 MISSED_CLEAVAGE = 3.0  # what a chain pays for each cleavage without a site
-CHAIN_MARGIN = 9.0  # a hypothesis whose best chain is further behind is given up
 LONGEST_GAP = 400.0  # Da
 
 
@@ -62,8 +61,10 @@ class SiteFinder:
             "per_dalton": 4 / width,
         }
 
-    def find(self, spectra: PreprocessedSpectra, hypotheses: Hypotheses) -> Sites:
-        """For those hypotheses that are worth a search."""
+    def find(
+        self, spectra: PreprocessedSpectra, hypotheses: Hypotheses, margin: float = 0
+    ) -> Sites:
+        """For the hypotheses whose best chain is at most `margin` behind their spectrum's."""
         device = self._device
         totals = refine_totals(spectra.matcher, hypotheses)
         *padded, summary = kernels.FIND_SITES(
@@ -78,7 +79,7 @@ class SiteFinder:
         )
         counts, chains = device.download(summary).T
         behind = best_in_groups(hypotheses.rows, chains) - chains
-        kept = np.flatnonzero(behind <= CHAIN_MARGIN)
+        kept = np.flatnonzero(behind <= margin)
         counts = counts[kept].astype(np.int64)
         at = device.upload(ranges(kernels.MAX_SITES * kept, counts))
         columns = (array.reshape(-1, *array.shape[2:]).take(at, axis=0) for array in padded)

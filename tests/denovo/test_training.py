@@ -137,6 +137,16 @@ def test_a_stopped_fine_tune_resumes_exactly_and_keeps_the_earlier_stages(run_cl
     assert changed == {"ranker", "reranker", "with_dmss", "without_dmss", "isoleucine"}
 
 
+def test_calibration_alone_changes_no_network(run_cli, mgf, tmp_path):
+    assert (
+        run_cli("train-denovo", mgf, "-o", tmp_path, "first_stage=calibration", *SMALL).status == 0
+    )
+    own, shipped = (load_file(folder / FILE_NAME) for folder in (tmp_path, SHIPPED_WEIGHTS))
+    changed = {name.split(".")[0] for name in own if (own[name] != shipped[name]).any()}
+    assert changed == {"with_dmss", "without_dmss", "isoleucine"}
+    assert "already holds" in run_cli("train-denovo", mgf, "-o", tmp_path).err
+
+
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [

@@ -1,7 +1,7 @@
 """Streams an epoch. A window of chunks is turned into a network's rows, and dealt into batches."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -80,10 +80,9 @@ class RowStream(Stream):
         """A window's rows, and the batch of each in every deal."""
         rng = np.random.default_rng([*self._seed, window])
         parts = [self._make(chunk.load(), rng) for chunk in self._windows[window]]
-        for number, part in enumerate(parts):
-            part.groups[:] += number << 32
-            part.spectra[:] += number << 32
         rows = Rows.concatenate(parts)
+        bases = np.repeat(np.arange(len(parts)) << 32, list(map(len, parts)))
+        rows = replace(rows, groups=rows.groups + bases, spectra=rows.spectra + bases)
         spectra, spectrum_of = np.unique(rows.spectra, return_inverse=True)
         orders = (rng.permutation(len(spectra)) for _ in range(self._deals))
         return rows, [(order % self._counts[window])[spectrum_of] for order in orders]

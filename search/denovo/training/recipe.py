@@ -70,19 +70,14 @@ class Recipe:
         self, session: Session, name: str, network: nn.Module, data: RowData, singles: Array
     ) -> None:
         if not isinstance(network, Ranker):
-            kind = {
-                "sites": partial(losses.SiteTraining, singles=singles),
-                "steps": losses.StepTraining,
-            }
-            session.fit(
-                kind.get(name, losses.SpectrumTraining)(network, self.optimisation), data, name
-            )
+            sites = partial(losses.SiteTraining, singles=singles)
+            kind = {"sites": sites, "steps": losses.StepTraining}.get(name, losses.SpectrumTraining)
+            session.fit(kind(network, self.optimisation), data, name)
             return
         # Only differences within a list matter, so they set the scale of a feature.
         differences = [losses.candidate_terms(batch)[2] for batch in data.validation_stream()]
-        spreads = (
-            torch.cat([*differences, torch.ones(1, len(network.weights))]).std(0).nan_to_num(1)
-        )
+        floor = torch.ones(1, len(network.weights))  # for a feature that never differs
+        spreads = torch.cat([*differences, floor]).std(0).nan_to_num(1)
         network.weights.data *= spreads
         session.fit(losses.RankerTraining(network, self.optimisation, spreads), data, name)
         network.weights.data /= spreads

@@ -4,15 +4,15 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.random import Generator
 
 from dmss.arrays import Array, best_in_groups, ranks_in_groups, row_cumsums, row_numbers, row_sums
 from dmss.prediction.predictor import Predictor
 from search.denovo.agreement import agreeing_residues
 from search.denovo.alphabet import LETTER_NUMBER
 from search.denovo.answers import shares
-from search.denovo.features import Features, plain_features, with_prediction
+from search.denovo.features import plain_features, with_prediction
 from search.denovo.hypotheses import hypotheses_of
-from search.denovo.predictions import predict
 from search.denovo.preprocessing import PreprocessedSpectra
 from search.denovo.ranker import Ranking
 from search.denovo.settings import SequencingSettings
@@ -30,7 +30,7 @@ BEAM, RERANKED = 24, 10  # candidates of a spectrum that rivals are drawn from
 RIVALS = {"ranker": 9, "reranker": 7}  # drawn for a list, at most
 MISINFORMED = 0.08  # share of the real chunks with settings that allow more than they hold
 PARTIAL_WEIGHT = 0.3  # of a list that lacks the truth, where the nearest candidates stand in
-RANDOM_SITES = 100.0  # nats of noise, which drown the untrained filter
+RANDOM_SITES = 100.0  # nats of noise, which drown what the filter says
 
 
 class Targets:
@@ -43,7 +43,7 @@ class Targets:
         # On DMSS's own spectra the reranker would learn to trust it blindly.
         self._simulated = 0 if network == "reranker" else simulated
 
-    def __call__(self, examples: Examples, rng: np.random.Generator) -> Rows:
+    def __call__(self, examples: Examples, rng: Generator) -> Rows:
         kind, chance = str(rng.choice(KINDS)), rng.random()
         if chance < self._simulated:
             examples = simulated(examples, kind, self._weights.prior, self._predictor, rng)
@@ -53,20 +53,15 @@ class Targets:
         ranking = _ranking(examples.settings, self._weights)
         spectra = PreprocessedSpectra(ranking.device, examples.spectra, examples.settings)
         if self._network in RIVALS:
-            return self._lists(examples, spectra, ranking, rng)
+            return self._lists(examples, spectra, rng)
         if self._network == "steps":
             return self._choices(examples, spectra, ranking)
         if self._network == "sites":
             return _sites(examples, spectra, ranking.search.site_finder)
-        untrained = self._weights.networks.site_filter
-        rows = _sites(
-            examples,
-            spectra,
-            SiteFinder(ranking.device, examples.settings, untrained, RANDOM_SITES),
-        )
-        return replace(
-            rows, features=rows.features[:, 2 * SITE_NEIGHBOURS :][:, :CLEAVAGE_FEATURES]
-        )
+        site_filter = self._weights.networks.site_filter
+        at_random = SiteFinder(ranking.device, examples.settings, site_filter, RANDOM_SITES)
+        rows, first = _sites(examples, spectra, at_random), 2 * SITE_NEIGHBOURS
+        return replace(rows, features=rows.features[:, first : first + CLEAVAGE_FEATURES])
 
     def _choices(self, examples: Examples, spectra: PreprocessedSpectra, ranking: Ranking) -> Rows:
         """The tokens on offer at each true residue. The target is 1 for the true token."""
@@ -76,18 +71,12 @@ class Targets:
         features, offered = search.choices(spectra, sites, tokens, truths.offsets)
         residues, choices = np.nonzero(offered & (offered.sum(1, keepdims=True) > 1))
         targets = (choices == tokens[residues]).astype(np.float32)[:, None]
-        return Rows(
-            features[residues, choices], targets, residues, row_numbers(truths.offsets)[residues]
-        )
+        owners = row_numbers(truths.offsets)[residues]
+        return Rows(features[residues, choices], targets, residues, owners)
 
-    def _lists(
-        self,
-        examples: Examples,
-        spectra: PreprocessedSpectra,
-        ranking: Ranking,
-        rng: np.random.Generator,
-    ) -> Rows:
+    def _lists(self, examples: Examples, spectra: PreprocessedSpectra, rng: Generator) -> Rows:
         """A residue's targets: whether it is right, and its candidate's terms and features."""
+        ranking = _ranking(examples.settings, self._weights)
         device, search, networks = ranking.device, ranking.search, self._weights.networks
         hypotheses = hypotheses_of(examples.spectra, examples.settings)
         if self._network == "ranker":
@@ -102,15 +91,12 @@ class Targets:
         is_right = agreeing_residues(pairs.peptides, examples.peptides.take(pairs.rows))
         kept, terms = _sample(pairs, is_right, scores, costs, RIVALS[self._network], rng)
         is_right, pairs = is_right[np.repeat(kept, pairs.peptides.lengths)], pairs.take(kept)
-        features: Features
         if self._network == "ranker":
             candidates = candidates.take(kept)
             features = plain_features(spectra, search, candidates, candidates.tokens(device, store))
         else:
-            predicted = predict(spectra, pairs, self._predictor)
-            features = with_prediction(
-                spectra, pairs, plain.take(device, np.flatnonzero(kept)), predicted
-            )
+            plain = plain.take(device, np.flatnonzero(kept))
+            features = with_prediction(spectra, pairs, plain, self._predictor)
         owners, names = row_numbers(features.offsets), getattr(networks, self._network).features
         own_terms = np.column_stack([terms[kept], features.matrix(names)]).astype(np.float32)
         targets = np.column_stack([is_right, own_terms[owners]])
@@ -134,21 +120,12 @@ def _sites(examples: Examples, spectra: PreprocessedSpectra, finder: SiteFinder)
     residue = np.searchsorted(cleavages, places - sites.widths).clip(max=len(rows) - 2)
     is_true = (abs(cleavages[residue] - places) <= sites.widths) & (rows[residue + 1] == owners)
     letters = LETTER_NUMBER[peptides.letters[residue[:, None] + [0, 1]]]
-    return Rows(
-        sites.features,
-        np.column_stack([is_true, letters]).astype(np.float32),
-        owners,
-        owners.copy(),
-    )
+    targets = np.column_stack([is_true, letters]).astype(np.float32)
+    return Rows(sites.features, targets, owners, owners)
 
 
 def _sample(
-    pairs: Pairs,
-    is_right: Array,
-    scores: Array,
-    costs: Array,
-    rivals: int,
-    rng: np.random.Generator,
+    pairs: Pairs, is_right: Array, scores: Array, costs: Array, rivals: int, rng: Generator
 ) -> tuple[Array, Array]:
     """Draws mostly the lists, and the rivals, that are in doubt under the scores so far.
 
