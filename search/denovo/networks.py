@@ -6,6 +6,7 @@ from copy import deepcopy
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.utils.dlpack import from_dlpack
 
 from dmss.arrays import Array, row_numbers
 from search.kernels import device as devices
@@ -120,7 +121,7 @@ class TiledNetwork:
     def __call__(self, rows: devices.Array, offsets: Array) -> Tensor:
         """(R, outputs), for rows on the device and the offsets of their groups on the host."""
         on_host = self._place.type == "cpu"
-        given = torch.from_dlpack(self._device.download(rows) if on_host else rows)
+        given = from_dlpack(self._device.download(rows) if on_host else rows)
         groups = torch.from_numpy(row_numbers(offsets)).to(self._place)
         outputs = given.new_empty(len(given), self._network.third.out_features, dtype=torch.float32)
         room = self._tile // ROWS_PER_GROUP

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -89,7 +90,11 @@ class Weights:
     isoleucine: Array
 
 
-_TABLES = {"prior": ResiduePrior, "without_dmss": Calibration, "with_dmss": Calibration}
+_TABLES: dict[str, Any] = {
+    "prior": ResiduePrior,
+    "without_dmss": Calibration,
+    "with_dmss": Calibration,
+}
 _TABLE_SHAPES = {
     "prior.singles": (LETTERS,),
     "prior.triples": (LETTERS,) * 3,

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import torch
@@ -70,9 +69,11 @@ class Recipe:
         self, session: Session, name: str, network: nn.Module, data: RowData, singles: Array
     ) -> None:
         if not isinstance(network, Ranker):
-            sites = partial(losses.SiteTraining, singles=singles)
-            kind = {"sites": sites, "steps": losses.StepTraining}.get(name, losses.SpectrumTraining)
-            session.fit(kind(network, self.optimisation), data, name)
+            kind = losses.StepTraining if name == "steps" else losses.SpectrumTraining
+            module = kind(network, self.optimisation)
+            if name == "sites":
+                module = losses.SiteTraining(network, self.optimisation, singles)
+            session.fit(module, data, name)
             return
         # Only differences within a list matter, so they set the scale of a feature.
         differences = [losses.candidate_terms(batch)[2] for batch in data.validation_stream()]

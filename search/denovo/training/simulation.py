@@ -119,7 +119,7 @@ def _fragments(
     has_immonium = np.isin(peptides.letters, list(b"FHLWY"))[:, None]
     add(masses + PROTON - CARBON_MONOXIDE, np.ones_like(masses), -5 + 3 * has_immonium, 1.1)
     for last in range(1, 5):  # internal ions, which need two cleavages
-        at = sum(np.roll(masses, -step) for step in range(last + 1)) + np.float64(PROTON)
+        at = np.sum([np.roll(masses, -step) for step in range(last + 1)], axis=0) + PROTON
         heights = np.roll(breaks, 1) * np.roll(breaks, -last) * (left > last)[:, None]
         add(at, heights + 0.1 * (heights > 0), -1.5 - 0.5 * last, 1.0)
         add(at - CARBON_MONOXIDE, heights, -1.8 - 0.8 * last, 1.0)

@@ -200,6 +200,7 @@ BEST_SEQUENCES = Kernel(
     "best_sequences",
     blocks="hypotheses",
     lanes=256,
+    rules=(),
     lows=In(np.int32, "hypotheses", below=MAX_BINS),
     highs=In(np.int32, "hypotheses", below=lambda call: call.top_bin + 1),
     site_offsets=Offsets("hypotheses", into="sites"),
