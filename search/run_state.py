@@ -89,7 +89,7 @@ class Run:
         limits = np.where(best_in_groups(psms.spectrum, odds) < HOPELESS, 1, most)
         kept = is_top(psms.spectrum, odds, limits, CLOSE, least)
         psms = self.rescorer.with_predictions(psms.take(kept), spectra)
-        return psms.with_features(evidence=psms.features["full_score"] + priors[kept])
+        return psms.with_features(evidence=psms.feature("full_score") + priors[kept])
 
     def with_candidates(self, found: Psms) -> "Run":
         """Let what a stage found compete with all that came before."""

@@ -52,7 +52,7 @@ def test_a_search_under_the_harness_survives_a_lack_of_memory(
             gpu.xp.empty(Memory.limit + 1, np.uint8)
         run(launch)
 
-    short_of_memory = {"score_windows", "best_sequences", "align_windows", "weigh_ions"}
+    short_of_memory = {"score_windows", "likely_sequences", "align_windows", "weigh_ions"}
     monkeypatch.setattr(gpu, "run", run_out_of_memory_once)
     monkeypatch.setattr(choice, "load_cupy", lambda: gpu.xp)
     monkeypatch.setattr(choice, "open_gpu", lambda cupy: gpu)
