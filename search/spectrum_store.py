@@ -1,6 +1,6 @@
 """The spectra of a run, read once and kept on disk in shards, so that memory does not grow."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -37,6 +37,8 @@ class SpectrumStore:
 
     def __init__(self, rounds: ShardedRun, tolerance: Tolerance, device: Device) -> None:
         self._rounds, self.tolerance, self._device = rounds, tolerance, device
+        # While one shard is in Python, which has one thread, another's kernels take the cores.
+        self._workers = min(device.threads, 2)
 
     def read(
         self, files: Sequence[Path], shard_size: int, work: Work = lambda _: Psms.none()
@@ -54,43 +56,39 @@ class SpectrumStore:
         batches = read_own_spectra(files, shard_size, partial(self._rounds.needs, _READING))
         numbered = (batch and (number, batch) for number, batch in enumerate(batches))
         with progress("Reading", "spectra") as bar:
-            shards = self._rounds.map(_READING, numbered, first, _ReadShard)
+            shards = self._rounds.map(_READING, numbered, first, _ReadShard, self._workers)
         self.headers = SpectrumBatch.concatenate([shard.headers for shard in shards])
         self.skipped = [entry for shard in shards for entry in shard.skipped]
         if not len(self.headers):
             raise InputError(f"no spectrum is usable: {summarise_skipped(self.skipped)}")
+        self._shard_size = shard_size
         self._bounds = offsets_from([len(shard.headers) for shard in shards])
         found = zip((shard.psms for shard in shards), self._bounds, strict=False)
         return Psms.concatenate([replace(p, spectrum=p.spectrum + first) for p, first in found])
 
     def map(self, name: str, rows: Array, work: Work) -> Psms:
-        """`work` on the spectra of some ascending `rows`, shard by shard."""
+        """`work` on the spectra of some ascending `rows`, in new shards: few and full ones."""
 
         def renumbered(spectra: PreprocessedSpectra) -> Psms:
             psms = work(spectra)
             bar.update(len(spectra))
             return replace(psms, spectrum=spectra.rows[psms.spectrum])
 
-        shards = (
-            self._load(*part) if self._rounds.needs(name, number) else None
-            for number, part in enumerate(self._by_shard(rows))
-        )
+        parts = np.array_split(rows, -(-len(rows) // self._shard_size)) if len(rows) else []
+        needs = partial(self._rounds.needs, name)
+        shards = (self.take(part) if needs(number) else None for number, part in enumerate(parts))
         with progress(name.replace("-", " ").capitalize(), "spectra", len(rows)) as bar:
-            return Psms.concatenate(self._rounds.map(name, shards, renumbered, Psms))
+            return Psms.concatenate(self._rounds.map(name, shards, renumbered, Psms, self._workers))
 
     def take(self, rows: Array) -> PreprocessedSpectra:
         """The spectra of one row or more, ascending. A row may repeat."""
-        peaks = RankedPeaks.concatenate([self._load(*part).peaks for part in self._by_shard(rows)])
-        return self._with_headers(rows, peaks)
-
-    def _by_shard(self, rows: Array) -> Iterator[tuple[int, Array]]:
         parts = np.split(rows, np.searchsorted(rows, self._bounds[1:-1]))
-        return ((shard, part) for shard, part in enumerate(parts) if len(part))
-
-    def _load(self, shard: int, rows: Array) -> PreprocessedSpectra:
-        peaks = self._rounds.load(_READING, shard, RankedPeaks)
-        return self._with_headers(rows, peaks.take(rows - self._bounds[shard]))
-
-    def _with_headers(self, rows: Array, peaks: RankedPeaks) -> PreprocessedSpectra:
+        peaks = RankedPeaks.concatenate(
+            [
+                self._rounds.load(_READING, shard, RankedPeaks).take(part - self._bounds[shard])
+                for shard, part in enumerate(parts)
+                if len(part)
+            ]
+        )
         headers = self.headers.take(rows)
         return PreprocessedSpectra(headers, rows, peaks, self.tolerance, self._device)

@@ -63,6 +63,8 @@ class Launch:
 class Device(ABC):
     """A CPU or one GPU. `xp` is NumPy or CuPy; `name` is also torch's name for the device."""
 
+    threads = 1  # that may use it at once
+
     def __init__(self, name: str, xp: Any) -> None:
         self.name = name
         self.xp = xp
