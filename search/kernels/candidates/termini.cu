@@ -58,7 +58,8 @@ KERNEL(bound_termini, In<u64> keys, i32 termini, i32 starts, Out<i32> bounds) {
 // The lowest score such that the items with at least that weigh no more than `budget` together.
 template <class Weight>
 DEVICE i32 least_score(const i16* scores, i32 count, Weight weight, i32 budget) {
-    i32 low = 0, high = 2048;
+    if (block_sum(count, weight) <= budget) return 0;
+    i32 low = 0, high = block_max(count, 0, [&](i32 i) { return scores[i]; }) + 1;
     while (low < high) {
         const i32 middle = (low + high) / 2;
         const i32 total =
@@ -75,7 +76,7 @@ struct Cleavages {
     i32 last_bin;  // always 0
 
     DEVICE i32 operator()(f32 mass) const {
-        return points[min_of(u32(i32(clamp(origin + slope * mass, 0.0f, 8e6f))), u32(last_bin))];
+        return points_at(points, origin + slope * mass, last_bin);
     }
 };
 
@@ -155,10 +156,12 @@ KERNEL(score_termini, In<u8> text, i64 letters, In<bool> cuts, bool anywhere, bo
                 [&](i32 t, i32 rank) { triples[rank] = t; });
 
             FOR_LANES(i, kept3) {
-                const f32 three = triple_mass(triples[i]);
-                for (i32 code = 0, quad = triples[i] * CODES; code < CODES; ++code, ++quad) {
-                    quad_scores[i * CODES + code] =
-                        i16(triple_scores[triples[i]] + at(three + masses[code]));
+                const i32 t = triples[i], score = triple_scores[t];
+                const f32 three = triple_mass(t);
+                for (i32 code = 0; code < CODES; ++code) {
+                    quad_scores[i * CODES + code] = i16(score + at(three + masses[code]));
+                }
+                for (i32 code = 0, quad = t * CODES; code < CODES; ++code, ++quad) {
                     sizes[i * CODES + code] = min_of(sites_of(quad, quad + 1), 1 << 13);
                 }
             }
@@ -178,13 +181,14 @@ KERNEL(score_termini, In<u8> text, i64 letters, In<bool> cuts, bool anywhere, bo
                 prefetch(keys + first_site(min_of(i + 4, kept4 - 1)));
                 const f32 four = triple_mass(triples[quads[i] / CODES]) + masses[quads[i] % CODES];
                 const i32 first = first_site(i), score = quad_scores[quads[i]];
-                for (i32 k = 0; k < sizes[quads[i]]; ++k) {
+                const i32 size = sizes[quads[i]], slot = firsts[i];
+                for (i32 k = 0; k < size; ++k) {
                     const u32 rest = u32(keys[first + k] >> POSITION_BITS);
                     const f32 five = four + masses[rest >> 10 & 31],
                               six = five + masses[rest >> 5 & 31];
-                    site_scores[firsts[i] + k] =
+                    site_scores[slot + k] =
                         i16(score + at(five) + at(six) + at(six + masses[rest & 31]));
-                    sites[firsts[i] + k] = first + k;
+                    sites[slot + k] = first + k;
                 }
             }
             const i32 least7 = least_score(site_scores, scored, [](i32) { return 1; }, FOLLOWED);
@@ -224,8 +228,8 @@ KERNEL(score_termini, In<u8> text, i64 letters, In<bool> cuts, bool anywhere, bo
                     for (i32 s = 0; s < shifts; ++s)
                         fits |= shift >= shift_low[s] - slack && shift <= shift_high[s] + slack;
                     if (!fits) continue;
-                    i32 unshifted = 0,
-                        shifted = 0;  // the best score with the shift still to come, and placed
+                    // The best score with the shift still to come, and with it placed.
+                    i32 unshifted = 0, shifted = 0;
                     f32 ladder = side ? tail : head;
                     for (i32 k = 0; k < length - 1; ++k) {
                         ladder += residue_mass[text[nearest + k * step]];

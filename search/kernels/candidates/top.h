@@ -37,6 +37,12 @@ struct TopCandidates {
     DEVICE void store(i64* keys) const { FOR_LANES(rank, keep) keys[rank] = pool[rank]; }
 };
 
+// A table's points at any `bin`; its first and last hold 0. Compared by their bits, negative
+// numbers and NaN are the largest, so one integer minimum does for both ends, with no branch.
+DEVICE i32 points_at(const u8* points, f32 bin, i32 last_bin) {
+    return points[i32(float_from_bits(min_of(bits_of(bin), bits_of(f32(last_bin)))))];
+}
+
 // Calls paint(bin, points) for the bins around each peak at origin + slope * m/z. A bin belongs to
 // the nearest peak, so that no two lanes write it. It ends with a barrier.
 template <class Paint>

@@ -17,7 +17,7 @@ struct PointTable {
     i32 last_bin;  // always 0
 
     DEVICE i32 operator()(f32 mz) const {
-        return points[min_of(u32(i32(clamp(mz, 0.0f, 1e4f) * bins_per_mz)), u32(last_bin))];
+        return points_at(points, mz * bins_per_mz, last_bin);
     }
 };
 
