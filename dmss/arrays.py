@@ -68,17 +68,20 @@ def row_cumsums(values: Array, offsets: Array) -> Array:
 
 def ranks_in_groups(groups: Array, scores: Array) -> Array:
     """0 for the highest score of each group, 1 for the next; the earlier of a tie comes first."""
-    order = np.lexsort((-scores, groups))
-    ordered = groups[order]
+    # Complex numbers sort by both parts, and unlike lexsort gain from groups that are in order.
+    keys = np.empty(len(groups), complex)
+    keys.real, keys.imag = groups, np.where(np.isnan(scores), np.inf, -scores)
+    order, places = np.argsort(keys, kind="stable"), np.arange(len(groups))
+    is_first = np.diff(keys.real[order], prepend=-np.inf) > 0
     ranks = np.empty(len(groups), np.int64)
-    ranks[order] = np.arange(len(groups)) - np.searchsorted(ordered, ordered)
+    ranks[order] = places - np.maximum.accumulate(places * is_first)
     return ranks
 
 
 def best_in_groups(groups: Array, scores: Array) -> Array:
     """For each item, the highest score of its group: [0, 1, 0], [2, 5, 3] -> [3, 5, 3]"""
     best = np.full(groups.max(initial=-1) + 1, -np.inf)
-    np.maximum.at(best, groups, scores)
+    np.maximum.at(best, groups, np.asarray(scores, float))  # mixed types take a slow path
     found: Array = best[groups]
     return found
 

@@ -16,7 +16,7 @@ between LEAST_UNSEEN and 1.
 
 import numpy as np
 
-from dmss.arrays import Array
+from dmss.arrays import Array, best_in_groups
 from dmss.errors import InputError
 
 LEAST_UNSEEN = 0.2  # so it takes 20 clear hits to reach 1%, and 4 to reach 5%
@@ -75,10 +75,11 @@ def winners(groups: Array, scores: Array, is_decoy: Array) -> Array:
 
     A decoy wins a tie with a target, which can only raise the estimated FDR.
     """
-    order = np.lexsort((is_decoy, scores, groups))
-    is_last = np.ones(len(order), bool)
-    is_last[:-1] = groups[order[:-1]] != groups[order[1:]]
-    return order[is_last]
+    distinct, groups = np.unique(groups, return_inverse=True)
+    tied = np.flatnonzero(~(scores < best_in_groups(groups, scores)))
+    last = np.zeros(len(distinct), np.int64)
+    np.maximum.at(last, groups[tied], tied + len(groups) * is_decoy[tied])
+    return last % len(groups)
 
 
 def require_decoys(is_decoy: Array, remedy: str) -> None:

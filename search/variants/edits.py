@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmss.arrays import Array, ranges, row_numbers
+from dmss.arrays import Array, offsets_from, ranges, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE, MASS_BY_CODE
 from dmss.chem.rules import ModRules
@@ -19,7 +19,6 @@ from search.variants.homology import STANDARD_CODES, SUBSTITUTION_ODDS
 WIDEST_FOR_PAIRS = 0.15  # Da; in a wider window hundreds of pairs fit any mass
 LIKELY_ODDS = -3.2  # nats; the rarer two thirds of substitutions come only one at a time
 _NEW_LETTERS = STANDARD_CODES[ord("I") != STANDARD_CODES]
-_STRIDE = 4096.0  # Da between the peptides on one sorted axis; far more than any two changes
 
 
 def substituted(forms: Psms, missing: Array, widths: Array, rules: ModRules) -> Psms:
@@ -33,32 +32,48 @@ def substituted(forms: Psms, missing: Array, widths: Array, rules: ModRules) -> 
     shifts = np.array([mod.mass if mod else 0.0 for mod in peptides.table])
     mass = MASS_BY_CODE[:128] + shifts[fixed_mod]
 
+    # The free residues, grouped by peptide and then by letter.
     free = np.flatnonzero(peptides.mods == fixed_mod[peptides.letters])
-    residue, choice = np.nonzero(ISOBARIC_CODE[peptides.letters[free], None] != _NEW_LETTERS)
-    residue, new = free[residue], _NEW_LETTERS[choice]
-    old, owner = peptides.letters[residue], row_numbers(peptides.offsets)[residue]
-    gain = mass[new] - mass[old]
+    letters = np.flatnonzero(np.bincount(peptides.letters[free]))
+    groups = row_numbers(peptides.offsets)[free] * len(letters)
+    groups += letters.searchsorted(np.arange(128))[peptides.letters[free]]
+    sizes = np.bincount(groups, minlength=len(peptides) * len(letters))
+    free, bounds = free[np.argsort(groups, kind="stable")], offsets_from(sizes)
+    # There are few kinds of substitution, so those that fit are found before their places.
+    old, new = np.nonzero(ISOBARIC_CODE[letters, None] != _NEW_LETTERS)
+    new = _NEW_LETTERS[new]
+    gains = mass[new] - mass[letters[old]]
 
-    single = np.flatnonzero(np.abs(gain - missing[owner]) <= widths[owner])
-    pairs_up = (widths <= WIDEST_FOR_PAIRS) & (np.abs(missing) < _STRIDE / 4)
-    likely = np.flatnonzero((SUBSTITUTION_ODDS[new, old] >= LIKELY_ODDS) & pairs_up[owner])
-    first, second = (likely[edit] for edit in _pairs(owner[likely], gain[likely], missing, widths))
-    in_order = residue[first] < residue[second]
-    edits = np.hstack([[single, single], [first[in_order], second[in_order]]])  # (2, results)
+    def placed(rows: Array, kinds: Array) -> tuple[Array, Array]:
+        """Each place of each kind in its row: whose it is, and residue * 128 + new letter."""
+        own = rows * len(letters) + old[kinds]
+        which = np.arange(len(own)).repeat(sizes[own])
+        return which, free[ranges(bounds[own], sizes[own])] * 128 + new[kinds[which]]
 
-    parents = owner[edits[0]]
+    single = np.sort(placed(*_fitting(gains, missing, widths))[1])
+    likely = np.flatnonzero(SUBSTITUTION_ODDS[new, letters[old]] >= LIKELY_ODDS)
+    one, other = (likely[each] for each in np.triu_indices(len(likely)))
+    pair_widths = np.where(widths <= WIDEST_FOR_PAIRS, widths, -1)
+    rows, pair = _fitting(gains[one] + gains[other], missing, pair_widths)
+    which, first = placed(rows, one[pair])
+    again, second = placed(rows[which], other[pair[which]])
+    first, is_mixed = first[again], (one != other)[pair[which[again]]]
+    is_kept = (first // 128 < second // 128) | (is_mixed & (first // 128 > second // 128))
+    first, second = np.minimum(first, second)[is_kept], np.maximum(first, second)[is_kept]
+    order = np.argsort(first * 2**16 + (second - first), kind="stable")
+    residues, codes = np.divmod(np.hstack([[single, single], [first[order], second[order]]]), 128)
+
+    parents = peptides.offsets.searchsorted(residues[0], side="right") - 1
     changed = forms.take(parents)
-    at = residue[edits] - peptides.offsets[parents] + changed.peptides.offsets[:-1]
-    changed.peptides.letters[at] = new[edits]
-    changed.peptides.mods[at] = fixed_mod[new[edits]]
+    at = residues - peptides.offsets[parents] + changed.peptides.offsets[:-1]
+    changed.peptides.letters[at] = codes
+    changed.peptides.mods[at] = fixed_mod[codes]
     return changed
 
 
-def _pairs(owner: Array, gain: Array, missing: Array, widths: Array) -> tuple[Array, Array]:
-    """All ordered pairs of one peptide's edits whose gains add up to what it is missing."""
-    axis = owner * _STRIDE + gain
-    order = np.argsort(axis, kind="stable")
-    wanted = owner * _STRIDE + missing[owner] - gain
-    low = np.searchsorted(axis[order], wanted - widths[owner])
-    counts = np.searchsorted(axis[order], wanted + widths[owner], side="right") - low
-    return np.repeat(np.arange(len(owner)), counts), order[ranges(low, counts)]
+def _fitting(gains: Array, missing: Array, widths: Array) -> tuple[Array, Array]:
+    """Each peptide with each of the gains that it is missing, as numbers into both."""
+    order = np.argsort(gains)
+    low = gains[order].searchsorted(missing - widths)
+    counts = (gains[order].searchsorted(missing + widths, side="right") - low).clip(0)
+    return np.arange(len(missing)).repeat(counts), order[ranges(low, counts)]
