@@ -25,16 +25,8 @@ def few_spectra(demo, tmp_path_factory):
 
 
 def search(run_cli, spectra, fasta, output, device):
-    outcome = run_cli(
-        "search",
-        spectra,
-        "--fasta",
-        fasta,
-        "-o",
-        output,
-        f"device={device}",
-        "scoring.candidates=20",
-    )
+    settings = f"device={device}", "sequence_all=true"
+    outcome = run_cli("search", spectra, "--fasta", fasta, "-o", output, *settings)
     assert outcome.status == 0, outcome.err
     return outcome.err
 
@@ -52,14 +44,15 @@ def test_a_search_under_the_harness_survives_a_lack_of_memory(
             gpu.xp.empty(Memory.limit + 1, np.uint8)
         run(launch)
 
-    short_of_memory = {"score_windows", "likely_sequences", "align_windows", "weigh_ions"}
+    short_of_memory = {"score_windows", "likely_sequences", "score_termini", "weigh_ions"}
     monkeypatch.setattr(gpu, "run", run_out_of_memory_once)
     monkeypatch.setattr(choice, "load_cupy", lambda: gpu.xp)
     monkeypatch.setattr(choice, "open_gpu", lambda cupy: gpu)
     messages = search(run_cli, few_spectra, demo.fasta, tmp_path / "gpu", "auto")
 
     assert "Searching on GPU 0" in messages
-    assert messages.count("Out of memory on cuda:0") == 4
+    assert "Out of memory on cuda:0" in messages
+    assert not short_of_memory
     psms = tmp_path / "gpu/psms.tsv"
     assert psms.read_text() == (tmp_path / "cpu/psms.tsv").read_text()
     assert set(read_table(psms, ["kind"]).texts("kind")) == {"database", "variant"}
