@@ -14,7 +14,11 @@ from threading import Thread
 from typing import Literal, TypeVar
 
 import torch
-from torch.multiprocessing.spawn import ProcessExitedException, start_processes
+from torch.multiprocessing.spawn import (
+    ProcessExitedException,
+    ProcessRaisedException,
+    start_processes,
+)
 
 from dmss.errors import InputError
 from dmss.model.devices import half_precision, torch_device
@@ -105,7 +109,7 @@ def run_on_every_device(work: Callable[[], Result], hardware: Hardware) -> Resul
     context.set_forkserver_preload(PRELOADED)
     outcomes = context.SimpleQueue()
     arguments = (work, environment, max(1, hardware.threads // count), outcomes)
-    fallback: BaseException = KeyboardInterrupt()  # for when no rank says how it ended
+    crashes: list[Exception] = []
     others = set(multiprocessing.active_children())
     try:
         with suppress(KeyboardInterrupt):
@@ -113,14 +117,21 @@ def run_on_every_device(work: Callable[[], Result], hardware: Hardware) -> Resul
             while not ranks.join():
                 pass
     except ProcessExitedException as error:
-        fallback = OSError(f"training stopped: {error}")
+        crashes.append(OSError(f"training stopped: {error}"))
+    except ProcessRaisedException as error:
+        crashes.append(error)
     finally:
         running = set(multiprocessing.active_children()) - others  # a signal may precede `ranks`
         for process in running:
             process.terminate()
         for process in running:
             process.join()  # it writes a checkpoint first
-    outcome: Result | BaseException = fallback if outcomes.empty() else outcomes.get()
+    told = []
+    while not outcomes.empty():
+        told.append(outcomes.get())
+    # When one rank fails, the others crash or are interrupted. That must not hide the cause.
+    errors = [each for each in told if isinstance(each, Exception)]
+    outcome: Result | BaseException = [*errors, *crashes, *told, KeyboardInterrupt()][0]
     if isinstance(outcome, BaseException):
         raise outcome
     return outcome

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import signal
+from functools import partial
 
 import h5py
 import numpy as np
@@ -16,7 +17,7 @@ from dmss.settings import load_config
 from dmss.training.checkpoints import read_checkpoint
 from dmss.training.metrics import spectral_angles
 from dmss.training.processes import Hardware, run_on_every_device
-from support.callbacks import signal_the_parent
+from support.callbacks import kill_the_first, signal_the_parent
 from support.slurm import run_slurm_tasks
 from support.training_data import (
     TINY_SETTINGS,
@@ -268,6 +269,12 @@ def test_two_processes_hear_of_a_signal_to_their_parent_and_say_where_they_stopp
             run_on_every_device(signal_the_parent, Hardware("cpu", 2, 1, 0, None, 1))
     finally:
         signal.signal(signal.SIGTERM, earlier)
+
+
+def test_two_processes_name_the_one_that_was_killed(tmp_path):
+    work = partial(kill_the_first, tmp_path / "flag")
+    with pytest.raises(OSError, match="process 0 terminated with signal SIGKILL"):
+        run_on_every_device(work, Hardware("cpu", 2, 1, 0, None, 1))
 
 
 def test_wandb_gets_settings_metrics_and_plots_in_one_run(train, tmp_path, monkeypatch):

@@ -49,3 +49,13 @@ def signal_the_parent():
             time.sleep(500)
         except KeyboardInterrupt:
             raise KeyboardInterrupt("at step 3") from None
+
+
+def kill_the_first(flag):
+    """Work for two ranks. The first dies, as from a lack of memory, while the second is busy."""
+    if os.environ["RANK"] == "1":
+        flag.touch()
+        time.sleep(500)
+    while not flag.exists():
+        time.sleep(0.05)
+    os.kill(os.getpid(), signal.SIGKILL)
