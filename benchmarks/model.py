@@ -164,7 +164,7 @@ def training_at_scale(data: Path, work: Path, device: str) -> Table:
     real = data / "intensity/train/library_b.hdf5"
     loader, training = _loader_and_training_rates(_repeat(real, work / "part.hdf5", LOADER_ROWS))
     large = _repeat(real, work / "large.hdf5", LARGE_FILE_ROWS)
-    settings = ["epochs=1", "+sources.large.weight=0.016", f"device={device}"]
+    settings = ["trainer.max_steps=20", "trainer.limit_val_batches=2", f"device={device}"]
     validation = data / "intensity/train/synthetic.hdf5"
     usage = run_dmss("train", large, "--val", validation, "-o", work / "large", *settings)
     large.unlink()
@@ -175,8 +175,8 @@ def training_at_scale(data: Path, work: Path, device: str) -> Table:
         ("Peak memory of `dmss train` on 8 million rows, GB", usage.peak_gb),
     ]
     method = (
-        "Real rows repeated in a gzip HDF5 file. The memory run checks and streams all 8 million, "
-        "and trains on a random 128,000 of them: one full shuffle window."
+        "Real rows repeated in a gzip HDF5 file. The memory run checks all 8 million, "
+        "loads one full shuffle window, and takes 20 steps."
     )
     return Table("Training", ("Measure", "Result"), rows, method)
 

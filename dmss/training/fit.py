@@ -129,7 +129,7 @@ class Session:
         if start and self.is_main:
             logger.info("Resuming from %s", start)
         if run.settings.compile:
-            module.network.compile(dynamic=True)  # type: ignore[no-untyped-call]
+            module.network.compile(dynamic=True)
         try:
             with checkpoints.catching_signals() if checkpoints in own else nullcontext():
                 trainer.fit(module, datamodule=data, ckpt_path=start)
@@ -240,8 +240,9 @@ def _arguments(settings: TrainerSettings) -> dict[str, Any]:
 
 
 def _new_trainer(arguments: dict[str, Any], **more: Any) -> Trainer:
+    arguments = {"use_distributed_sampler": False, **arguments, **more}
     try:
-        return Trainer(**{"use_distributed_sampler": False} | arguments | more)
+        return Trainer(**arguments)
     except (MisconfigurationException, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"trainer: {error}".replace("\n", " ")) from None
 

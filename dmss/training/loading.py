@@ -39,7 +39,8 @@ class StreamedData(LightningDataModule, ABC):
     def train_dataloader(self) -> DataLoader[Any]:
         if self.trainer is None:
             return self._loader(self.training_stream(0))
-        epoch = 0 if self.trainer.overfit_batches else self.trainer.current_epoch
+        overfits = self.trainer.overfit_batches  # type: ignore[attr-defined]
+        epoch = 0 if overfits else self.trainer.current_epoch
         stream = self.training_stream(epoch)
         stream.skipped = batches_done(self.trainer)
         return self._loader(stream)
@@ -65,7 +66,7 @@ def batches_done(trainer: Trainer) -> int:
     """Of the epoch that is about to begin: 0, unless it is resumed in its middle."""
     progress = trainer.fit_loop.epoch_loop.batch_progress
     is_resumed = trainer.fit_loop.restarting and not progress.is_last_batch
-    return progress.current.processed if is_resumed else 0
+    return progress.current.processed if is_resumed else 0  # type: ignore[attr-defined]
 
 
 def _outlive_sigterm(worker: int) -> None:
