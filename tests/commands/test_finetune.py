@@ -49,7 +49,12 @@ def before_and_after(outcome):
 def test_the_trunk_is_frozen_and_the_new_instrument_is_the_default(finetune, tmp_path):
     before, after = before_and_after(finetune())
     assert after > before + 0.05
-    assert changed_parts(SHIPPED_MODELS, tmp_path / "tuned") == {"0.conditions", "0.head"}
+    assert changed_parts(SHIPPED_MODELS, tmp_path / "tuned") == {
+        "0.conditions",
+        "0.fragments",
+        "0.head",
+        "0.readout",
+    }
     predictor, peptide = Predictor.load(tmp_path / "tuned", "cpu"), batch_of("PEPTIDEK")
     default = predictor.intensities(peptide, 2, 30)
     for name in predictor.instruments:

@@ -61,7 +61,7 @@ def test_the_shipped_models_know_the_textbook_effects(shipped):
     assert (np.diff(times) > 0).all()
 
 
-@pytest.mark.parametrize("peptide", ["LVCELTEFAK", "[TMT6plex]-LVS[Phospho]ELTEFAK[TMT6plex]"])
+@pytest.mark.parametrize("peptide", ["LVC[Biotin]ELTEFAK", "[+500]-LVS[HexNAc]ELTEFAK"])
 def test_an_untrained_modification_gives_a_plausible_spectrum(shipped, peptide):
     plain = shipped.intensities(batch_of("LVAELTEFAK"), 2)
     ions = shipped.intensities(batch_of(peptide), 2)
@@ -73,9 +73,9 @@ def test_each_kind_of_extrapolation_is_warned_of_once(caplog):
     predictor.intensities(batch_of("PEPTIDEK"), 2, 30)
     assert not caplog.messages
     for _ in range(2):
-        predictor.intensities(batch_of("PEPT[Phospho]IDEK"), 6, 30, "iontrap")
+        predictor.intensities(batch_of("PEPT[HexNAc]IDEK", "PEK"), 6, 50)
     for message, topic in zip(
-        caplog.messages, ["iontrap", "charge 6", "T[UNIMOD:21]"], strict=True
+        caplog.messages, ["6 to 74 residues", "energies outside 20", "T[UNIMOD:43]"], strict=True
     ):
         assert topic in message
 
