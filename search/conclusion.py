@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 
 def results_of(run: Run, provenance: Provenance) -> Results:
-    rescorer, text, headers = run.rescorer, run.indexes.text, run.rescorer.store.headers
+    rescorer, text, headers = run.rescorer, run.text, run.headers
     _require_competition(run)
     if left_out := run.indexes.by_mass.left_out:
         logger.info("%d target and decoy peptides with B, Z or X were left out", left_out)
@@ -54,7 +54,7 @@ def results_of(run: Run, provenance: Provenance) -> Results:
 def _require_competition(run: Run) -> None:
     if not len(run.best):
         raise InputError(
-            f"no peptide of the database fits any of the {len(run.rescorer.store.headers):,} "
+            f"no peptide of the database fits any of the {len(run.headers):,} "
             "usable spectra: check the FASTA, the enzyme, the tolerances and the modifications"
         )
     enlarge = "add the organism's proteins to --fasta, or use dmss denovo and then dmss tags"
@@ -63,7 +63,7 @@ def _require_competition(run: Run) -> None:
 
 
 def _without_candidates(run: Run) -> list[Skipped]:
-    headers = run.rescorer.store.headers
+    headers = run.headers
     too_high = (headers.charges > 0) & (headers.charges & charge_mask(range(MAX_CHARGE + 1)) == 0)
     reasons = ("no peptide fits the precursor mass", f"precursor charge above {MAX_CHARGE}")
     lacking = np.setdiff1d(np.arange(len(headers)), run.best.spectrum).tolist()

@@ -23,8 +23,9 @@ STAGES = (
     database.DATABASE,
     coisolation.COISOLATED,
     mass_shifts.MASS_SHIFTS,
-    variants.VARIANTS,
-    mass_shifts.RECURRING_SHIFTS,  # after the variants, which a related species' shifts are
+    variants.SUBSTITUTIONS,
+    mass_shifts.RECURRING_SHIFTS,  # after those, which a related species' shifts are
+    variants.HOMOLOGS,
     *coisolation.FURTHER_PEPTIDES,
     variants.SEQUENCE_ALL,
 )

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dmss.arrays import Array, best_in_groups
+from dmss.io.spectra import SpectrumBatch
 from search.candidates.candidates import is_top
 from search.candidates.indexes import Indexes
 from search.candidates.proteins import with_proteins
+from search.candidates.text import ProteinText
 from search.confidence.competition import choose, distinct, is_confident, with_confidence
 from search.confidence.priors import Priors
 from search.denovo.sequencer import Sequencer
@@ -19,6 +21,7 @@ from search.rescoring.rescorer import QUICK_SCORES, Rescorer
 from search.rescoring.run_model import RunModel
 from search.settings import SearchSettings
 from search.spectrum_store import SpectrumStore
+from search.variants.recurring import as_modifications, recurring_substitutions
 
 INITIAL_SCORES = ("combined_score", "full_score", *QUICK_SCORES)
 # Candidates are predicted if their quick odds are within this many nats of their spectrum's best.
@@ -69,6 +72,19 @@ class Run:
             settings, indexes, sequencer, rescorer, Priors.flat(indexes.text), psms, leftovers
         )
 
+    @property
+    def text(self) -> ProteinText:
+        return self.indexes.text
+
+    @property
+    def headers(self) -> SpectrumBatch:
+        return self.rescorer.store.headers
+
+    def fits(self, psms: Psms, spectra: PreprocessedSpectra) -> Array:
+        """(N,) bool: does a peptide have the mass of its spectrum's precursor?"""
+        mz = spectra.headers.precursor_mz[psms.spectrum]
+        return self.settings.precursors.fit(psms.peptides.masses(), mz, psms.charge)
+
     def scored(
         self, psms: Psms, spectra: PreprocessedSpectra, most: int, least: Array | int = 1
     ) -> Psms:
@@ -97,7 +113,7 @@ class Run:
         run = replace(self, sequences=Psms.concatenate([self.sequences, found.take(is_sequence)]))
         if is_sequence.all():
             return run
-        found = with_proteins(found.take(~is_sequence), self.indexes.text)
+        found = with_proteins(found.take(~is_sequence), self.text)
         if not len(found):
             return run
         return run._with_first(found) if found.rank[0] == 1 else run._with_further(found)
@@ -113,7 +129,7 @@ class Run:
         retention = self.rescorer.retention(
             candidates, anchors.take(is_confident(anchors, Psms.none()))
         )
-        notes["retention"] = retention.notes(len(np.unique(self.rescorer.store.headers.file)))
+        notes["retention"] = retention.notes(len(np.unique(self.headers.file)))
         candidates = retention.added_to(candidates).with_features(retention_odds=retention.log_odds)
         priors = replace(self.priors, mod_rates={})
         candidates = distinct(_with_odds(candidates, priors))
@@ -122,6 +138,13 @@ class Run:
             # Left to the proteins, a database row would borrow from the rest of the run.
             learned = self.rescorer.learn(candidates.take(is_plain), INITIAL_SCORES, ["evidence"])
             candidates.score[is_plain], notes["score"] = learned.scores, learned.notes()
+
+        if (found.kind == Kind.VARIANT).any() and self.settings.is_on("mass_shifts"):
+            best = choose(candidates)
+            hits, text = best.take(is_confident(best, candidates)), self.text
+            if recurring := recurring_substitutions(hits, text.proteins.text):
+                candidates = priors.with_features(as_modifications(candidates, recurring, text))
+                candidates = distinct(_with_odds(candidates, priors))
 
         # Substitutions are learned first. A modification of the same mass would else take them.
         for with_modifications in (False, True, True):
@@ -147,7 +170,7 @@ class Run:
         is_sure = (best.pep <= DOUBTFUL_PEP) & (best.isotope_error == 0)
         is_sure &= features["precursor_surprise"] < DOUBTFUL_PRECURSOR
         is_sure &= (features["ends_off_site"] == 0) | self.settings.digestion.enzyme.semi
-        return np.setdiff1d(np.arange(len(self.rescorer.store.headers)), best.spectrum[is_sure])
+        return np.setdiff1d(np.arange(len(self.headers)), best.spectrum[is_sure])
 
 
 def _with_odds(psms: Psms, priors: Priors) -> Psms:

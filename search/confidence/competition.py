@@ -7,6 +7,7 @@ import numpy as np
 from dmss.arrays import Array, log_sums_in_groups, mix_bits
 from dmss.qvalues import TAIL_DECOYS, q_values, q_values_against, winners
 from search.confidence.peps import posterior_error_probabilities
+from search.confidence.sequence_odds import sequence_odds
 from search.psms import FDR, Kind, Psms
 
 # A database PSM that passes the FDR is given at least these log odds, which its own may understate.
@@ -27,38 +28,32 @@ def distinct(candidates: Psms) -> Psms:
 def choose(candidates: Psms) -> Psms:
     """One PSM for each spectrum: the best of the kind whose candidates are likeliest together.
 
-    Database candidates come with a learned `score`. The others' is their log odds; for a variant
-    these are against every other kind too, as it must be likelier than all of them.
+    Database candidates come with a learned `score`. The others get their `sequence_odds`.
     """
     spectra, kinds, is_decoy = candidates.spectrum, candidates.kind, candidates.is_decoy
     evidence, groups = candidates.features["evidence"].astype(float), spectra * len(Kind) + kinds
-    of_kind = log_sums_in_groups(groups, evidence)
-    of_all = np.logaddexp(log_sums_in_groups(spectra, evidence), 0)
     is_plain = kinds == Kind.DATABASE
     best = winners(groups, np.where(is_plain, candidates.score, evidence), is_decoy)
 
-    claims, plain = of_kind[best], best[is_plain[best]]
+    plain = best[is_plain[best]]
     passing = plain[q_values(candidates.score[plain], is_decoy[plain]) <= FDR]
-    is_held = np.isin(spectra[best], spectra[passing])
-    claims[is_held & is_plain[best]] = np.maximum(of_kind[passing], PASSING_ODDS)
-    # The other peptide of such a spectrum is found in what this one leaves.
-    claims[is_held & (kinds[best] == Kind.COISOLATED)] = -np.inf
-    chosen = best[winners(spectra[best], claims, is_decoy[best])]
+    claims = log_sums_in_groups(groups, evidence)
+    claims[passing] = claims[passing].clip(PASSING_ODDS)
+    chosen = best[winners(spectra[best], claims[best], is_decoy[best])]
+    # A peptide that is isolated beside a passing one is found in what that one leaves.
+    beside = np.searchsorted(spectra[chosen], spectra[passing])
+    chosen[beside] = np.where(kinds[chosen[beside]] == Kind.COISOLATED, passing, chosen[beside])
 
-    others = np.where(kinds == Kind.VARIANT, -1e9, evidence)
-    rivals = np.logaddexp(log_sums_in_groups(spectra, others), 0)
-    scores = np.select(
-        [is_plain, kinds == Kind.VARIANT], [candidates.score, of_kind - rivals], of_kind
-    )
-    psms = replace(candidates.take(chosen), score=scores[chosen])
-    return psms.with_features(log_probability=(evidence - of_all)[chosen])
+    psms, of_all = candidates.take(chosen), np.logaddexp(log_sums_in_groups(spectra, evidence), 0)
+    scores = np.where(is_plain[chosen], psms.score, sequence_odds(psms))
+    return replace(psms, score=scores).with_features(log_probability=(evidence - of_all)[chosen])
 
 
 def with_confidence(psms: Psms, candidates: Psms) -> Psms:
     """q-values and posterior error probabilities for the winners, kind by kind.
 
     The tail of a kind with few winning decoys is fitted to more, which reach higher: to the losing
-    `candidates` too for the database, and to the log odds of every kind's for the others.
+    `candidates` too for the database, and to the winners of every kind for the others.
     """
     q, peps = np.empty((2, len(psms)))
     for kind in np.unique(psms.kind):
@@ -69,7 +64,7 @@ def with_confidence(psms: Psms, candidates: Psms) -> Psms:
         elif kind == Kind.DATABASE:
             null = candidates.score[candidates.is_decoy & (candidates.kind == kind)]
         else:
-            null = psms.feature("evidence")[psms.is_decoy]
+            null = sequence_odds(psms)[psms.is_decoy]
         q[rows] = q_values_against(scores, is_decoy, null)
         peps[rows] = posterior_error_probabilities(scores, is_decoy, q[rows])
     return replace(psms, q_value=q, pep=peps)

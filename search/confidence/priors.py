@@ -16,6 +16,7 @@ from search.candidates.candidates import Candidates
 from search.candidates.decoys import keeps_compositions, partners
 from search.candidates.sites import SiteMod, is_searched
 from search.candidates.text import ProteinText
+from search.confidence.sequence_odds import sequence_information
 from search.modifications.names import SEARCHED_RATE, usual_rate
 from search.psms import Kind, Psms
 from search.variants.homology import non_enzymatic_termini, substitutions
@@ -65,6 +66,7 @@ class Priors:
             variable_mods=np.bincount(self.text.sites(psms)[0].row, minlength=len(psms)),
             substitutions=changes,
             substitution_odds=odds,
+            sequence_information=sequence_information(psms),
         )
 
     def of_form(self, psms: Psms) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dmss.arrays import Array, ranges
 from dmss.chem.batch import PeptideBatch
-from dmss.chem.modifications import USUAL_SITES
+from dmss.chem.modifications import USUAL_SITES, Modification
 from dmss.chem.rules import ModRule, ModRules
 from dmss.chem.unimod import unimod_near
 from search.candidates.sites import SiteMod
@@ -48,6 +48,16 @@ def rules_for(site_mod: SiteMod) -> list[ModRule]:
     rules = _rules_by_site()
     known = rules.get(site_mod) or rules.get(site_mod.widened())
     return known or [site_mod.rule()]
+
+
+def modification_of(mass: float, letter: str) -> Modification:
+    """The commonest with this exact mass on this residue, or else one that is only a mass."""
+    fitting = (
+        rule.modification
+        for rule in reversed(_catalogue())
+        if rule.site() == letter and abs(rule.modification.mass - mass) < 1e-3
+    )
+    return next(fitting, Modification(round(mass, 4)))
 
 
 @cache

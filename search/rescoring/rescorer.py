@@ -33,6 +33,7 @@ INTENSITY_FEATURES = (
 _MEASUREMENTS = ("drift", "predicted_irt")  # they count through their surprises
 _PRECURSOR_RANGE = 700.0  # m/z over which the precursors of a run are spread
 _TYPICAL_FRAGMENT = 700.0  # m/z
+_SAMPLED_HITS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Rescorer:
     drifts: Errors  # of the fragments, in ppm
     fragment_errors: FragmentErrors
     has_times: bool
+    poorly_predicted: float  # the share of peptides that the quick score fits better
     seed: int
     note: str
 
@@ -66,7 +68,7 @@ class Rescorer:
         files = headers.file[hits.spectrum], int(headers.file.max()) + 1
         per_ppm = _TYPICAL_FRAGMENT / 1e6 / store.tolerance.width(_TYPICAL_FRAGMENT)
         model, note = adapt_to_run(model, hits, store, settings, seed)
-        return cls(
+        rescorer = cls(
             store=store,
             model=model,
             precursors=precursors,
@@ -74,9 +76,20 @@ class Rescorer:
             drifts=Errors.fit(drifts, *files, 0.3 / per_ppm),
             fragment_errors=_fragment_errors(drifts * per_ppm, hits.features["scatter"]),
             has_times=settings.retention_time and bool(np.isfinite(headers.retention_time).any()),
+            poorly_predicted=0.0,
             seed=seed,
             note=note,
         )
+        return replace(rescorer, poorly_predicted=rescorer._share_poorly_predicted(hits))
+
+    def _share_poorly_predicted(self, hits: Psms) -> float:
+        """One in twenty is expected, but a label or an instrument may be new to the model."""
+        hits, count = hits.take(np.arange(0, len(hits), len(hits) // _SAMPLED_HITS + 1)), 0
+        if len(hits):
+            spectra = self.store.take(hits.spectrum)
+            features = self.with_predictions(hits.of_spectra(spectra.rows), spectra).features
+            count = int((features["quick_score"] > features["full_score"]).sum())
+        return (count + 0.5) / (len(hits) + 10)
 
     def with_mass_errors(self, psms: Psms, headers: SpectrumBatch) -> Psms:
         """`precursor_odds` is the log density of a fitting precursor against that of any."""
@@ -99,6 +112,9 @@ class Rescorer:
             part = psms.take(np.arange(span.start, span.stop))
             ions = spectra.device.from_torch(self.model.ions(part, spectra.headers))
             features = prediction_features(part, spectra, ions, self.fragment_errors)
+            if share := self.poorly_predicted:
+                either = features["full_score"], part.features["quick_score"]
+                features["full_score"] = np.logaddexp(either[0] + np.log1p(-share), either[1] + np.log(share))
             if self.has_times:
                 features["predicted_irt"] = self.model.irt(part.peptides)
             return part.with_features(**features)

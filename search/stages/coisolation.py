@@ -25,8 +25,7 @@ SELECTIVITY = 2.0  # standard deviations; see `PeptideIndex.search`
 
 def search(spectra: PreprocessedSpectra, run: Run) -> Psms:
     psms, headers = _in_isolation_window(spectra, run), spectra.headers
-    mz, stated = headers.precursor_mz[psms.spectrum], headers.charges[psms.spectrum]
-    is_picked = run.settings.precursors.fit(psms.peptides.masses(), mz, psms.charge)
+    stated, is_picked = headers.charges[psms.spectrum], run.fits(psms, spectra)
     is_picked &= (
         np.where(stated, stated, charge_mask(run.settings.default_charges)) >> psms.charge & 1 > 0
     )
@@ -40,7 +39,7 @@ def search_remains(spectra: PreprocessedSpectra, run: Run, rank: int) -> Psms:
     for layer in layers:
         spectra = without_peptides(layer, spectra)
     psms = _in_isolation_window(spectra, run)
-    half = len(run.indexes.text.proteins.text) // 2
+    half = len(run.text.proteins.text) // 2
     for layer in layers:  # a form of an earlier peptide would live on that one's stray peaks
         ahead = psms.start % half - layer.start[psms.spectrum] % half
         psms = psms.take(
@@ -52,7 +51,7 @@ def search_remains(spectra: PreprocessedSpectra, run: Run, rank: int) -> Psms:
 
 
 def _in_isolation_window(spectra: PreprocessedSpectra, run: Run) -> Psms:
-    headers, text = spectra.headers, run.indexes.text
+    headers, text = spectra.headers, run.text
     is_stated = headers.isolation_high > headers.isolation_low
     reach = np.where(is_stated, WIDEST_ISOLATION, run.settings.isolation_width) / 2
     low = np.fmax(np.where(is_stated, headers.isolation_low, 0), headers.precursor_mz - reach)

@@ -45,13 +45,13 @@ def search(spectra: PreprocessedSpectra, run: Run) -> Psms:
         counts[psms.spectrum] = psms.feature("log_candidates")
         half = replace(half, spectrum=doubtful[half.spectrum])
         psms = Psms.concatenate([psms, half.with_features(log_candidates=counts[half.spectrum])])
-    step = max(len(run.rescorer.store.headers) // SPECTRA_WITH_RUNNERS_UP, 1)
+    step = max(len(run.headers) // SPECTRA_WITH_RUNNERS_UP, 1)
     least = np.where(spectra.rows[psms.spectrum] % step, 1, 2)
     return run.scored(psms, spectra, TOP_CANDIDATES, least)
 
 
 def _half_enzymatic(spectra: PreprocessedSpectra, run: Run) -> Psms:
-    settings, text = run.settings, run.indexes.text
+    settings, text = run.settings, run.text
     isotopes = np.unique(settings.precursors.isotope_errors) * ISOTOPE_STEP
     shifts = np.add.outer(isotopes, text.mods.shifts).ravel()
     found = run.indexes.by_terminus.search(
@@ -75,7 +75,7 @@ def _half_enzymatic(spectra: PreprocessedSpectra, run: Run) -> Psms:
 
 
 def _every_spectrum(run: Run) -> Array:
-    return np.arange(len(run.rescorer.store.headers))
+    return np.arange(len(run.headers))
 
 
 DATABASE = Stage("database", None, search, _every_spectrum)

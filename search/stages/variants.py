@@ -11,11 +11,14 @@ import numpy as np
 
 from dmss.arrays import Array, ranks_in_groups
 from search.candidates.candidates import Candidates
+from search.confidence.competition import LEARNING_FDR
+from search.denovo.agreement import SAME_MASS
 from search.denovo.answers import Answers
 from search.matching.preprocessed import PreprocessedSpectra
 from search.psms import Kind, Psms
 from search.rescoring.features import with_features
 from search.run_state import Run
+from search.stages.mass_shifts import shifted
 from search.stages.stage import Stage
 from search.variants.edits import substituted
 from search.variants.homologs import homologs
@@ -31,73 +34,83 @@ MOST_VARIANTS, TOP_CANDIDATES = 150, 6  # of a spectrum are matched, and predict
 SURE_ODDS, SURE_MISSING = 6.0, 0.15
 
 
-def search(spectra: PreprocessedSpectra, run: Run) -> Psms:
+def search_edits(spectra: PreprocessedSpectra, run: Run) -> Psms:
     earlier = run.candidates.of_spectra(spectra.rows)
-    bases = earlier.take(
-        (earlier.kind != Kind.COISOLATED) & (earlier.feature("evidence") > -SURE_ODDS)
-    )
-    stretches = Candidates.of(bases.spectrum, bases.charge, bases.start, bases.peptides.lengths)
-    edited = _scored(_edited(stretches, spectra, run), spectra, run)
+    is_base = (earlier.kind != Kind.COISOLATED) & (earlier.feature("evidence") > -SURE_ODDS)
+    edited = _scored(_edited(_stretches(earlier.take(is_base)), spectra, run), spectra, run)
+    return Psms.concatenate([edited, _mended(edited, spectra, run)])
 
-    known = Psms.concatenate([earlier, edited])
-    is_sure = (known.feature("evidence") >= SURE_ODDS) & (known.feature("missing") <= SURE_MISSING)
-    doubtful = np.setdiff1d(
-        np.arange(len(spectra)), known.spectrum[is_sure & (known.mass_shift == 0)]
-    )
-    answers = _sequenced(spectra.take(doubtful), run).of_rows(doubtful)
-    found, stretches = (
-        homologs(answers, run.indexes.by_tag)
-        if len(answers)
-        else (Psms.none(), stretches.take(doubtful[:0]))
-    )
-    found = Psms.concatenate([found, _edited(stretches, spectra, run)])
-    return Psms.concatenate([edited, _scored(found, spectra, run), _best_sequences(answers)])
+
+def search_de_novo(spectra: PreprocessedSpectra, run: Run) -> Psms:
+    """SPIDER's variants, with the modified forms of their stretches that they have to beat."""
+    answers = _sequenced(spectra, run)
+    if not len(answers):
+        return Psms.none()
+    found, stretches = homologs(answers, run.indexes.by_tag)
+    found = _scored(Psms.concatenate([found, _edited(stretches, spectra, run)]), spectra, run)
+    parts = [found, _mended(found, spectra, run), _best_sequences(answers)]
+    if run.settings.is_on("mass_shifts"):
+        likely = found.take((found.kind == Kind.VARIANT) & (found.feature("evidence") > 0))
+        parts.append(shifted(_stretches(likely), spectra, run))
+    return Psms.concatenate(parts)
+
+
+def _in_doubt(run: Run) -> Array:
+    best, candidates = run.best, run.candidates
+    is_sure = (best.q_value <= LEARNING_FDR) & (best.feature("missing") <= SURE_MISSING)
+    rows = np.setdiff1d(run.leftovers, best.spectrum[is_sure & (best.mass_shift == 0)])
+    return rows
 
 
 def sequence(spectra: PreprocessedSpectra, run: Run) -> Psms:
     return _best_sequences(_sequenced(spectra, run))
 
 
+def _mended(found: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
+    """Each spectrum's likeliest variant with two more changes that cancel, such as TV for SL."""
+    odds = found.feature("evidence")
+    is_best = (ranks_in_groups(found.spectrum, odds) == 0) & (found.kind == Kind.VARIANT)
+    best = found.take(is_best & (odds > 0))
+    best = Psms.of(best.spectrum, best.peptides, best.charge, start=best.start)
+    none = np.zeros(len(best))
+    return _scored(substituted(best, none, none + SAME_MASS, run.settings.mod_rules), spectra, run)
+
+
+def _stretches(psms: Psms) -> Candidates:
+    places = np.column_stack([psms.spectrum, psms.charge, psms.start, psms.peptides.lengths])
+    return Candidates.of(*np.unique(places, axis=0).T)
+
+
 def _edited(stretches: Candidates, spectra: PreprocessedSpectra, run: Run) -> Psms:
     """The stretches with their variable modifications, as they are and changed to fit."""
-    text, precursors = run.indexes.text, run.settings.precursors
-    places = np.column_stack(
-        [stretches.spectrum, stretches.charge, stretches.start, stretches.length]
-    )
-    stretches = stretches.take(np.unique(places, axis=0, return_index=True)[1])
+    text, precursors = run.text, run.settings.precursors
     forms = text.forms(stretches.with_every_combination(len(text.mods.shifts)), spectra, text.mods)
     psms = text.psms(forms, text.mods)
     masses = precursors.monoisotopic(spectra.headers.precursor_mz[psms.spectrum], psms.charge)
-    rows = np.arange(len(psms)).repeat(masses.shape[1])
-    missing, widths = (
-        masses.ravel() - psms.peptides.masses()[rows],
-        precursors.precursor_tolerance.width(masses.ravel()),
-    )
-    return Psms.concatenate([psms, substituted(psms.take(rows), missing, widths, text.mods.rules)])
+    missing = (masses - psms.peptides.masses()[:, None]).ravel()
+    widths = precursors.precursor_tolerance.width(masses.ravel())
+    copies = psms.take(np.arange(len(psms)).repeat(masses.shape[1]))
+    return Psms.concatenate([psms, substituted(copies, missing, widths, text.mods.rules)])
 
 
 def _scored(psms: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
     """A peptide without a change is a database peptide that stage 1 has missed."""
-    settings, letters = run.settings, run.indexes.text.proteins.text
-    mz, lengths = spectra.headers.precursor_mz[psms.spectrum], psms.peptides.lengths
-    is_allowed = (lengths >= settings.digestion.min_length) & (
-        lengths <= settings.digestion.max_length
-    )
-    psms = psms.take(is_allowed & settings.precursors.fit(psms.peptides.masses(), mz, psms.charge))
+    digestion, letters, lengths = run.text.digestion, run.text.proteins.text, psms.peptides.lengths
+    is_allowed = (lengths >= digestion.min_length) & (lengths <= digestion.max_length)
+    psms = psms.take(is_allowed & run.fits(psms, spectra))
     if not len(psms):
         return psms
     changes, odds = substitutions(psms, letters)
     psms = replace(psms, kind=np.where(changes, Kind.VARIANT, Kind.DATABASE).astype(np.int8))
     is_kept = ranks_in_groups(psms.spectrum, odds - 3 * changes) < MOST_VARIANTS
-    is_kept &= non_enzymatic_termini(psms, letters, settings.digestion.enzyme) < 2
-    psms = with_features(
-        with_leucines_settled(psms.take(is_kept), letters), spectra, settings.precursors
-    )
+    is_kept &= non_enzymatic_termini(psms, letters, digestion.enzyme) < 2
+    psms = with_leucines_settled(psms.take(is_kept), letters)
+    psms = with_features(psms, spectra, run.settings.precursors)
     return run.scored(psms.take(has_fragments_between(psms, letters)), spectra, TOP_CANDIDATES)
 
 
 def _sequenced(spectra: PreprocessedSpectra, run: Run) -> Answers:
-    return run.sequencer.sequence(spectra.with_peaks()).answers if len(spectra) else Answers.none()
+    return run.sequencer.sequence(spectra.with_peaks()).answers
 
 
 def _best_sequences(answers: Answers) -> Psms:
@@ -110,8 +123,9 @@ def _best_sequences(answers: Answers) -> Psms:
 
 
 def _not_yet_sequenced(run: Run) -> Array:
-    return np.setdiff1d(np.arange(len(run.rescorer.store.headers)), run.sequences.spectrum)
+    return np.setdiff1d(np.arange(len(run.headers)), run.sequences.spectrum)
 
 
-VARIANTS = Stage("variants", "variants", search)
+SUBSTITUTIONS = Stage("substitutions", "variants", search_edits)
+HOMOLOGS = Stage("homologs", "variants", search_de_novo, _in_doubt)
 SEQUENCE_ALL = Stage("de-novo", "sequence_all", sequence, _not_yet_sequenced)
