@@ -23,6 +23,7 @@ STAGES = (
     database.DATABASE,
     coisolation.COISOLATED,
     mass_shifts.MASS_SHIFTS,
+    mass_shifts.ODD_PRECURSORS,
     variants.SUBSTITUTIONS,
     mass_shifts.RECURRING_SHIFTS,  # after those, which a related species' shifts are
     variants.HOMOLOGS,

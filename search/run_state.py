@@ -29,7 +29,7 @@ INITIAL_SCORES = ("combined_score", "full_score", *QUICK_SCORES)
 CLOSE = 8.0
 HOPELESS = -12.0  # nats; where even the best quick odds are lower, no other is predicted
 DOUBTFUL_PEP = 0.02
-DOUBTFUL_PRECURSOR = 2.0  # a surprise of four spreads
+ODD_PRECURSOR = 2.0  # a surprise of four spreads
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,12 @@ class Run:
     @property
     def headers(self) -> SpectrumBatch:
         return self.rescorer.store.headers
+
+    def with_odd_precursor(self) -> Array:
+        """Rows of the other spectra whose isotope error, say, may be a change of about 1 Da."""
+        best = self.best
+        is_odd = (best.isotope_error != 0) | (best.feature("precursor_surprise") > ODD_PRECURSOR)
+        return np.setdiff1d(best.spectrum[is_odd | (best.kind != Kind.DATABASE)], self.leftovers)
 
     def fits(self, psms: Psms, spectra: PreprocessedSpectra) -> Array:
         """(N,) bool: does a peptide have the mass of its spectrum's precursor?"""
@@ -165,11 +171,9 @@ class Run:
         return replace(self, best=with_confidence(best, self.candidates))
 
     def _leftovers(self, best: Psms) -> Array:
-        """An isotope error may be a deamidation, and a non-enzymatic end a modification."""
-        features = best.features
-        is_sure = (best.pep <= DOUBTFUL_PEP) & (best.isotope_error == 0)
-        is_sure &= features["precursor_surprise"] < DOUBTFUL_PRECURSOR
-        is_sure &= (features["ends_off_site"] == 0) | self.settings.digestion.enzyme.semi
+        """What seems a non-enzymatic end may be a modified one."""
+        is_sure = (best.features["ends_off_site"] == 0) | self.settings.digestion.enzyme.semi
+        is_sure &= best.pep <= DOUBTFUL_PEP
         return np.setdiff1d(np.arange(len(self.headers)), best.spectrum[is_sure])
 
 

@@ -11,6 +11,7 @@ from dmss.io.spectra import SpectrumBatch
 from search.denovo.settings import MAX_CHARGE
 from search.kernels.candidates.declarations import MAX_BINS, MAX_MODS, NO_CANDIDATE
 from search.matching.preprocessed import PreprocessedSpectra
+from search.psms import Psms
 
 _UNSCRAMBLE = pow(2654435761, -1, 2**31)
 
@@ -34,6 +35,12 @@ class Candidates(Columns):
         positions, nowhere = np.zeros((count, MAX_MODS), np.uint8), np.full(count, -1)
         rest = np.zeros(count), np.zeros(count, np.int32), positions, np.zeros(count), nowhere
         return cls(spectrum, charge.astype(np.int32), start, length.astype(np.int32), *rest)
+
+    @classmethod
+    def under(cls, psms: Psms) -> "Candidates":
+        """The distinct stretches of some PSMs."""
+        places = np.column_stack([psms.spectrum, psms.charge, psms.start, psms.peptides.lengths])
+        return cls.of(*np.unique(places, axis=0).T)
 
     @classmethod
     def from_keys(cls, keys: Array) -> "Candidates":

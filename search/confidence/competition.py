@@ -9,6 +9,7 @@ from dmss.qvalues import TAIL_DECOYS, q_values, q_values_against, winners
 from search.confidence.peps import posterior_error_probabilities
 from search.confidence.sequence_odds import sequence_odds
 from search.psms import FDR, Kind, Psms
+from search.variants.exactness import LIKELY, exact_probabilities
 
 # A database PSM that passes the FDR is given at least these log odds, which its own may understate.
 PASSING_ODDS = 3.0
@@ -46,7 +47,20 @@ def choose(candidates: Psms) -> Psms:
 
     psms, of_all = candidates.take(chosen), np.logaddexp(log_sums_in_groups(spectra, evidence), 0)
     scores = np.where(is_plain[chosen], psms.score, sequence_odds(psms))
-    return replace(psms, score=scores).with_features(log_probability=(evidence - of_all)[chosen])
+    psms = replace(psms, score=scores).with_features(log_probability=(evidence - of_all)[chosen])
+    return _with_exactness(psms, candidates.feature("root_angle")[passing])
+
+
+def _with_exactness(psms: Psms, passing_angles: Array) -> Psms:
+    """A variant that is as likely wrong in some residue falls to a score of under 0."""
+    rows = np.flatnonzero(psms.kind == Kind.VARIANT)
+    if not len(rows):
+        return psms
+    variants, scores, sites = psms.take(rows), psms.score.copy(), psms.site_probability.copy()
+    angles = passing_angles if len(passing_angles) else variants.feature("root_angle")
+    sites[rows] = exact = exact_probabilities(variants, float(np.median(angles)))
+    scores[rows] = np.where(exact >= LIKELY, scores[rows], np.minimum(scores[rows], exact - 1))
+    return replace(psms, score=scores, site_probability=sites)
 
 
 def with_confidence(psms: Psms, candidates: Psms) -> Psms:
@@ -59,7 +73,7 @@ def with_confidence(psms: Psms, candidates: Psms) -> Psms:
     for kind in np.unique(psms.kind):
         rows = psms.kind == kind
         scores, is_decoy = psms.score[rows], psms.is_decoy[rows]
-        if is_decoy.sum() >= TAIL_DECOYS // 2:
+        if is_decoy.sum() >= TAIL_DECOYS // 2 or (kind == Kind.DATABASE and not len(candidates)):
             null = scores[is_decoy]
         elif kind == Kind.DATABASE:
             null = candidates.score[candidates.is_decoy & (candidates.kind == kind)]

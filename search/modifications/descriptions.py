@@ -37,7 +37,7 @@ class ShiftCount:
 def with_site_probabilities(best: Psms, candidates: Psms) -> Psms:
     """Among a spectrum's forms of the winning peptide, the share that modify the same residues."""
     has_sites = (best.feature("variable_mods") > 0) | (best.mass_shift != 0)
-    rows = np.flatnonzero(has_sites & (best.rank == 1))
+    rows = np.flatnonzero(has_sites & (best.rank == 1) & (best.kind != Kind.VARIANT))
     forms = candidates.take(np.isin(candidates.spectrum, best.spectrum[rows]))
     owners = np.searchsorted(best.spectrum[rows], forms.spectrum)
     (letters, sites), (own_letters, own_sites) = map(_form_hashes, (forms, best.take(rows)))
@@ -45,7 +45,7 @@ def with_site_probabilities(best: Psms, candidates: Psms) -> Psms:
     owners, is_alike = owners[is_form], (sites == own_sites[owners])[is_form]
     odds = SITE_WEIGHT * forms.feature("evidence")[is_form].astype(float)
     shares = np.exp(odds - log_sums_in_groups(owners, odds))
-    probabilities = np.full(len(best), np.nan, np.float32)
+    probabilities = best.site_probability.copy()
     probabilities[rows] = np.bincount(owners, shares * is_alike, len(rows))
     return replace(best, site_probability=probabilities)
 

@@ -114,7 +114,9 @@ class Rescorer:
             features = prediction_features(part, spectra, ions, self.fragment_errors)
             if share := self.poorly_predicted:
                 either = features["full_score"], part.features["quick_score"]
-                features["full_score"] = np.logaddexp(either[0] + np.log1p(-share), either[1] + np.log(share))
+                features["full_score"] = np.logaddexp(
+                    either[0] + np.log1p(-share), either[1] + np.log(share)
+                )
             if self.has_times:
                 features["predicted_irt"] = self.model.irt(part.peptides)
             return part.with_features(**features)

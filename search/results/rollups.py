@@ -7,7 +7,8 @@ import numpy as np
 from dmss.arrays import Array, offsets_from
 from dmss.io.places import FOLD_ISOBARIC, Places
 from dmss.io.proteins import Proteins, target_name
-from dmss.qvalues import q_values, winners
+from dmss.qvalues import winners
+from search.confidence.competition import with_confidence
 from search.confidence.groups import parsimonious_groups, picked_q_values
 from search.psms import FDR, Kind, Psms
 
@@ -56,7 +57,7 @@ def roll_up_peptides(psms: Psms) -> PeptideTable:
     order = np.lexsort((-psms.score[rows], psms.kind[rows]))
     of_psm = np.argsort(order)[np.searchsorted(identity[rows], identity)]
     rows = rows[order]
-    q = q_values(psms.score[rows], psms.is_decoy[rows], psms.kind[rows])
+    q = with_confidence(psms.take(rows), Psms.none()).q_value
     return PeptideTable(rows, strength[rows], q, (q <= FDR) & ~psms.is_decoy[rows], of_psm)
 
 

@@ -38,6 +38,11 @@ def search(spectra: PreprocessedSpectra, run: Run) -> Psms:
     return shifted(run.priors.favoured(found).top(STRETCHES, CLOSE), spectra, run)
 
 
+def search_odd_precursors(spectra: PreprocessedSpectra, run: Run) -> Psms:
+    """These spectra's peptides are sure, so no other need be looked for."""
+    return shifted(Candidates.under(run.best.of_spectra(spectra.rows)), spectra, run)
+
+
 def shifted(stretches: Candidates, spectra: PreprocessedSpectra, run: Run) -> Psms:
     """The stretches with the mass that they lack at its best sites, named and unnamed."""
     text, (low, high) = run.text, run.settings.mass_shift_range
@@ -60,7 +65,9 @@ def search_recurring(spectra: PreprocessedSpectra, run: Run) -> Psms:
     rules = recurring_rules(hits, *text.sites(hits), settings.mod_rules)
     combinations = likeliest_combinations(rules, settings.mod_rules, run.priors.rates)
     mods = ModTables(rules, text.device, combinations)
-    ranges = MassRanges.of_precursors(spectra.headers, settings.default_charges, settings.precursors)
+    ranges = MassRanges.of_precursors(
+        spectra.headers, settings.default_charges, settings.precursors
+    )
     found, _ = run.indexes.by_mass.search(spectra, ranges, mods, KEPT)
     forms = text.forms(run.priors.favoured(found).top(2 * STRETCHES, 2 * CLOSE), spectra, mods)
     psms = text.psms(forms.top(FORMS, 2 * CLOSE), mods, kind=Kind.MODIFIED)
@@ -97,4 +104,7 @@ def _untold(psms: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
 
 
 MASS_SHIFTS = Stage("mass-shifts", "mass_shifts", search)
+ODD_PRECURSORS = Stage(
+    "odd-precursors", "mass_shifts", search_odd_precursors, Run.with_odd_precursor
+)
 RECURRING_SHIFTS = Stage("recurring-shifts", "mass_shifts", search_recurring)

@@ -26,18 +26,23 @@ from search.variants.homology import (
     has_fragments_between,
     non_enzymatic_termini,
     substitutions,
+    unplaced_changes,
     with_leucines_settled,
 )
 
 MOST_VARIANTS, TOP_CANDIDATES = 150, 6  # of a spectrum are matched, and predicted
-# A PSM is beyond doubt with these log odds, if so little of its predicted intensity is missing.
-SURE_ODDS, SURE_MISSING = 6.0, 0.15
+LEAST_ODDS = -6.0  # of a PSM whose stretch is tried with substitutions
+RELATED_RATE = 1e-3  # of substitutions; above it the sample is from another species
+SURE_MISSING = 0.15  # there, a PSM that lacks more of its predicted intensity may lack a change
+# Some stretch of a proteome matches any readable spectrum in part. These fragment scores, in nats,
+# keep 99 and 80 in 100 of the variants that only de novo finds in the Jurkat run against mouse.
+RELATED_LADDER, OWN_LADDER, PROTEOME_RESIDUES = 14.0, 23.0, 2e7
 
 
 def search_edits(spectra: PreprocessedSpectra, run: Run) -> Psms:
     earlier = run.candidates.of_spectra(spectra.rows)
-    is_base = (earlier.kind != Kind.COISOLATED) & (earlier.feature("evidence") > -SURE_ODDS)
-    edited = _scored(_edited(_stretches(earlier.take(is_base)), spectra, run), spectra, run)
+    is_base = (earlier.kind != Kind.COISOLATED) & (earlier.feature("evidence") > LEAST_ODDS)
+    edited = _scored(_edited(Candidates.under(earlier.take(is_base)), spectra, run), spectra, run)
     return Psms.concatenate([edited, _mended(edited, spectra, run)])
 
 
@@ -51,15 +56,29 @@ def search_de_novo(spectra: PreprocessedSpectra, run: Run) -> Psms:
     parts = [found, _mended(found, spectra, run), _best_sequences(answers)]
     if run.settings.is_on("mass_shifts"):
         likely = found.take((found.kind == Kind.VARIANT) & (found.feature("evidence") > 0))
-        parts.append(shifted(_stretches(likely), spectra, run))
+        parts.append(shifted(Candidates.under(likely), spectra, run))
     return Psms.concatenate(parts)
 
 
+def _unsettled(run: Run) -> Array:
+    return np.union1d(run.leftovers, run.with_odd_precursor())
+
+
 def _in_doubt(run: Run) -> Array:
+    """The leftovers that are still unexplained, and that show a ladder of ions to read."""
     best, candidates = run.best, run.candidates
-    is_sure = (best.q_value <= LEARNING_FDR) & (best.feature("missing") <= SURE_MISSING)
-    rows = np.setdiff1d(run.leftovers, best.spectrum[is_sure & (best.mass_shift == 0)])
-    return rows
+    is_related = run.priors.substitution_rate > RELATED_RATE
+    is_sure = (best.q_value <= LEARNING_FDR) & (best.mass_shift == 0)
+    if is_related:
+        is_sure &= best.feature("missing") <= SURE_MISSING
+    rows = np.setdiff1d(run.leftovers, best.spectrum[is_sure])
+    if not run.settings.is_on("mass_shifts"):
+        return rows
+    ladders = np.maximum(candidates.feature("full_score"), candidates.feature("quick_score"))
+    # A small database may hold no stretch that comes near, so its bar is lower.
+    size = min(np.log(len(run.text.proteins.text) / PROTEOME_RESIDUES), 0)
+    least = (RELATED_LADDER if is_related else OWN_LADDER) + size
+    return np.intersect1d(rows, candidates.spectrum[ladders >= least])
 
 
 def sequence(spectra: PreprocessedSpectra, run: Run) -> Psms:
@@ -74,11 +93,6 @@ def _mended(found: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
     best = Psms.of(best.spectrum, best.peptides, best.charge, start=best.start)
     none = np.zeros(len(best))
     return _scored(substituted(best, none, none + SAME_MASS, run.settings.mod_rules), spectra, run)
-
-
-def _stretches(psms: Psms) -> Candidates:
-    places = np.column_stack([psms.spectrum, psms.charge, psms.start, psms.peptides.lengths])
-    return Candidates.of(*np.unique(places, axis=0).T)
 
 
 def _edited(stretches: Candidates, spectra: PreprocessedSpectra, run: Run) -> Psms:
@@ -106,6 +120,7 @@ def _scored(psms: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
     is_kept &= non_enzymatic_termini(psms, letters, digestion.enzyme) < 2
     psms = with_leucines_settled(psms.take(is_kept), letters)
     psms = with_features(psms, spectra, run.settings.precursors)
+    psms = psms.with_features(unplaced_changes=unplaced_changes(psms, letters))
     return run.scored(psms.take(has_fragments_between(psms, letters)), spectra, TOP_CANDIDATES)
 
 
@@ -126,6 +141,6 @@ def _not_yet_sequenced(run: Run) -> Array:
     return np.setdiff1d(np.arange(len(run.headers)), run.sequences.spectrum)
 
 
-SUBSTITUTIONS = Stage("substitutions", "variants", search_edits)
+SUBSTITUTIONS = Stage("substitutions", "variants", search_edits, _unsettled)
 HOMOLOGS = Stage("homologs", "variants", search_de_novo, _in_doubt)
 SEQUENCE_ALL = Stage("de-novo", "sequence_all", sequence, _not_yet_sequenced)

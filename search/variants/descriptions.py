@@ -16,8 +16,8 @@ from search.psms import Kind, Psms
 from search.tags.display import lines_of_blocks
 from search.tags.matches import Blocks
 from search.tags.matches import Kind as BlockKind
+from search.variants.exactness import SURE
 
-SURE = 0.98  # the posterior under which a variant is flagged
 _ROW_STRIDE = 1e6  # Da; puts the prefix masses of all peptides on one ascending axis
 
 
@@ -33,8 +33,8 @@ def describe_variants(psms: Psms, sequences: Psms, text: ProteinText, tolerance:
         flags = other_explanations(
             peptide, stretch, psms.ions_seen[stretches.offsets[row] :], tolerance
         )
-        if not flags and psms.features["log_probability"][row] < np.log(SURE):
-            flags = "close rival"
+        if not flags and psms.site_probability[row] < SURE:
+            flags = "uncertain"
         words["database_peptide"][row], words["flag"][row] = stretch.sequence, flags
         words["substitutions"][row] = substitutions(peptide, stretch, in_protein[row])
 

@@ -76,6 +76,15 @@ def has_fragments_between(psms: Psms, text: Array) -> Array:
     return np.isin(np.arange(len(psms)), joined, invert=True)
 
 
+def unplaced_changes(psms: Psms, text: Array) -> Array:
+    """(N,) summed over the changes: the log of how many residues lie between the nearest ions."""
+    ends_gap = psms.ions_seen > 0
+    ends_gap[psms.peptides.offsets[1:] - 1] = True
+    gaps = offsets_from(ends_gap)[:-1]
+    widths = np.log(np.bincount(gaps)[gaps]) * changed_residues(psms, text)
+    return row_sums(widths, psms.peptides.offsets)
+
+
 def non_enzymatic_termini(psms: Psms, text: Array, enzyme: Enzyme) -> Array:
     """(N,) 0, 1 or 2: the ends that neither the enzyme nor an end of the protein explains."""
     peptides, starts = psms.peptides, psms.start

@@ -1,0 +1,34 @@
+"""The chance that a variant is right in every residue.
+
+Decoys tell only whether its stretch is right. The change itself may be misplaced, or be two that
+add up to the same mass, and the right peptide need not be among the candidates.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from dmss.arrays import Array
+from search.psms import Psms
+
+LIKELY, SURE = 0.6, 0.87  # a variant under the first is set back, one under the second flagged
+
+
+def exact_probabilities(variants: Psms, usual_angle: float) -> Array:
+    """From the winners' `score`. `usual_angle` is the median `root_angle` of the run's right PSMs.
+
+    The weights are a logistic regression on 900 variants that the labelled human and hamster
+    training spectra give against mouse.
+    """
+    feature = variants.feature
+    posterior = feature("log_probability").astype(float).clip(-5, -1e-3)
+    probabilities: Array = expit(
+        -0.5
+        + 6.84 * (feature("root_angle") - usual_angle)
+        + 0.27 * (posterior - np.log(-np.expm1(posterior)))
+        + 0.59 * np.log1p(variants.score.clip(0))
+        + 0.30 * feature("substitution_odds")
+        + 0.56 * feature("substitutions")
+        - 0.89 * feature("unplaced_changes")
+        - 1.0 * (variants.isotope_error != 0)
+    )
+    return probabilities
