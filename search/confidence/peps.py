@@ -24,7 +24,8 @@ def posterior_error_probabilities(scores: Array, is_decoy: Array, q_values: Arra
         decoys[clear - 1] = max(q_values.min() * totals[:clear].sum(), LEAST_UNSEEN)
     steps, highest = _steps(decoys, totals), np.sort(scores[is_decoy])[-TAIL_DECOYS:]
     scale = (highest - highest[:1]).sum() / max(len(highest), 1) or np.inf
-    weights = totals * np.exp((levels - best_in_groups(steps, levels)) / scale)
+    is_rare = np.bincount(steps, decoys)[steps] < 0.05 * np.bincount(steps, totals)[steps]
+    weights = totals * np.exp(is_rare * (levels - best_in_groups(steps, levels)) / scale)
     spread = weights * (np.bincount(steps, decoys) / np.bincount(steps, weights))[steps]
     steps = _steps(spread, totals)
     share = (np.bincount(steps, spread) / np.bincount(steps, totals)).clip(LEAST_PEP, 0.5)

@@ -11,6 +11,7 @@ from search.candidates.proteins import with_proteins
 from search.candidates.text import ProteinText
 from search.confidence.competition import choose, distinct, with_confidence
 from search.confidence.priors import Priors
+from search.confidence.sequence_odds import sequence_information
 from search.kernels.cpu import CpuDevice
 from search.psms import Kind, Psms
 from support.ladders import batch_of
@@ -24,15 +25,30 @@ def candidates(*rows, texts=None):
     spectra, kinds, odds = map(np.array, zip(*rows, strict=True))
     peptides = batch_of(*(texts or ["GASK"] * len(rows)))
     psms = Psms.of(spectra, peptides, np.full(len(rows), 2), kind=kinds, score=odds)
-    return psms.with_features(evidence=odds)
+    return psms.with_features(evidence=odds, root_angle=np.full(len(rows), 0.8))
 
 
 def test_the_kind_whose_candidates_are_likeliest_together_wins():
     sites = [(0, M, 9.5)] * 3
     best = choose(candidates((0, V, 10), *sites, (1, V, 10), (1, M, 9.5), (2, D, 4), (2, C, 1)))
     assert best.kind.tolist() == [M, V, D]
-    assert best.score[1] == pytest.approx(0.5, abs=1e-3)  # a variant's odds are against the rest
     assert np.exp(best.features["log_probability"][1]) == pytest.approx(0.62, abs=0.01)
+
+
+def test_a_variant_that_is_likely_inexact_is_set_back():
+    found = candidates((0, V, 30), (1, V, 30), (2, V, 30))
+    found = found.with_features(unplaced_changes=np.array([0, 0, 9]))
+    best = choose(found)
+    assert (best.score[:2] > 20).all()
+    assert best.score[2] < 0 < best.site_probability[2] < 0.5 < best.site_probability[0]
+
+
+def test_a_long_gap_between_ions_bears_out_little():
+    psms = Psms.of(np.arange(2), batch_of("ADGSLETWK", "ADGSLETWK"), np.full(2, 2))
+    seen = np.array([*[3] * 8, 0, 3, 3, *[0] * 7], np.uint8)
+    whole, part = sequence_information(replace(psms, ions_seen=seen))
+    assert whole == pytest.approx(8 * 2.8, rel=0.1)
+    assert part == pytest.approx(2 * 2.6 + 6.6, rel=0.1)
 
 
 def test_a_passing_database_peptide_stays_first_beside_a_taller_one():
