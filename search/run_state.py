@@ -10,7 +10,7 @@ from search.candidates.candidates import is_top
 from search.candidates.indexes import Indexes
 from search.candidates.proteins import with_proteins
 from search.candidates.text import ProteinText
-from search.confidence.competition import choose, distinct, is_confident, with_confidence
+from search.confidence.competition import LEARNING_FDR, choose, distinct, with_confidence
 from search.confidence.priors import Priors
 from search.denovo.sequencer import Sequencer
 from search.matching.preprocessed import PreprocessedSpectra
@@ -25,7 +25,7 @@ from search.variants.recurring import as_modifications, recurring_substitutions
 
 INITIAL_SCORES = ("combined_score", "full_score", *QUICK_SCORES)
 # Candidates are predicted if their quick odds are within this many nats of their spectrum's best.
-# The quick score is that close to the full one for 19 in 20 right peptides of the HEK293 run.
+# Twice as many accepted no more PSMs on the HEK293 and Jurkat runs.
 CLOSE = 8.0
 HOPELESS = -12.0  # nats; where even the best quick odds are lower, no other is predicted
 DOUBTFUL_PEP = 0.02
@@ -126,36 +126,26 @@ class Run:
 
     def _with_first(self, found: Psms) -> "Run":
         candidates, notes = Psms.concatenate([self.candidates, found]), dict(self.notes)
-        # Without retention times, to find the hits that calibrate them.
-        anchors = (
-            self.best
-            if len(self.best)
-            else choose(replace(found, score=found.features["evidence"]))
+        best = (
+            self.best if len(self.best) else choose(replace(found, score=found.feature("evidence")))
         )
-        retention = self.rescorer.retention(
-            candidates, anchors.take(is_confident(anchors, Psms.none()))
-        )
+        anchors, priors = _confident(best, Psms.none()), replace(self.priors, mod_rates={})
+        retention = self.rescorer.retention(candidates, anchors)
         notes["retention"] = retention.notes(len(np.unique(self.headers.file)))
-        candidates = retention.added_to(candidates).with_features(retention_odds=retention.log_odds)
-        priors = replace(self.priors, mod_rates={})
-        candidates = distinct(_with_odds(candidates, priors))
+        candidates = distinct(_with_odds(retention.added_to(candidates), priors))
         if (found.kind == Kind.DATABASE).any():
-            is_plain = candidates.kind == Kind.DATABASE
-            # Left to the proteins, a database row would borrow from the rest of the run.
-            learned = self.rescorer.learn(candidates.take(is_plain), INITIAL_SCORES, ["evidence"])
-            candidates.score[is_plain], notes["score"] = learned.scores, learned.notes()
-
+            candidates, notes["score"] = self._with_learned_scores(candidates, anchors)
         if (found.kind == Kind.VARIANT).any() and self.settings.is_on("mass_shifts"):
-            best = choose(candidates)
-            hits, text = best.take(is_confident(best, candidates)), self.text
-            if recurring := recurring_substitutions(hits, text.proteins.text):
-                candidates = priors.with_features(as_modifications(candidates, recurring, text))
+            hits = _confident(choose(candidates), candidates)
+            if recurring := recurring_substitutions(hits, self.text.proteins.text):
+                candidates = priors.with_features(
+                    as_modifications(candidates, recurring, self.text)
+                )
                 candidates = distinct(_with_odds(candidates, priors))
 
         # Substitutions are learned first. A modification of the same mass would else take them.
         for with_modifications in (False, True, True):
-            best = choose(candidates)
-            priors = priors.learned(best.take(is_confident(best, candidates)), with_modifications)
+            priors = priors.learned(_confident(choose(candidates), candidates), with_modifications)
             candidates = _with_odds(candidates, priors)
         best = with_confidence(choose(candidates), candidates)
         leftovers = self.leftovers if len(self.best) else self._leftovers(best)
@@ -163,9 +153,18 @@ class Run:
             self, priors=priors, candidates=candidates, best=best, leftovers=leftovers, notes=notes
         )
 
+    def _with_learned_scores(self, candidates: Psms, anchors: Psms) -> tuple[Psms, list[str]]:
+        """For the database's. Their `evidence` is no feature, as a hit has a part in its own."""
+        odds = self.priors.of_other_peptides(candidates, anchors)
+        candidates = _with_odds(candidates.with_features(protein_odds=odds), self.priors)
+        is_plain, scores = candidates.kind == Kind.DATABASE, candidates.score.copy()
+        learned = self.rescorer.learn(candidates.take(is_plain), INITIAL_SCORES, ["evidence"])
+        scores[is_plain] = learned.scores
+        return replace(candidates, score=scores), learned.notes()
+
     def _with_further(self, found: Psms) -> "Run":
         retention = self.rescorer.retention(found, self.best.take(self.best.q_value <= FDR))
-        found = retention.added_to(found).with_features(retention_odds=retention.log_odds)
+        found = retention.added_to(found)
         best = Psms.concatenate([self.best, choose(distinct(_with_odds(found, self.priors)))])
         best = best.take(np.lexsort((best.rank, best.spectrum)))
         return replace(self, best=with_confidence(best, self.candidates))
@@ -177,7 +176,13 @@ class Run:
         return np.setdiff1d(np.arange(len(self.headers)), best.spectrum[is_sure])
 
 
+def _confident(best: Psms, candidates: Psms) -> Psms:
+    """Targets and decoys alike, so that what is learned from them favours neither."""
+    return best.take(with_confidence(best, candidates).q_value <= LEARNING_FDR)
+
+
 def _with_odds(psms: Psms, priors: Priors) -> Psms:
-    """`combined_score` is the log odds in an average protein, and `evidence` those in its own."""
-    combined = psms.features["full_score"] + psms.features["retention_odds"] + priors.of_form(psms)
-    return psms.with_features(combined_score=combined, evidence=combined + priors.of_stretch(psms))
+    odds = psms.feature("full_score") + psms.feature("retention_odds") + priors.of_form(psms)
+    return psms.with_features(
+        combined_score=odds + psms.feature("protein_odds"), evidence=odds + priors.of_stretch(psms)
+    )

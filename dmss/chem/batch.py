@@ -154,6 +154,10 @@ class PeptideBatch:
         hashes = hashes + 3 * mods[self.n_term] + 5 * mods[self.c_term]
         return hashes
 
+    def letter_hashes(self) -> Array:
+        """`hashes` of the bare letters, with I = L."""
+        return PeptideBatch.unmodified(self.letters, self.offsets).hashes(merge_isobaric=True)
+
     def identities(self, *, merge_isobaric: bool = False) -> Array:
         """(N,) numbers that are equal exactly where the peptides are; optionally with I = L."""
         letters = ISOBARIC_CODE[self.letters] if merge_isobaric else self.letters

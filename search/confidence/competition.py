@@ -82,9 +82,3 @@ def with_confidence(psms: Psms, candidates: Psms) -> Psms:
         q[rows] = q_values_against(scores, is_decoy, null)
         peps[rows] = posterior_error_probabilities(scores, is_decoy, q[rows])
     return replace(psms, q_value=q, pep=peps)
-
-
-def is_confident(psms: Psms, candidates: Psms) -> Array:
-    """(N,) bool over winners, targets and decoys alike."""
-    passes: Array = with_confidence(psms, candidates).q_value <= LEARNING_FDR
-    return passes

@@ -52,11 +52,8 @@ class Priors:
 
     def with_features(self, psms: Psms) -> Psms:
         """What `of_form` needs to know of each peptide and the stretch under it."""
-        peptides, letters, enzyme = (
-            psms.peptides,
-            self.text.proteins.text,
-            self.text.digestion.enzyme,
-        )
+        peptides, letters = psms.peptides, self.text.proteins.text
+        enzyme = self.text.digestion.enzyme
         inner_cuts = enzyme.cuts(peptides.letters, np.roll(peptides.letters, -1))
         inner_cuts[peptides.offsets[1:] - 1] = False
         changes, odds = substitutions(psms, letters)
@@ -112,29 +109,43 @@ class Priors:
         hits = hits.take(np.unique(hits.peptides.hashes(), return_index=True)[1])
         changes = hits.features["substitutions"].sum() - _CHANCE_SUBSTITUTIONS
         plain = hits.take((hits.kind == Kind.DATABASE) & (hits.features["ends_off_site"] == 0))
+        counts = self._counts(hits)
         seen = np.unique(self._compositions(plain.start, plain.peptides.lengths))
         return replace(
             self,
-            protein_odds=self._protein_odds(hits),
+            protein_odds=self._protein_odds(counts, slice(None), counts),
             compositions=None if self.compositions is None else seen,
             substitution_rate=max(changes / max(len(hits.peptides.letters), 1), SUBSTITUTION_RATE),
             mod_rates=self._mod_rates(hits) if with_modifications else {},
         )
 
-    def _protein_odds(self, hits: Psms) -> Array:
-        """A protein's share of the peptides, with Good and Turing's share for those not yet seen.
+    def of_other_peptides(self, psms: Psms, hits: Psms) -> Array:
+        """(N,) the odds of its likeliest protein, from the confident `hits` of other peptides."""
+        hashes, first = np.unique(hits.peptides.letter_hashes(), return_index=True)
+        counts, owners = self._counts(hits.take(first)), row_numbers(psms.proteins.offsets)
+        own = np.isin(psms.peptides.letter_hashes(), hashes)[owners]
+        numbers, odds = psms.proteins.numbers, np.zeros(len(psms))
+        others = self._protein_odds(counts, numbers, (counts[numbers] - own).clip(0))
+        odds[owners] = best_in_groups(owners, others)
+        return odds
 
-        A lone hit of a later kind counts for nothing, or it would vouch for itself.
-        """
-        pairs, sizes = self.pairs[hits.proteins.numbers], np.diff(self.text.proteins.offsets)
+    def _counts(self, hits: Psms) -> Array:
+        """Of each protein's pair. A lone hit of a later kind would only vouch for itself."""
+        pairs = self.pairs[hits.proteins.numbers]
         is_plain = hits.kind[row_numbers(hits.proteins.offsets)] == Kind.DATABASE
         plain, later = (
-            np.bincount(pairs[rows & (pairs >= 0)], minlength=len(sizes) + 1)
+            np.bincount(pairs[rows & (pairs >= 0)], minlength=len(self.pairs) + 1)
             for rows in (is_plain, ~is_plain)
         )
-        counts = (plain + (later - 1).clip(0))[self.pairs]  # a pair of -1 takes the last, 0
-        unseen = np.count_nonzero(counts == 1) + 40
-        odds: Array = np.log((counts * sizes.sum() / sizes + unseen) / (counts.sum() + unseen))
+        counts: Array = (plain + (later - 1).clip(0))[self.pairs]  # a pair of -1 takes the last, 0
+        return counts
+
+    def _protein_odds(self, counts: Array, proteins: Array | slice, own: Array) -> Array:
+        """For some proteins with `own` peptides each. Those not yet seen get Good-Turing's share."""
+        sizes, unseen = np.diff(self.text.proteins.offsets), np.count_nonzero(counts == 1) + 40
+        odds: Array = np.log(
+            (own * sizes.sum() / sizes[proteins] + unseen) / (counts.sum() + unseen)
+        )
         return odds
 
     def _mod_rates(self, hits: Psms) -> dict[SiteMod, float]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmss.arrays import Array, log_sums_in_groups, mix_bits, positions, row_sums
-from dmss.chem.batch import PeptideBatch
 from dmss.chem.modifications import Modification, stack
 from search.candidates.sites import TERMINI, SiteMod, Sites, is_searched
 from search.candidates.text import ProteinText
@@ -57,8 +56,7 @@ def _form_hashes(psms: Psms) -> tuple[Array, Array]:
     is_modified[firsts[peptides.n_term > 0]] = True
     is_modified[(firsts + psms.shift_site)[psms.shift_site >= 0]] = True
     places = mix_bits(positions(peptides.offsets).view(np.uint64) + 1).view(np.int64)
-    bare = PeptideBatch.unmodified(peptides.letters, peptides.offsets)
-    return bare.hashes(merge_isobaric=True), row_sums(places * is_modified, peptides.offsets)
+    return peptides.letter_hashes(), row_sums(places * is_modified, peptides.offsets)
 
 
 def with_shifts_placed(psms: Psms) -> Psms:

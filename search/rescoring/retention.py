@@ -58,8 +58,9 @@ class Retention:
         return Retention(*columns, self.correlations)
 
     def added_to(self, psms: Psms) -> Psms:
+        features = {"retention_surprise": self.surprise, "retention_odds": self.log_odds}
         psms = replace(psms, predicted_retention_time=self.predicted.astype(np.float32))
-        return psms.with_features(retention_surprise=self.surprise) if self.correlations else psms
+        return psms.with_features(**features) if self.correlations else psms
 
     def notes(self, files: int) -> list[str]:
         fitted = np.array(list(self.correlations.values()))

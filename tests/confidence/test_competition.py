@@ -99,6 +99,13 @@ def test_a_decoy_gains_what_its_target_gains(peptides):
     np.testing.assert_allclose(flat.learned(mirrored, True).of_stretch(psms), gains)
 
 
+def test_a_peptide_is_not_among_the_others_of_its_protein(peptides):
+    psms, flat = peptides
+    psms = with_proteins(psms, flat.text)
+    alone = flat.of_other_peptides(psms, psms.take(np.array([0, 0])))
+    assert alone[0] == alone.min() < alone[1] == alone[len(psms) // 2 + 1]
+
+
 def test_a_lone_hit_of_a_later_kind_does_not_vouch_for_itself(peptides):
     psms, flat = peptides
     hit = with_proteins(psms.take(np.arange(1)), flat.text)
