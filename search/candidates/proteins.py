@@ -21,7 +21,7 @@ def with_proteins(psms: Psms, text: ProteinText) -> Psms:
     stretches = PeptideBatch.from_text(proteins.text, psms.start, psms.peptides.lengths)
     changed = np.flatnonzero(psms.kind == Kind.VARIANT)
     both = PeptideBatch.concatenate([stretches, psms.peptides.take(changed)])
-    hashes = PeptideBatch.unmodified(both.letters, both.offsets).hashes(merge_isobaric=True)
+    hashes = both.letter_hashes()
     _, first, copy_of = np.unique(hashes, return_index=True, return_inverse=True)
     offsets, positions = locate(both.take(first), text.letters, text.device)
 
