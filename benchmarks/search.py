@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,8 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
 
 
 def _against_sage(data: Path, work: Path, device: str) -> list[Table]:
-    found, costs = [], []
+    found: list[list[object]] = []
+    costs: list[list[Any]] = []
     for database, runs in RUNS.items():
         fasta = data / f"fasta/{database}.fasta.gz"
         files = [sorted((data / "runs").glob(pattern)) for _, pattern, _ in runs]

@@ -46,6 +46,5 @@ def search(
     run = Run.begin(found, store, indexes, sequencer, model, settings)
     for stage in STAGES:
         if stage.setting is None or settings.is_on(stage.setting):
-            found = store.map(stage.name, stage.wanted(run), partial(stage.search, run=run))
-            run = run.with_candidates(found)
+            run = run.with_candidates(stage.candidates(run))
     return results_of(run, provenance)

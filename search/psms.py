@@ -63,12 +63,12 @@ class Psms(Columns):
     def of(cls, spectrum: Array, peptides: PeptideBatch, charge: Array, **columns: Any) -> Self:
         """Database candidates of rank 1, unless `columns` say otherwise. Numbers are repeated."""
         count = len(spectrum)
-        filled = {
+        filled: dict[str, Any] = {
             name: np.array(np.broadcast_to(columns.pop(name, value), count), dtype)
             for name, (value, dtype) in _DEFAULTS.items()
         }
         nowhere = ProteinLists([], np.empty(0, np.int64), np.zeros(count + 1, np.int64))
-        tables = {
+        tables: dict[str, Any] = {
             "ions_seen": np.zeros(len(peptides.letters), np.uint8),
             "features": {},
             "proteins": nowhere,

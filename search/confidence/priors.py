@@ -141,7 +141,7 @@ class Priors:
         return counts
 
     def _protein_odds(self, counts: Array, proteins: Array | slice, own: Array) -> Array:
-        """For some proteins with `own` peptides each. Those not yet seen get Good-Turing's share."""
+        """For some proteins with `own` peptides each. The unseen get Good-Turing's share."""
         sizes, unseen = np.diff(self.text.proteins.offsets), np.count_nonzero(counts == 1) + 40
         odds: Array = np.log(
             (own * sizes.sum() / sizes[proteins] + unseen) / (counts.sum() + unseen)

@@ -20,7 +20,7 @@ from dmss.qvalues import winners
 DIGESTION = Digestion(Enzyme.parse("trypsin"), missed_cleavages=1, min_length=8, max_length=18)
 # Each kind has its own FDR, and it takes 20 clear hits to show one of 1%.
 SPECTRA = {"coisolated": 30, "modified": 50, "variant": 60, "foreign": 20}
-CHANGES = dict(zip("ADEFGHILMQSTVY", "VLASSYVFTHTAAH", strict=True))
+LETTERS = np.frombuffer(b"ADEFGHLMSTVY", np.uint8)  # that are changed, and changed to
 UNTOLD = ModRules((), tuple(map(ModRule.parse, ("Phospho@ST", "Carbamyl@N-term"))), 1)
 NEIGHBOUR_WITHIN, NEIGHBOUR_HEIGHT = 0.9, 0.4  # m/z; a database peptide so near is isolated too
 
@@ -40,12 +40,14 @@ def make_sample(proteins: Proteins, rules: ModRules, rng: np.random.Generator) -
     parts = {name: plain.take(rng.choice(long, count, False)) for name, count in SPECTRA.items()}
     variants, foreign = parts["variant"], parts["foreign"]
     for start, end in pairwise(variants.offsets):
-        at = rng.choice(
-            [i for i in range(start + 2, end - 1) if chr(variants.letters[i]) in CHANGES]
+        at = (
+            start
+            + 2
+            + rng.choice(np.flatnonzero(np.isin(variants.letters[start + 2 : end - 1], LETTERS)))
         )
-        variants.letters[at] = ord(CHANGES[chr(variants.letters[at])])
+        variants.letters[at] = rng.choice(np.setdiff1d(LETTERS, variants.letters[at]))
     for start, end in pairwise(foreign.offsets):
-        foreign.letters[start : end - 1] = rng.choice(list(map(ord, CHANGES)), end - 1 - start)
+        foreign.letters[start : end - 1] = rng.choice(LETTERS, end - 1 - start)
     forms, parents = UNTOLD.expand(parts["modified"])  # each peptide's first form is unmodified
     parts["modified"] = forms.take(
         winners(parents, rng.random(len(forms)) + (np.diff(parents, prepend=-1) == 0), parents < 0)

@@ -18,3 +18,8 @@ class Stage:
     setting: str | None  # that turns it off
     search: Callable[[PreprocessedSpectra, Run], Psms]
     wanted: Callable[[Run], Array] = lambda run: run.leftovers
+
+    def candidates(self, run: Run) -> Psms:
+        """For the whole run. Each rank searches its own shards, and all get the result."""
+        store = run.rescorer.store
+        return store.map(self.name, self.wanted(run), lambda spectra: self.search(spectra, run))

@@ -1,6 +1,6 @@
 """A substitution that recurs on many peptides is a modification of the same mass.
 
-Acetone, for one, adds 40.031 Da at a glycine, and the peptide then fragments as if it had a proline.
+Acetone, for one, adds 40.031 Da at a glycine, which then fragments as a proline would.
 """
 
 from dataclasses import replace
@@ -16,9 +16,9 @@ from search.modifications.names import modification_of
 from search.psms import Kind, Psms
 from search.variants.homology import SUBSTITUTION_ODDS, changed_residues, stretch_letters
 
-# A substitution recurs at this many places, plus so many times its share of scattered ones.
-# Between human and mouse none is over four times as common as its odds say.
-LEAST_PLACES, EXCESS = 4, 10
+# A substitution recurs at this many places, plus so many times its share of scattered ones, which
+# is taken to be no less than a hundredth. None does in the Jurkat run against mouse.
+LEAST_PLACES, EXCESS, LEAST_SHARE = 4, 10, 0.01
 
 
 def recurring_substitutions(hits: Psms, letters: Array) -> list[tuple[int, int]]:
@@ -28,7 +28,9 @@ def recurring_substitutions(hits: Psms, letters: Array) -> list[tuple[int, int]]
     changes = np.unique(places * 256 + ISOBARIC_CODE[hits.peptides.letters[is_changed]])
     old = ISOBARIC_CODE[letters[changes // 256]].astype(int)
     keys, counts = np.unique(old * 256 + changes % 256, return_counts=True)
-    expected = len(changes) / 20 * np.exp(SUBSTITUTION_ODDS[keys % 256, keys // 256])
+    expected = len(changes) * (np.exp(SUBSTITUTION_ODDS[keys % 256, keys // 256]) / 20).clip(
+        LEAST_SHARE
+    )
     return [divmod(key, 256) for key in keys[counts >= LEAST_PLACES + EXCESS * expected].tolist()]
 
 

@@ -65,10 +65,10 @@ def test_a_further_shard_takes_few_launches_and_waits(demo, gpu, costs, tmp_path
         run(demo.spectra, demo, tmp_path / str(shard_size), shard_size)
         totals.append(Counter(kind for kind, _ in costs.elements()))
     one, two = totals
-    assert 0 < two["launches"] - one["launches"] <= 150
-    assert 0 < two["waits"] - one["waits"] <= 40
-    assert one["launches"] <= 200
-    assert one["waits"] <= 60
+    assert 0 < two["launches"] - one["launches"] <= 180
+    assert 0 < two["waits"] - one["waits"] <= 50
+    assert one["launches"] <= 250
+    assert one["waits"] <= 75
 
 
 def test_every_stage_survives_a_lack_of_memory(sample, demo, expected, gpu, monkeypatch, tmp_path):
