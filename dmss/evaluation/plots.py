@@ -117,7 +117,7 @@ def draw_ions(
     colours = np.array([BLUE if name.startswith("b") else RED for name in names])
     for sign, heights in ((1, observed), (-1, predicted)):
         shown = np.argsort(-heights)[: np.count_nonzero(heights > 0.01)]
-        plot.vlines(mz[shown], 0, sign * heights[shown], colors=colours[shown], linewidth=1.2)
+        plot.vlines(mz[shown], 0, sign * heights[shown], colors=[*colours[shown]], linewidth=1.2)
         labelled: list[float] = []
         for ion in shown:  # taller peaks come first, and keep the room for their labels
             tip, side = (mz[ion], sign * heights[ion]), "bottom" if sign > 0 else "top"

@@ -115,7 +115,8 @@ class IntensityGraph(nn.Module):
         super().__init__()
         model, names = predictor.intensity_model, predictor.instruments
         coverage = model.description.coverage
-        self.encoding, self.networks = PeptideEncoding(coverage), nn.ModuleList(model.networks)
+        self.encoding, self.networks = PeptideEncoding(coverage), model.networks
+        self.weights = nn.ModuleList(model.networks)  # which makes them part of the graph
         self.routes = Table(np.append(-1, model.route(np.arange(1, MAX_CHARGE + 1))), missing=-1)
         # The energies that the predictor uses for the lowest, the highest and an unknown one.
         served = [predictor.conditions(len(names), nce, names) for nce in (0, np.inf, np.nan)]
