@@ -92,7 +92,7 @@ def read_prospect(
 
 
 class _Metadata:
-    """The columns that are needed, at about 100 bytes a scan, and an index into them."""
+    """The columns that are needed, and an index into them."""
 
     def __init__(self, path: Path) -> None:
         self._runs: dict[str, int] = {}

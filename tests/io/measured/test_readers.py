@@ -272,7 +272,8 @@ def test_our_own_libraries_come_back(tmp_path, kind):
     texts = ["LGEYGFQNALIVR", "[UNIMOD:1]-AM[UNIMOD:35]C[UNIMOD:4]S[UNIMOD:21]EFK"]
     (tmp_path / "peptides.txt").write_text("".join(f"{text}/2\n" for text in texts))
     for name in {kind, "parquet"}:
-        search.run("predict", tmp_path / "peptides.txt", output=tmp_path / name, format=name)
+        settings = {"output": tmp_path / name, "format": name, "neutral_losses": True}
+        search.run("predict", tmp_path / "peptides.txt", **settings)
     found, written = read(tmp_path / kind), pq.read_table(tmp_path / "parquet").to_pydict()
     assert found.peptides.proforma() == texts
     mz, is_listed = ALL_LOSSES.fragment_mz(found.peptides), found.ions > 0
