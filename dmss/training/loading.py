@@ -34,7 +34,8 @@ class StreamedData(LightningDataModule, ABC):
 
     def setup(self, stage: str) -> None:
         if self.trainer is not None:
-            self.trainer.reload_dataloaders_every_n_epochs = 1  # each epoch has its own order
+            # Each epoch has its own order.
+            self.trainer.reload_dataloaders_every_n_epochs = 1  # type: ignore[attr-defined]
 
     def train_dataloader(self) -> DataLoader[Any]:
         if self.trainer is None:
