@@ -36,8 +36,10 @@ class ReporterSettings:
     level: Literal["auto", 2, 3] = "auto"
     tolerance: Tolerance | None = None
     impurities: Path | None = None
+    fdr: float = 0.01
 
     def __post_init__(self) -> None:
+        require(0 < self.fdr <= 1, "reporters.fdr", "above 0 and at most 1")
         choices = ("auto", "none", *KITS)
         require(self.kit in choices, "reporters.kit", f"one of {', '.join(choices)}")
         if self.impurities:  # read now as well, so that a fault in it costs no search
@@ -114,7 +116,7 @@ def quantify(
         f"{lacking:,} of {len(wanted):,} spectra have none."
     )
     if not len(wanted):
-        note = "No reporter ions were read, since no PSM was accepted."
+        note = "No reporter ions were read, since no PSM passes reporters.fdr."
     logger.log(logging.WARNING if 2 * lacking > len(wanted) else logging.INFO, "%s", note)
     return Reporters(kit, intensities[copy_of.ravel()], note)
 

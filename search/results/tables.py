@@ -190,8 +190,9 @@ class Tables:
     @cached_property
     def quantities(self) -> Quantities | None:
         """A spectrum counts once, for its first peptide, if only one group has that peptide."""
-        provenance, rows = self.results.provenance, np.flatnonzero(self.psms.accepted())
-        settings, proteins = provenance.reporters, self.proteins
+        provenance, proteins = self.results.provenance, self.proteins
+        settings = provenance.reporters
+        rows = np.flatnonzero(self.psms.accepted(settings.fdr))
         if not (kits := settings.possible_kits(provenance.mod_rules)):
             return None
         spectra = provenance.spectra_files, self.file[rows], self.psm_columns["index"][rows]

@@ -120,3 +120,11 @@ def test_the_tables_of_a_labelled_run(tmp_path):
     assert (sums["P2"]["psms"], sums["P2"]["114"]) == ("4", str(4 * 102 + 300 + 600 + 900))
     assert sums["P60"]["psms"] == "3"  # A variant is not summed,
     assert "P7" not in sums  # nor is a second peptide.
+
+
+@pytest.mark.parametrize(("fdr", "count"), [(0.01, 0), (0.5, 3)])
+def test_a_small_run_can_be_quantified_at_a_higher_fdr(tmp_path, fdr, count):
+    few = with_reporters(made_up_results(), tmp_path).take(range(3))
+    few = few.with_columns(q_value=np.full(3, 0.3))
+    few.with_provenance(reporters=ReporterSettings(fdr=fdr)).write(tmp_path)
+    assert len(rows_of(tmp_path / "reporters.tsv")) == count
