@@ -23,7 +23,7 @@ SETS = {
     "jurkat": (),
     "jurkat_phospho": ("variable_mods=[Oxidation@M,Phospho@STY]",),
     "nontryptic": ("enzyme=none", "fixed_mods=[]"),
-    "qtof": ("instrument=qtof", "fragment_tolerance=0.1Da"),
+    "qtof": ("instrument=qtof", "fragment_tolerance=0.1Da", "precursor_tolerance=150ppm"),
     "iontrap": ("instrument=iontrap", "enzyme=semi-trypsin"),
 }
 SCORINGS = ("learned", "quick", "peaks")  # the last two only on the first two sets

@@ -21,6 +21,7 @@ validation_share: 0.15  # Share of the peptides kept for calibration and for the
 # +sources.tims={instrument:qtof,weight:2}
 sources: {}
 epochs: 4  # Passes over the spectra, for each network
+reuse: 3  # Times in a row that computed features are learned from; 1 is slower and overfits less
 batch_size: 32  # Spectra in a step, on each device
 optimizer: muon  # muon or adam
 learning_rate: 0.006  # At its peak

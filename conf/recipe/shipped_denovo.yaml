@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped de novo weights: dmss train-denovo recipe=shipped_denovo -o FOLDER
+# The shipped de novo weights. docs/denovo.md has the commands.
 inputs:
   - ${oc.env:DMSS_DATA}/spectra/train/bacteria.mgf.gz
   - ${oc.env:DMSS_DATA}/spectra/train/human_a.mgf.gz
@@ -12,6 +12,7 @@ inputs:
 fasta:
   - ${oc.env:DMSS_DATA}/fasta/ecoli.fasta.gz
   - ${oc.env:DMSS_DATA}/fasta/yeast.fasta.gz
+scoring: {candidates: 100}
 validation_share: 0.1
 sources:
   bacteria: {weight: 2}

@@ -67,6 +67,7 @@ class TrainDenovoJob(FitJob):
     site_network: Size
     ranker_network: Size
     simulated: float
+    reuse: int
     validation_share: float
     sources: dict[str, dict[str, Any]]
     optimisation: OptimiserSettings
@@ -74,6 +75,7 @@ class TrainDenovoJob(FitJob):
 
     def __post_init__(self) -> None:
         require(0 < self.validation_share < 1, "validation_share", "between 0 and 1")
+        require(1 <= self.reuse <= 10, "reuse", "from 1 to 10")
         require(0 <= self.simulated <= 0.9, "simulated", "from 0 to 0.9")
         require(self.settings.scoring.name == "learned", "scoring", "learned for training")
         for name in ("site_network", "ranker_network"):
@@ -132,7 +134,13 @@ def _train(
     sizes = job.site_network, job.ranker_network
     asks_dmss = job.settings.scoring.network_calls > 0
     recipe = Recipe(
-        job.first_stage, job.fine_tune, asks_dmss, *sizes, job.simulated, job.optimisation
+        job.first_stage,
+        job.fine_tune,
+        asks_dmss,
+        *sizes,
+        job.simulated,
+        job.reuse,
+        job.optimisation,
     )
     weights = recipe.train(start, predictor, chunks, session)
     if not session.is_main:

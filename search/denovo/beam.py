@@ -24,7 +24,7 @@ UNEXPECTED_END = 4.0
 MISSED_SITE = 1.0
 VARIABLE_MOD = 1.5
 MARGIN = 2.0  # times log k: a walk that is further behind is dropped
-CHAIN_MARGIN = 9.0  # a hypothesis whose best chain is further behind, or k / 2, is given up
+CHAIN_MARGIN = 9.0  # a hypothesis whose best chain is further behind is given up; less for small k
 CHAIN_WEIGHT = 0.4  # a hypothesis's margin shrinks by this share of its chain's deficit
 TABLE_WEIGHT = 0.6  # turns the best scores of the hypotheses' tables into log odds
 ISOTOPE_ERROR = 1.0
@@ -80,7 +80,7 @@ class BeamSearch:
         """Each spectrum's likeliest sequences over all its hypotheses, and the store of tokens."""
         device, k, fewest = self._device, self._settings.scoring.candidates, self._settings.answers
         margin = MARGIN * math.log(k + 1)
-        sites = self.site_finder.find(spectra, hypotheses, min(k / 2, CHAIN_MARGIN))
+        sites = self.site_finder.find(spectra, hypotheses, min((k / 8) ** 2, CHAIN_MARGIN))
         margins = (margin - CHAIN_WEIGHT * sites.behind).clip(min=margin / 3)
         store, results = LIKELY_SEQUENCES(
             device,

@@ -18,15 +18,9 @@ from search.denovo.training.examples import Chunk
 from search.denovo.training.targets import Targets
 from search.denovo.weights import Networks, Ranker, Size, Weights
 
-# The share of an epoch's spectra that each network sees, and how often it is dealt their rows. The
-# small ones soon stop improving, and the reranker starts as a copy of the ranker.
-SHARES = {
-    "site_filter": (0.06, 3),
-    "sites": (1.0, 1),
-    "steps": (0.5, 3),
-    "ranker": (0.8, 3),
-    "reranker": (0.3, 3),
-}
+# The share of an epoch's spectra that each network sees. The small ones soon stop improving, and
+# the reranker starts as a copy of the ranker.
+SHARES = {"site_filter": 0.06, "sites": 1.0, "steps": 0.5, "ranker": 0.8, "reranker": 0.3}
 FIRST_NETWORK = {"rewards": 0, "steps": 2, "ranker": 3, "reranker": 4, "calibration": 5}
 LISTS_PER_SPECTRUM = {"ranker": 0.5, "reranker": 0.5}  # most lists that are in no doubt are skipped
 
@@ -39,6 +33,7 @@ class Recipe:
     site_network: Size
     ranker_network: Size
     simulated: float
+    reuse: int
     optimisation: OptimiserSettings
 
     def train(
@@ -58,7 +53,8 @@ class Recipe:
                 targets = Targets(name, weights, predictor, self.simulated)
                 size = round(self.optimisation.batch_size / LISTS_PER_SPECTRUM.get(name, 1))
                 workers, seed = run.hardware.loader_workers, (run.seed, number)
-                data = RowData(chunks, targets, *SHARES[name], size, workers, seed)
+                deals = 1 if name == "sites" else self.reuse  # its rows cost little to make
+                data = RowData(chunks, targets, SHARES[name], deals, size, workers, seed)
                 self._fit(session, name, getattr(networks, name), data, start.prior.singles)
             # Until it is calibrated, a ranker's scores are log odds as they are.
             plain = replace(weights.without_dmss, blend=np.ones(1))
