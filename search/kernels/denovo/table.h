@@ -16,6 +16,12 @@ constexpr i32 HIGHEST = 24000;
 constexpr i32 MAX_GAIN = 1000;  // of one site; with the limits above, sums fit an i16
 constexpr int TILE = 4096;      // bins
 constexpr int TOKENS_AT_ONCE = 5;
+constexpr int STRIDE = 256;  // bins; a multiple of the lanes, so that a bin keeps its lane
+#ifdef __CUDACC__
+constexpr bool STRIDED = true;
+#else
+constexpr bool STRIDED = false;  // a CPU is faster in one plain loop
+#endif
 
 // Residues with their modifications, in three runs: inner, N-terminal and C-terminal ones.
 struct Tokens {
@@ -114,11 +120,19 @@ DEVICE void turn_into_bounds(i16* table, Window end, Tokens tokens, i16* best) {
                 from[k] = own + tokens.steps[token];
                 cost[k] = i16(tokens.costs[token]);
             }
-            FOR_LANES(i, count) {
+            const auto update = [&](i32 i) {
                 const auto by = [&](i32 k) { return i16(from[k][i] + cost[k]); };
                 best[i] = max_of(max_of(max_of(best[i], by(0)), max_of(by(1), by(2))),
                                  max_of(by(3), by(4)));
+            };
+            // A lane takes bins a fixed stride apart, which share their address arithmetic.
+            const i32 whole = STRIDED ? count / (4 * STRIDE) * (4 * STRIDE) : 0;
+            for (i32 at = 0; at < whole; at += 4 * STRIDE) {
+                FOR_LANES(i, STRIDE) {
+                    for (i32 part = 0; part < 4; ++part) update(at + i + part * STRIDE);
+                }
             }
+            FOR_LANES(i, count - whole) update(whole + i);
         }
         for (i32 t = tokens.inner_end; t < tokens.n_terminal_end; ++t) {
             const i32 shift = first + tokens.steps[t];
