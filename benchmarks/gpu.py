@@ -3,7 +3,7 @@
 import gc
 import signal
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from io import StringIO
@@ -16,8 +16,7 @@ import numpy as np
 
 from benchmarks.harness import Table
 from dmss.cli.main import run
-from dmss.prediction import predictor
-from dmss.prediction.steps import _padded_cuts
+from dmss.prediction.steps import _padded_cuts, steps
 
 RUNS = {"HEK293": "hek293_*.mzML.gz", "Jurkat": "jurkat.mgf.gz"}
 SAMPLE_SECONDS = 0.001
@@ -39,10 +38,10 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
             words = "search", *files, "--fasta", fasta, "-o", work / name, "--overwrite"
             if run([*map(str, words), "device=cpu", "threads=1"]):
                 raise RuntimeError(f"the search of {name} failed")
-        seconds = Counter[str]()
+        seconds = defaultdict[str, float](float)
         for stack, spent in stacks.items():
             seconds[part_of(stack)] += spent
-        total = seconds.total() - seconds["start-up"]
+        total = sum(seconds.values()) - seconds["start-up"]
         shares = [f"{seconds[part] / total:.1%}" for part in ("kernels", "networks", "host")]
         rows.append([name, total, *shares, len(sizes), float(np.mean(sizes))])
     columns = ["Run", "CPU s", "Kernels", "Networks", "Host", "Network calls", "Peptides a call"]
@@ -92,9 +91,9 @@ def _gpu_call_sizes() -> Iterator[list[int]]:
     """The peptides in each call that a GPU would get, while the CPU goes on making its own."""
     sizes: list[int] = []
 
-    def steps(encoder: Any, lengths: Any, rows: Any, *more: Any, own: Any = predictor.steps) -> Any:
+    def noted(encoder: Any, lengths: Any, rows: Any, *more: Any) -> Any:
         sizes.extend(len(set(part.tolist())) for _, part in _padded_cuts(lengths, rows, more[0]))
-        return own(encoder, lengths, rows, *more)
+        return steps(encoder, lengths, rows, *more)
 
-    with patch.object(predictor, "steps", steps):
+    with patch("dmss.prediction.predictor.steps", noted):
         yield sizes

@@ -60,7 +60,7 @@ def locate(
     """Every place of every peptide in a protein text, with I = L = J and whatever its ends."""
     device, lengths = device or CpuDevice(threads=1), peptides.lengths.clip(max=ANCHOR)
     found = [np.empty((2, 0), np.int64)]
-    for length in np.flatnonzero(np.bincount(lengths)[1:]) + 1:
+    for length in (np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist():
         scan = partial(_scan, peptides, np.flatnonzero(lengths == length), length, text, device)
         found.append(with_all_memory(device, scan))
     rows, positions = np.hstack(found)

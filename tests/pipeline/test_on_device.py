@@ -60,15 +60,15 @@ def test_the_proteins_go_up_once_and_no_peak_comes_down(sample, demo, gpu, trans
 
 def test_a_further_shard_takes_few_launches_and_waits(demo, gpu, costs, tmp_path):
     totals = []
-    for shard_size in (400, 167):  # of 333 spectra
+    for shard_size in (400, 167, 84):  # of 333 spectra; only the last cuts the later stages too
         costs.clear()
         run(demo.spectra, demo, tmp_path / str(shard_size), shard_size)
-        totals.append(Counter(kind for kind, _ in costs.elements()))
-    one, two = totals
-    assert 0 < two["launches"] - one["launches"] <= 180
-    assert 0 < two["waits"] - one["waits"] <= 50
-    assert one["launches"] <= 250
-    assert one["waits"] <= 75
+        counts = Counter(kind for kind, _ in costs.elements())
+        totals.append([counts["launches"], counts["waits"]])
+    one, two, four = np.array(totals)
+    assert (one <= [250, 80]).all()
+    assert ((two > one) & (two - one <= [60, 20])).all()
+    assert ((four - two) / 2 <= [90, 25]).all()
 
 
 def test_every_stage_survives_a_lack_of_memory(sample, demo, expected, gpu, monkeypatch, tmp_path):

@@ -198,6 +198,7 @@ FILL_S4 = Kernel(
     "fill_s4",
     blocks="count",
     lanes=PADDED_PAIRS // 3,
+    rules=(),
     masses=In(np.int32, "count", below=MAX_TAG_MASS),
     pair_masses=In(np.int32, "choice_pairs", below=2 * MAX_RESIDUE_MASS),
     pair_costs=In(np.int16, "choice_pairs", PADDED_PAIRS, below=NEVER + 1),
