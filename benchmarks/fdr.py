@@ -27,10 +27,8 @@ SEARCHES = (
 def measure(data: Path, work: Path, device: str) -> list[Table]:
     rows = []
     for name, pattern, species in SEARCHES:
-        spectra, proteins = (
-            sorted((data / "runs").glob(pattern)),
-            read_fasta([data / f"fasta/{species}.fasta.gz"]),
-        )
+        spectra = sorted((data / "runs").glob(pattern))
+        proteins = read_fasta([data / f"fasta/{species}.fasta.gz"])
         write_fasta(work / "traps.fasta", with_traps(proteins))
         result = Result(spectra, work / "traps.fasta", work / "entrapment", f"device={device}")
         is_trap = ~is_in(result, proteins)

@@ -114,10 +114,8 @@ def _against_sage(data: Path, work: Path, device: str) -> list[Table]:
             write_mgf(
                 work / "first.mgf.gz", read_all_spectra(spectra)[0].take(slice(FIRST_SPECTRA))
             )
-            first, sage_run = (
-                Result([work / "first.mgf.gz"], fasta, work / "first", CLOSED, device),
-                theirs[0],
-            )
+            first = Result([work / "first.mgf.gz"], fasta, work / "first", CLOSED, device)
+            sage_run = theirs[0]
             further = (closed.seconds - first.seconds) / (sage_run.spectra - FIRST_SPECTRA)
             costs += [
                 ["Start-up and indexing, s", first.seconds - FIRST_SPECTRA * further, indexing],

@@ -36,18 +36,15 @@ def results_of(run: Run, provenance: Provenance) -> Results:
     psms = with_shifts_placed(rescorer.with_q_values_without_dmss(psms, plain, INITIAL_SCORES))
     psms = describe_variants(psms, run.sequences, text, run.settings.fragment_tolerance)
     psms, shifts = describe_modified(psms, text)
+    notes = [rescorer.note, *(note for own in run.notes.values() for note in own)]
     return Results(
         psms=psms,
         spectra=headers,
         skipped=rescorer.store.skipped + _without_candidates(run),
         database=text.proteins,
         modifications=shifts,
-        provenance=replace(
-            provenance, notes=[rescorer.note, *(n for own in run.notes.values() for n in own)]
-        ),
-        mirrors=partial(
-            rescorer.mirrors, run.best
-        ),  # as they were predicted, without unnamed shifts
+        provenance=replace(provenance, notes=notes),
+        mirrors=partial(rescorer.mirrors, run.best),  # as predicted, without unnamed shifts
     )
 
 

@@ -161,11 +161,9 @@ def _split(library: Library) -> list[PredictedSpectrum]:
     precursors, fragments = library.precursors, library.fragments()
     order = np.lexsort((fragments.mz, fragments.rows))
     ions, mz = fragments.names()[order].tolist(), fragments.mz[order]
-    intensity, names, parents = (
-        library.intensities[order],
-        precursors.peptides.proforma(),
-        precursors.mz(),
-    )
+    intensity = library.intensities[order]
+    names = precursors.peptides.proforma()
+    parents = precursors.mz()
     return [
         PredictedSpectrum(
             peptide=names[row],

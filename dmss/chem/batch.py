@@ -150,8 +150,8 @@ class PeptideBatch:
         letters = ISOBARIC_CODE[self.letters] if merge_isobaric else self.letters
         places = positions(self.offsets).view(np.uint64) << 8
         residues = mix_bits(mods[self.mods] + places + letters).view(np.int64)
-        hashes: Array = row_sums(residues, self.offsets).view(np.uint64)
-        hashes = hashes + 3 * mods[self.n_term] + 5 * mods[self.c_term]
+        termini = 3 * mods[self.n_term] + 5 * mods[self.c_term]
+        hashes: Array = row_sums(residues, self.offsets).view(np.uint64) + termini
         return hashes
 
     def letter_hashes(self) -> Array:

@@ -152,10 +152,8 @@ def digest(text: Array, digestion: Digestion) -> Digest:
     furthest = np.minimum(
         sites.take(last_site, mode="clip"), edges[np.searchsorted(edges, starts, side="right")]
     )
-    nearest, furthest = (
-        starts + digestion.min_length,
-        np.minimum(furthest, starts + digestion.max_length),
-    )
+    nearest = starts + digestion.min_length
+    furthest = np.minimum(furthest, starts + digestion.max_length)
     if anywhere:
         counts = np.maximum(furthest - nearest + 1, 0)
         ends, starts = ranges(nearest, counts), np.repeat(starts, counts)

@@ -74,10 +74,8 @@ def listed_sites(cell: str, positions: str = "") -> list[Site] | None:
     """Read a cell of any known tool; None if it is of none. `positions` is AlphaPept's column."""
     if not positions:
         return next((sites for read in _DIALECTS if (sites := read(cell))), None)
-    names, places = (
-        re.split(r"\s*;\s*", cell.strip("; ")),
-        re.split(r"[;,\s]+", positions.strip(";")),
-    )
+    names = re.split(r"\s*;\s*", cell.strip("; "))
+    places = re.split(r"[;,\s]+", positions.strip(";"))
     if len(names) != len(places) or not all(re.fullmatch(r"-?\d{1,9}(\.0)?", p) for p in places):
         return None
     sites = []

@@ -65,10 +65,8 @@ class Scan:
         """Take what a file says in words. The scan's own Thermo filter outranks the rest."""
         steps = ""
         if "@" in scan_filter:
-            steps, analyser = (
-                methods_in_filter(scan_filter),
-                analyser_in_filter(scan_filter) or analyser,
-            )
+            steps = methods_in_filter(scan_filter)
+            analyser = analyser_in_filter(scan_filter) or analyser
             if energies := _FILTER_ENERGY.findall(scan_filter):
                 self.nce = float(energies[0])
             if target := _FILTER_MZ.search(scan_filter):

@@ -48,6 +48,7 @@ class Role:
     weight: float = 1.0  # how often an epoch shows each row
     shared: float = 0.0  # the chance that a row is shown as from the default instrument
     method: Method = "Orbitrap HCD"  # for spectra that state none
+    stands_in_for: Method | None = None  # half of the shared rows teach its default instead
     fragment_tolerance: Tolerance | None = None  # None for that of the whole job
     listing: Listing = Listing()
 
@@ -66,7 +67,7 @@ def read_roles(
     instruments = {default: method_of(default)}
     roles = dict.fromkeys(paths, Role(method=instruments[default]))
     plain = {"instrument": default, "weight": 1.0, "shared": 0.0, "method": instruments[default]}
-    plain |= {"fragment_tolerance": None, **asdict(Listing())}
+    plain |= {"stands_in_for": None, "fragment_tolerance": None, **asdict(Listing())}
     for name, given in sources.items():
         key, names = f"sources.{name}", ", ".join(sorted(set(map(source_name, paths))))
         files = [p for p in paths if name in (source_name(p), f"{p.parent.name}/{source_name(p)}")]

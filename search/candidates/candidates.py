@@ -63,10 +63,8 @@ def is_top(
     spectra: Array, scores: Array, most: Array | int, gap: float, least: Array | int = 1
 ) -> Array:
     """A mask of each spectrum's `least` best, and of up to `most` within `gap` of its best."""
-    ranks, is_close = (
-        ranks_in_groups(spectra, scores),
-        scores >= best_in_groups(spectra, scores) - gap,
-    )
+    ranks = ranks_in_groups(spectra, scores)
+    is_close = scores >= best_in_groups(spectra, scores) - gap
     kept: Array = (ranks < least) | (is_close & (ranks < most))
     return kept
 

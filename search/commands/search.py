@@ -39,11 +39,9 @@ class SearchJob(Job):
 
 def run(config: DictConfig) -> None:
     job = SearchJob.read(config)
-    settings, files, weights = (
-        job.settings,
-        spectrum_files(job.inputs),
-        job.settings.sequencing.scoring.weights,
-    )
+    settings = job.settings
+    files = spectrum_files(job.inputs)
+    weights = job.settings.sequencing.scoring.weights
     provenance = Provenance(
         command=job.command,
         spectra_files=files,

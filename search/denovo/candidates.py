@@ -76,10 +76,8 @@ class SequenceSearch:
         tokens, lengths, scores = self.run(hypotheses, sites, k)
         at = owners, _ = xp.nonzero(lengths)
         rows, charges = upload(hypotheses.rows, np.int64), upload(hypotheses.charges, np.int32)
-        found, scores = (
-            Sequences(tokens[at], lengths[at], rows[owners], charges[owners]),
-            scores[at],
-        )
+        found = Sequences(tokens[at], lengths[at], rows[owners], charges[owners])
+        scores = scores[at]
         errors = tokenizer.sums(found, tokenizer.token_masses) - upload(hypotheses.totals)[owners]
         kept = xp.flatnonzero(abs(errors) <= upload(hypotheses.slacks)[owners])
         ranks, _ = standings(self.device, found.rows[kept], scores[kept])

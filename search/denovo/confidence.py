@@ -54,11 +54,9 @@ def peptide_terms(scored: Scored) -> Array:
 
 
 def residue_terms(scored: Scored, confidences: Array) -> Array:
-    offsets, lengths, own = (
-        scored.pairs.peptides.offsets,
-        scored.pairs.peptides.lengths,
-        scored.residue_logits,
-    )
+    offsets = scored.pairs.peptides.offsets
+    lengths = scored.pairs.peptides.lengths
+    own = scored.residue_logits
     # A residue's own row describes the cleavage after it, and the row before the other one.
     before = np.roll(own, 1)
     before[offsets[:-1]] = own[offsets[:-1]]

@@ -118,16 +118,18 @@ def _counts(psms: Psms, sites: Sites, site_mods: list[SiteMod], accepted: int) -
         rows = np.unique(sites.row[group])
         peptides = len(np.unique(hashes[rows]))
         least = max(RECURRING_PEPTIDES, SUGGESTED_SHARE * accepted, 0.1 * len(rows))
-        common = [
-            site
-            for site in sorted(by_site)
-            if by_site[site] >= least and peptides >= RECURRING_PEPTIDES
-        ]
+        common = _sites_to_suggest(by_site, least) if peptides >= RECURRING_PEPTIDES else []
         rules = (rule for site in common for rule in rules_for(SiteMod(modification, site)))
         words = tuple(dict.fromkeys(f"{_name(modification, 4)}@{rule.site()}" for rule in rules))
         ordered = dict(sorted(by_site.items(), key=lambda item: (-item[1], item[0])))
         counts.append(ShiftCount(shift, first.name, ordered, len(rows), peptides, words))
     return sorted(counts, key=lambda count: (-count.psms, count.shift))
+
+
+def _sites_to_suggest(psms: Counter[str], least: float) -> list[str]:
+    """A rule for any peptide's terminus covers the protein's too."""
+    common = {site for site, count in psms.items() if count >= least}
+    return sorted(common - {f"Protein-{site}" for site in common})
 
 
 def _name(modification: Modification, decimals: int = 3) -> str:

@@ -117,10 +117,8 @@ class ShiftNames:
         """
         first = np.searchsorted(self._shifts, shifts - widths)
         counts = np.searchsorted(self._shifts, shifts + widths, side="right") - first
-        rows, numbers = (
-            np.repeat(np.arange(len(shifts)), counts),
-            self._numbers[ranges(first, counts)],
-        )
+        rows = np.repeat(np.arange(len(shifts)), counts)
+        numbers = self._numbers[ranges(first, counts)]
         fits = (self._letters[numbers] == 0) | (self._letters[numbers] == letters[rows])
         end = self._sites[numbers] - 1  # -1 for a side chain
         fits &= (end < 0) | termini[rows, end] & (

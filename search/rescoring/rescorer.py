@@ -93,10 +93,8 @@ class Rescorer:
 
     def with_mass_errors(self, psms: Psms, headers: SpectrumBatch) -> Psms:
         """`precursor_odds` is the log density of a fitting precursor against that of any."""
-        files, (errors, widths) = (
-            headers.file[psms.spectrum],
-            _precursor_errors(psms, self.precursors),
-        )
+        files = headers.file[psms.spectrum]
+        errors, widths = _precursor_errors(psms, self.precursors)
         is_fitted = (psms.kind != Kind.COISOLATED) & (psms.mass_shift == 0)
         density = self.precursor_errors.log_density(errors, files) - np.log(widths / psms.charge)
         return psms.with_features(
@@ -126,20 +124,11 @@ class Rescorer:
 
     def retention(self, psms: Psms, anchors: Psms) -> Retention:
         """The retention times of `psms`, calibrated on confident `anchors`."""
-        headers, coverage = (
-            self.store.headers,
-            self.model.predictors[0].irt_model.description.coverage,
-        )
         if not self.has_times:
             return Retention.unknown(len(psms))
-        both = Psms.concatenate(
-            [
-                Psms.of(
-                    each.spectrum, each.peptides, each.charge, mass_shift=each.mass_shift
-                ).with_features(irt=each.feature("predicted_irt"))
-                for each in (psms, anchors)
-            ]
-        )
+        headers, irt_model = self.store.headers, self.model.predictors[0].irt_model
+        coverage = irt_model.description.coverage
+        both = Psms.concatenate([_with_irt_alone(psms), _with_irt_alone(anchors)])
         is_anchor = np.arange(len(both)) >= len(psms)
         found = calibrate_retention(
             both.features["irt"],
@@ -179,6 +168,11 @@ class Rescorer:
         spectra, sizes = self.store.take(psms.spectrum[rows]), psms.peptides.lengths[rows]
         parts = list(in_batches(spectra.device, sizes * BYTES_PER_RESIDUE, predict))
         return spectra.with_peaks(), np.concatenate(parts), self.model.layout
+
+
+def _with_irt_alone(psms: Psms) -> Psms:
+    bare = Psms.of(psms.spectrum, psms.peptides, psms.charge, mass_shift=psms.mass_shift)
+    return bare.with_features(irt=psms.feature("predicted_irt"))
 
 
 def _precursor_errors(psms: Psms, precursors: PrecursorRules) -> tuple[Array, Array]:

@@ -30,13 +30,10 @@ class RunModel:
     def ions(self, psms: Psms, headers: SpectrumBatch) -> Tensor:
         """The (R, K) ion array, under the conditions that the PSMs' spectra state."""
         peptides, rows = psms.peptides, psms.spectrum
-        nce, methods = (
-            headers.nce[rows].round(),
-            (headers.fragmentation[rows], headers.analyser[rows]),
-        )
-        stated = np.column_stack([psms.charge, np.nan_to_num(nce), *methods]) @ 256.0 ** np.arange(
-            4
-        )
+        nce = headers.nce[rows].round()
+        methods = headers.fragmentation[rows], headers.analyser[rows]
+        conditions = np.column_stack([psms.charge, np.nan_to_num(nce), *methods])
+        stated = conditions @ 256.0 ** np.arange(4)  # one number for the four
 
         def predict(new: Array) -> Tensor:
             halves = half_of(peptides.take(new)) % len(self.predictors)
@@ -71,9 +68,8 @@ class RunModel:
         def predict(new: Array) -> Tensor:
             return torch.from_numpy(self.predictors[0].irt(peptides.take(new)))[:, None]
 
-        return self._times.get(peptides.hashes(), np.ones(len(peptides), int), predict).numpy()[
-            :, 0
-        ]
+        times = self._times.get(peptides.hashes(), np.ones(len(peptides), int), predict)
+        return times.numpy()[:, 0]
 
 
 def half_of(peptides: PeptideBatch) -> Array:

@@ -25,10 +25,9 @@ SELECTIVITY = 2.0  # standard deviations; see `PeptideIndex.search`
 
 def search(spectra: PreprocessedSpectra, run: Run) -> Psms:
     psms, headers = _in_isolation_window(spectra, run), spectra.headers
-    stated, is_picked = headers.charges[psms.spectrum], run.fits(psms, spectra)
-    is_picked &= (
-        np.where(stated, stated, charge_mask(run.settings.default_charges)) >> psms.charge & 1 > 0
-    )
+    stated = headers.charges[psms.spectrum]
+    charges = np.where(stated, stated, charge_mask(run.settings.default_charges))  # bit masks
+    is_picked = run.fits(psms, spectra) & (charges >> psms.charge & 1 > 0)
     return run.scored(psms.take(~is_picked), spectra, TOP_CANDIDATES)
 
 
@@ -45,9 +44,8 @@ def search_remains(spectra: PreprocessedSpectra, run: Run, rank: int) -> Psms:
         psms = psms.take(
             (ahead >= layer.peptides.lengths[psms.spectrum]) | (-ahead >= psms.peptides.lengths)
         )
-    return run.scored(
-        replace(psms, rank=np.full(len(psms), rank, np.int8)), spectra, TOP_CANDIDATES
-    )
+    psms = replace(psms, rank=np.full(len(psms), rank, np.int8))
+    return run.scored(psms, spectra, TOP_CANDIDATES)
 
 
 def _in_isolation_window(spectra: PreprocessedSpectra, run: Run) -> Psms:

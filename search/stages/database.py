@@ -24,9 +24,9 @@ SPECTRA_WITH_RUNNERS_UP = 800
 
 def first_pass(spectra: PreprocessedSpectra, indexes: Indexes, settings: SearchSettings) -> Psms:
     """The best few enzymatic peptides of each spectrum. Nothing need be known of the run yet."""
-    text, ranges = (
-        indexes.text,
-        MassRanges.of_precursors(spectra.headers, settings.default_charges, settings.precursors),
+    text = indexes.text
+    ranges = MassRanges.of_precursors(
+        spectra.headers, settings.default_charges, settings.precursors
     )
     found, counts = indexes.by_mass.search(spectra, ranges, text.mods, TOP_CANDIDATES)
     forms = text.forms(found.top(TOP_CANDIDATES, 2 * CLOSE, least=3), spectra, text.mods)
@@ -65,9 +65,8 @@ def _half_enzymatic(spectra: PreprocessedSpectra, run: Run) -> Psms:
     found = found.top(3, CLOSE).with_every_combination(len(text.mods.shifts))
     left = found.mass_shift - text.mods.shifts[found.combination]
     masses = spectra.headers.precursor_mz[found.spectrum] * found.charge
-    fits = np.abs(left[:, None] - isotopes).min(
-        axis=1, initial=np.inf
-    ) <= settings.precursors.precursor_tolerance.width(masses)
+    errors = np.abs(left[:, None] - isotopes).min(axis=1, initial=np.inf)
+    fits = errors <= settings.precursors.precursor_tolerance.width(masses)
     found = replace(found, mass_shift=np.zeros(len(found))).take(fits)
     psms = text.psms(text.forms(found, spectra, text.mods).top(TOP_CANDIDATES, CLOSE), text.mods)
     psms = with_features(psms, spectra, settings.precursors)

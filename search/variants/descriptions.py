@@ -50,9 +50,8 @@ def describe_variants(psms: Psms, sequences: Psms, text: ProteinText, tolerance:
         row_sums(agreeing_residues(peptides, own.peptides, width), peptides.offsets)
         / peptides.lengths
     )
-    return replace(psms, annotations=psms.annotations | words).with_features(
-        de_novo_agreement=agreement
-    )
+    described = replace(psms, annotations=psms.annotations | words)
+    return described.with_features(de_novo_agreement=agreement)
 
 
 def substitutions(peptide: Peptide, stretch: Peptide, start: int) -> str:
@@ -112,7 +111,7 @@ def _changed(peptide: Peptide, stretch: Peptide) -> list[int]:
 
 
 def alignments(
-    tags: PeptideBatch, peptides: PeptideBatch, stretchs: PeptideBatch, width: float
+    tags: PeptideBatch, peptides: PeptideBatch, stretches: PeptideBatch, width: float
 ) -> list[str]:
     """SPIDER's three lines for each de novo answer, the peptide chosen, and its stretch.
 
@@ -127,7 +126,7 @@ def alignments(
     kinds = np.where(same & (sizes == 1).all(axis=1), BlockKind.LETTER, BlockKind.REWRITTEN)
     offsets = np.searchsorted(peptide_ends, peptides.offsets)
     kinds[offsets[1:][np.abs(tags.masses() - peptides.masses()) > 2 * width] - 1] = BlockKind.BAD
-    lines = lines_of_blocks(Blocks(offsets, kinds, sizes), (tags, peptides, stretchs))
+    lines = lines_of_blocks(Blocks(offsets, kinds, sizes), (tags, peptides, stretches))
     return [
         f"de novo   {tag}\npeptide   {peptide}\ndatabase  {stretch}"
         for tag, peptide, stretch in lines

@@ -68,10 +68,8 @@ def substitutions(psms: Psms, text: Array) -> tuple[Array, Array]:
 def has_fragments_between(psms: Psms, text: Array) -> Array:
     """(N,) bool: is there an ion between each two changes? Without one they are a single mass."""
     at = np.flatnonzero(changed_residues(psms, text))
-    owners, seen_before = (
-        row_numbers(psms.peptides.offsets)[at],
-        offsets_from(psms.ions_seen > 0)[at],
-    )
+    owners = row_numbers(psms.peptides.offsets)[at]
+    seen_before = offsets_from(psms.ions_seen > 0)[at]
     joined = owners[1:][(owners[1:] == owners[:-1]) & (seen_before[1:] == seen_before[:-1])]
     return np.isin(np.arange(len(psms)), joined, invert=True)
 

@@ -28,9 +28,8 @@ def recurring_substitutions(hits: Psms, letters: Array) -> list[tuple[int, int]]
     changes = np.unique(places * 256 + ISOBARIC_CODE[hits.peptides.letters[is_changed]])
     old = ISOBARIC_CODE[letters[changes // 256]].astype(int)
     keys, counts = np.unique(old * 256 + changes % 256, return_counts=True)
-    expected = len(changes) * (np.exp(SUBSTITUTION_ODDS[keys % 256, keys // 256]) / 20).clip(
-        LEAST_SHARE
-    )
+    shares = np.exp(SUBSTITUTION_ODDS[keys % 256, keys // 256]) / 20
+    expected = len(changes) * shares.clip(LEAST_SHARE)
     return [divmod(key, 256) for key in keys[counts >= LEAST_PLACES + EXCESS * expected].tolist()]
 
 

@@ -74,10 +74,8 @@ def test_a_saved_model_comes_back_and_is_not_replaced_unasked(tmp_path):
     model = untrained_model("irt")
     dmss.save_model(model, tmp_path / "model")
     assert torch.equal(weights(dmss.load_model(tmp_path / "model")), weights(model))
-    (stored,), (given,) = (
-        dmss.predict("AGK", model_dir=tmp_path / "model"),
-        dmss.predict("AGK", model=model),
-    )
+    (stored,) = dmss.predict("AGK", model_dir=tmp_path / "model")
+    (given,) = dmss.predict("AGK", model=model)
     assert stored.irt == given.irt != dmss.predict("AGK")[0].irt
     with pytest.raises(dmss.InputError, match="overwrite=True"):
         dmss.save_model(model, tmp_path / "model")

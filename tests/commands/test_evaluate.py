@@ -85,9 +85,7 @@ def test_evaluate_agrees_with_the_independent_scorer_on_predict(
     assert run_cli("predict", truth, "-o", predicted, "threads=1").status == 0
     assert run_cli("evaluate", truth, "-o", tmp_path, "swaps=none", "threads=1").status == 0
     scorer = [sys.executable, real_data.parent / "tools/score.py", "intensity", truth, predicted]
-    expected, found = (
-        json.loads(subprocess.check_output(scorer)),
-        rows_of(tmp_path / "intensity.tsv")[0],
-    )
+    expected = json.loads(subprocess.check_output(scorer))
+    found = rows_of(tmp_path / "intensity.tsv")[0]
     for name in ("sa_median", "pcc_median"):
         assert float(found[name]) == pytest.approx(expected[name], abs=2e-4)

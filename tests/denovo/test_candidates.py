@@ -60,10 +60,8 @@ def every_sequence(alphabet, sites, costs, total, slack):
     """{tokens from the N terminus: score}, by trying everything."""
     low, high = int(np.floor((total - slack) / BIN)), int(np.ceil((total + slack) / BIN))
     rewards, found = plain_rewards(sites, high).tolist(), {}
-    steps, prices = (
-        np.rint(alphabet.masses / BIN).astype(int).tolist(),
-        (POINTS * costs).tolist(),
-    )
+    steps = np.rint(alphabet.masses / BIN).astype(int).tolist()
+    prices = (POINTS * costs).tolist()
 
     lightest = min(steps)
 

@@ -128,10 +128,8 @@ def test_the_beam_gives_the_probability_that_training_maximises(device, weights)
         device, batch, "instrument=qtof", "scoring.candidates=300", "answers=1"
     )
     search = BeamSearch(device, spectra.settings, weights)
-    found, tokens = (
-        search.site_finder.find(spectra, hypotheses),
-        search.alphabet.read(batch_of("EFDK")),
-    )
+    found = search.site_finder.find(spectra, hypotheses)
+    tokens = search.alphabet.read(batch_of("EFDK"))
     rows, offered = search.choices(spectra, found, tokens, np.array([0, 4]))
     logits = weights.networks.steps(torch.from_numpy(rows).flatten(0, 1)).view(offered.shape)
     steps = logits.masked_fill(torch.from_numpy(~offered), -torch.inf).log_softmax(1)

@@ -46,10 +46,8 @@ def test_no_peptide_is_on_both_sides_and_none_is_lost(chunks):
 
 
 def test_chunks_are_drawn_as_often_as_they_weigh(chunks):
-    weighted, rng = (
-        [c._replace(weight=(0.3, 2.5)[c.file]) for c in chunks],
-        np.random.default_rng(0),
-    )
+    weighted = [c._replace(weight=(0.3, 2.5)[c.file]) for c in chunks]
+    rng = np.random.default_rng(0)
     files = [chunk.file for _ in range(200) for chunk in examples.drawn(weighted, 0.5, rng)]
     assert np.bincount(files) / (100 * len(chunks)) == pytest.approx([0.15, 1.25], abs=0.02)
 

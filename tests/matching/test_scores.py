@@ -65,10 +65,8 @@ def test_the_likelihood_equals_its_formula_ion_by_ion(device, layout, errors):
     predicted = np.random.default_rng(1).random((10, len(layout)), np.float32) ** 3
     found = prediction_features(psms, spectra, device.upload(predicted), errors)
 
-    mz, heights = (
-        layout.fragment_mz(psms.peptides),
-        spectra.peaks.intensity / spectra.peaks.intensity.max(),
-    )
+    mz = layout.fragment_mz(psms.peptides)
+    heights = spectra.peaks.intensity / spectra.peaks.intensity.max()
     counts = layout.possible_ions(psms.peptides, psms.charge) & (mz >= spectra.peaks.mz[0] - 1)
     ions, taken = [], set()
     for at in sorted(zip(*np.nonzero(counts), strict=True), key=lambda at: -predicted[at]):

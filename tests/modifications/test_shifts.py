@@ -79,6 +79,17 @@ def test_modified_rows_are_described_and_counted(text):
     ]
 
 
+@pytest.mark.parametrize(
+    ("psms", "suggested"),
+    [
+        ({"N-term": 9, "Protein-N-term": 4, "K": 3}, ["K", "N-term"]),
+        ({"N-term": 1, "Protein-N-term": 4}, ["Protein-N-term"]),
+    ],
+)
+def test_a_protein_terminus_is_suggested_only_where_no_wider_rule_covers_it(psms, suggested):
+    assert descriptions._sites_to_suggest(psms, least=3) == suggested
+
+
 def test_any_number_of_unnamed_shifts_fits_one_table(monkeypatch):
     monkeypatch.setattr(descriptions, "EXACT_SHIFTS", 10)
     shifts, q = np.linspace(20, 21, 300), np.linspace(1, 0, 300)

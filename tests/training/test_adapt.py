@@ -12,11 +12,9 @@ def mean_angle(predictor, examples):
 
 
 def test_adapting_helps_on_new_peptides_and_leaves_the_original_alone():
-    base, seen, unseen = (
-        Predictor.load(device="cpu"),
-        invented_spectra(200),
-        invented_spectra(30, 1),
-    )
+    base = Predictor.load(device="cpu")
+    seen = invented_spectra(200)
+    unseen = invented_spectra(30, 1)
     before = mean_angle(base, unseen)
     result = adapt(base, seen.peptides, seen.charges, seen.targets.clip(0), instrument="qtof")
     assert result.angle_after > result.angle_before

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from torch.utils.data import DataLoader
 
+from dmss.io.activation import Analyser
 from dmss.sharding.ranks import Rank
 from dmss.training import stream
 from dmss.training.corpus import Role
@@ -76,6 +77,20 @@ def test_training_hides_some_energies_and_instruments_but_validation_does_not():
 
     assert shares((0, 0)) == pytest.approx((0.1, 0.3), abs=0.03)
     assert shares(None) == (0, 1)
+
+
+def test_half_of_the_shared_rows_can_teach_another_method():
+    role = Role(instrument=1, shared=0.4, stands_in_for="Q-TOF")
+    chunks = corpus_of(invented_spectra(2000), role=role).training
+
+    def instruments_shown_as_tof(seed):
+        inputs = [batch.inputs for batch in BatchStream(chunks, 64, seed)]
+        return [n for each in inputs for n in each.instrument[each.analyser == Analyser.TOF]]
+
+    shown = instruments_shown_as_tof((0, 0))
+    assert len(shown) / 2000 == pytest.approx(0.2, abs=0.03)
+    assert not any(shown)
+    assert not instruments_shown_as_tof(None)
 
 
 def test_the_survey_holds_out_whole_peptides():

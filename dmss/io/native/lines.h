@@ -53,9 +53,10 @@ class Field {
         if (style_ != 'd' && std::isnan(floats_(row))) return void(line += missing);
         char digits[400];  // the largest double has 309 before the point
         const auto format = style_ == 'f' ? std::chars_format::fixed : std::chars_format::general;
-        const auto written =
-            style_ == 'd' ? std::to_chars(digits, std::end(digits), integers_(row))
-                          : std::to_chars(digits, std::end(digits), floats_(row), format, precision_);
+        char* const end = std::end(digits);
+        const auto written = style_ == 'd'
+                                 ? std::to_chars(digits, end, integers_(row))
+                                 : std::to_chars(digits, end, floats_(row), format, precision_);
         if (written.ec != std::errc()) throw std::invalid_argument("a number is too long");
         line.append(digits, written.ptr);
     }

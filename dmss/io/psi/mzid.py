@@ -28,10 +28,8 @@ _SECONDS, _DALTON, _PPM = (
 )
 
 # Terms of the PSI-MS vocabulary.
-_BY_INDEX, _BY_ID = (
-    (1000774, "multiple peak list nativeID format"),
-    (1001530, "mzML unique identifier"),
-)
+_BY_INDEX = (1000774, "multiple peak list nativeID format")
+_BY_ID = (1001530, "mzML unique identifier")
 _FORMATS = {
     ".mgf": ((1001062, "Mascot MGF format"), _BY_INDEX),
     ".ms2": ((1001466, "MS2 format"), _BY_INDEX),

@@ -57,10 +57,8 @@ def calibrate(
         for examples in (original, augmented(original, rng)):
             settings, calls = examples.settings, examples.settings.scoring.network_calls
             spectra = PreprocessedSpectra(device, examples.spectra, settings)
-            ranking, hypotheses = (
-                Ranking(device, settings, weights),
-                hypotheses_of(examples.spectra, settings),
-            )
+            ranking = Ranking(device, settings, weights)
+            hypotheses = hypotheses_of(examples.spectra, settings)
             scored, features = ranking.top_candidates(
                 spectra, hypotheses, calls or SHORTLIST_WITHOUT_DMSS
             )

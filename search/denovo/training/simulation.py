@@ -84,11 +84,9 @@ def _fragments(
     peptides: PeptideBatch, ions: Array, alphabet: Alphabet, rng: np.random.Generator
 ) -> list[Array]:
     """The peptide's row, the m/z and the height of each peak."""
-    owners, place, mz = (
-        row_numbers(peptides.offsets),
-        positions(peptides.offsets),
-        fragment_mz(peptides),
-    )
+    owners = row_numbers(peptides.offsets)
+    place = positions(peptides.offsets)
+    mz = fragment_mz(peptides)
     left = peptides.lengths[owners] - place - 1  # residues after this one
     charges, is_b = np.array(ION_CHARGES), np.arange(6) < 3
     peaks: list[list[Array]] = []
