@@ -71,6 +71,10 @@ if(native_sources)
   install(TARGETS _dmss_native LIBRARY DESTINATION .)
 endif()
 
+# The loops over ragged arrays.
+nanobind_add_module(_dmss_ragged NOMINSIZE dmss/native/ragged.cpp)
+install(TARGETS _dmss_ragged LIBRARY DESTINATION .)
+
 # The loops of the spectrum readers.
 nanobind_add_module(_dmss_io NOMINSIZE dmss/io/native/module.cpp)
 install(TARGETS _dmss_io LIBRARY DESTINATION .)

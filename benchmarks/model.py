@@ -1,4 +1,4 @@
-"""The shipped models against MS2PIP and DeepLC, and the speed and memory of training."""
+"""The shipped models against MS2PIP, and the speed and memory of training."""
 
 import time
 from collections.abc import Callable
@@ -113,7 +113,7 @@ def _run(command: str, source: Path, output: Path, **settings: object) -> None:
 def irt_accuracy(data: Path, work: Path, device: str) -> Table:
     table, predictor = read_table(data / "irt/test.csv.gz", ["irt"]), Predictor.load(None, device)
     without_methionine = table.where("M" not in text for text in table.texts("sequence"))
-    rows: list[tuple[object, ...]] = [("DeepLC 4.5, quoted", len(table), "0.983", 4.86, 18.2)]
+    rows = []
     for name, part in (("dmss", table), ("dmss, peptides without M", without_methionine)):
         peptides = _parse([text.replace("C", "C[UNIMOD:4]") for text in part.texts("sequence")])
         write_tsv(work / "irt.tsv", {"irt": part.texts("irt")})
@@ -122,7 +122,7 @@ def irt_accuracy(data: Path, work: Path, device: str) -> Table:
         found = score(data, "irt", work / "irt.tsv", work / "irt.hdf5")
         rows.append((name, len(part), f"{found['pcc']:.4f}", found["mae"], found["error_p95"]))
     columns = ("Model", "Peptides", "PCC", "Mean error", "95th percentile")
-    return Table("iRT", columns, rows, "ProteomeTools. DeepLC's row is from the data's notes.")
+    return Table("iRT", columns, rows, "ProteomeTools.")
 
 
 def prediction_speed(data: Path, work: Path) -> Table:

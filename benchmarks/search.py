@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from benchmarks.harness import Table, run_dmss, score
-from benchmarks.sage import run_sage, search_job
+from benchmarks.sage import SageSearch, run_sage, search_job
 from dmss.arrays import Array
 from dmss.io.mgf_writer import write_mgf
 from dmss.io.spectra import SpectrumBatch, read_all_spectra
@@ -17,11 +17,12 @@ from search.psms import KIND_NAMES
 
 CLOSED = "variants=false"
 FIRST_SPECTRA, MANY_SPECTRA = 1000, 200_000
+LARGE_RUN, OPEN_RUNS = "Jurkat", ("HEK293", "HeLa, carbamylated")  # timed against Sage
 # By database: the name, the files and the preset of each run.
 RUNS = {
     "human": (
-        ("Jurkat, Orbitrap", "jurkat.mgf.gz", "orbitrap"),
-        ("HEK293, Orbitrap", "hek293_*.mzML.gz", "orbitrap"),
+        ("Jurkat", "jurkat.mgf.gz", "orbitrap"),
+        ("HEK293", "hek293_*.mzML.gz", "orbitrap"),
         ("HeLa, carbamylated", "hela_carbamyl.mgf.gz", "orbitrap"),
     ),
     "ecoli": (
@@ -69,137 +70,87 @@ def measure(data: Path, work: Path, device: str) -> list[Table]:
 
 def _against_sage(data: Path, work: Path, device: str) -> list[Table]:
     found: list[list[object]] = []
-    costs: list[list[Any]] = []
+    costs: list[tuple[str, float, float]] = []
     for database, runs in RUNS.items():
         fasta = data / f"fasta/{database}.fasta.gz"
-        files = [sorted((data / "runs").glob(pattern)) for _, pattern, _ in runs]
-        jobs = [
-            search_job(own, run[2], work / f"{n}.npz")
-            for n, (own, run) in enumerate(zip(files, runs, strict=True))
-        ]
-        if database == "human":
-            jobs += [search_job(files[n], "orbitrap", work / f"{n}.npz", True) for n in (1, 2)]
-        indexing, theirs = run_sage([fasta], jobs, work) or (np.nan, [])
-        for number, ((name, _, preset), spectra) in enumerate(zip(runs, files, strict=True)):
+        files = {name: sorted((data / "runs").glob(pattern)) for name, pattern, _ in runs}
+        jobs = {
+            (name, is_open): search_job(files[name], preset, work / f"{name}.npz", is_open)
+            for name, _, preset in runs
+            for is_open in ([False, True] if name in OPEN_RUNS else [False])
+        }
+        indexing, results = run_sage([fasta], list(jobs.values()), work) or (np.nan, [])
+        theirs = dict(zip(jobs, results, strict=False))  # empty without Sage
+        for name, _, preset in runs:
             settings = device, f"instrument={preset}"
-            closed = Result(spectra, fasta, work / "closed", CLOSED, *settings)
-            ours = Result(spectra, fasta, work / "default", *settings)
-            sage = [theirs[number].single_score, theirs[number].combined] if theirs else ["-"] * 2
+            closed = Result(files[name], fasta, work / "closed", CLOSED, *settings)
+            whole = Result(files[name], fasta, work / "default", *settings)
+            sage = theirs.get((name, False))
             without = closed.usage.output.rpartition(" without DMSS")[0].rpartition("(")[2]
-            kinds = [ours.count(kind) for kind in KIND_NAMES]
-            found.append(
-                [
-                    name,
-                    *sage,
-                    closed.count("database"),
-                    without,
-                    *kinds,
-                    ours.count("variant", 0.05),
+            counts = [closed.count("database"), without, *map(whole.count, KIND_NAMES)]
+            peer = max(sage.single_score, sage.combined) if sage else "-"
+            found.append([name, peer, *counts, whole.count("variant", 0.05)])
+            if sage and name == LARGE_RUN:
+                start = work / "start.mgf.gz"
+                write_mgf(start, read_all_spectra(files[name])[0].take(slice(FIRST_SPECTRA)))
+                first = Result([start], fasta, work / "first", CLOSED, *settings).seconds
+                further = (closed.seconds - first) / (sage.spectra - FIRST_SPECTRA)
+                costs += [
+                    ("Start-up and indexing, s", first - FIRST_SPECTRA * further, indexing),
+                    (f"{name}, closed: ms a further spectrum", 1e3 * further, _each_ms(sage)),
+                    (f"{name}, every stage: s in all", whole.seconds, indexing + sage.seconds),
                 ]
-            )
-            if not theirs or database != "human":
-                continue
-            if number:
-                open_search = theirs[len(runs) + number - 1]
+            if open_search := theirs.get((name, True)):
                 left = open_search.spectra - closed.count("database")
-                later = Result(spectra, fasta, work / "first", "coisolated=false", *settings)
-                each = (
-                    1e3 * (later.seconds - closed.seconds) / left,
-                    1e3 * open_search.seconds / open_search.spectra,
-                )
-                costs.append([f"{name}: stages 3 and 4, ms for a spectrum left", *each])
-                each = 1e3 * (ours.seconds - closed.seconds) / left, each[1]
-                costs.append([f"{name}: the same with stage 2 and all second peptides", *each])
-                continue
-            write_mgf(
-                work / "first.mgf.gz", read_all_spectra(spectra)[0].take(slice(FIRST_SPECTRA))
-            )
-            first = Result([work / "first.mgf.gz"], fasta, work / "first", CLOSED, device)
-            sage_run = theirs[0]
-            further = (closed.seconds - first.seconds) / (sage_run.spectra - FIRST_SPECTRA)
-            costs += [
-                ["Start-up and indexing, s", first.seconds - FIRST_SPECTRA * further, indexing],
-                [
-                    f"{name}, closed: ms for a further spectrum",
-                    1e3 * further,
-                    1e3 * sage_run.seconds / sage_run.spectra,
-                ],
-                [
-                    f"{name}, every stage: the whole command, s",
-                    ours.seconds,
-                    indexing + sage_run.seconds,
-                ],
-            ]
-    columns = (
-        "Run",
-        "Sage",
-        "Sage, combined",
-        "Closed",
-        "Without DMSS",
-        *KIND_NAMES,
-        "Variants at 5%",
-    )
+                later = 1e3 * (whole.seconds - closed.seconds) / left
+                costs.append((f"{name}: ms a spectrum left", later, _each_ms(open_search)))
+    columns = "Run", "Sage", "Closed", "Without DMSS", *KIND_NAMES, "Variants at 5%"
+    ratios = [(what, ours, peer, ours / peer) for what, ours, peer in costs]
     return [
         Table("PSMs at 1% FDR", columns, found),
-        Table(
-            "CPU time", ("", "dmss", "Sage", "Ratio"), [[*row, row[1] / row[2]] for row in costs]
-        ),
+        Table("CPU time", ("", "dmss", "Sage", "Ratio"), ratios),
     ]
+
+
+def _each_ms(sage: SageSearch) -> float:
+    return 1e3 * sage.seconds / sage.spectra
 
 
 def _labelled(data: Path, work: Path, device: str) -> Table:
     def spectra_of(*names: str) -> SpectrumBatch:
         return read_all_spectra([data / f"spectra/test/{name}.mgf.gz" for name in names])[0]
 
+    thirds = spectra_of("human").take(slice(0, None, 3))
+    mixed = spectra_of("ptm_mix", "jurkat_phospho", "jurkat")
     rows = []
-    for name, spectra, species in (
-        ("Jurkat against mouse", spectra_of("jurkat"), "mouse"),
-        (
-            "Every third of human against mouse",
-            spectra_of("human").take(slice(0, None, 3)),
-            "mouse",
-        ),
-        ("PTM mix and Jurkat, untold", spectra_of("ptm_mix", "jurkat_phospho", "jurkat"), "human"),
+    for name, spectra, species, kind in (
+        ("Jurkat against mouse", spectra_of("jurkat"), "mouse", "variant"),
+        ("Every third of human against mouse", thirds, "mouse", "variant"),
+        ("PTM mix and Jurkat, untold", mixed, "human", "modified"),
     ):
         mgf, fasta = work / "labelled.mgf", data / f"fasta/{species}.fasta.gz"
         write_mgf(mgf, spectra)
         result = Result([mgf], fasta, work / "labelled", device)
-        for what, rows_of in (
-            ("variants", result.column("kind") == "variant"),
-            (
-                "variants without a flag",
-                (result.column("kind") == "variant") & (result.column("flag") == ""),
-            ),
-            ("modified", result.column("kind") == "modified"),
-        ):
-            header, *lines = result.psms.read_text().splitlines(keepends=True)
-            (work / "some.tsv").write_text(header + "".join(np.array(lines)[rows_of[: len(lines)]]))
+        header, *lines = result.psms.read_text().splitlines(keepends=True)
+        subsets = {kind: result.column("kind") == kind}
+        if kind == "variant":
+            subsets["variant, no flag"] = subsets[kind] & (result.column("flag") == "")
+        for what, is_chosen in subsets.items():
+            (work / "some.tsv").write_text(header + "".join(compress(lines, is_chosen)))
             counts = score(data, "psms", mgf, work / "some.tsv", fasta)
-            if counts["accepted"] and (species == "human") == (what == "modified"):
-                rows.append(
-                    [
-                        name,
-                        what,
-                        counts["accepted"],
-                        counts["right"],
-                        counts["right"] / counts["accepted"],
-                    ]
-                )
-    return Table(
-        "Against labels, at 1% FDR", ("Spectra", "Rows", "Accepted", "Right", "Share"), rows
-    )
+            accepted, right = counts["accepted"], counts["right"]
+            rows.append([name, what, accepted, right, right / max(accepted, 1)])
+    return Table("Against labels", ("Spectra", "Rows at 1%", "Accepted", "Exact", "Share"), rows)
 
 
 def _scaling(data: Path, work: Path, device: str) -> Table:
     run, fasta = data / "runs/jurkat.mgf.gz", data / "fasta/human.fasta.gz"
     once, twice = (Result([run], fasta, work / "threads", device, f"threads={n}") for n in (1, 2))
     count = len(read_all_spectra([run])[0])
-    copies = [work / f"copy_{number}.mgf.gz" for number in range(-(-MANY_SPECTRA // count))]
-    for copy in copies:
-        copy.write_bytes(run.read_bytes())
-    many = Result(copies, fasta, work / "many", device)
-    searches = (count, 1, once), (count, 2, twice), (count * len(copies), 1, many)
+    copies = -(-MANY_SPECTRA // count)
+    # One file, since a run that is given twice is read once. Gzip streams may be joined.
+    (work / "many.mgf.gz").write_bytes(run.read_bytes() * copies)
+    many = Result([work / "many.mgf.gz"], fasta, work / "many", device)
+    searches = (count, 1, once), (count, 2, twice), (count * copies, 1, many)
     rows = [(n, threads, r.seconds, r.wall_seconds, r.usage.peak_gb) for n, threads, r in searches]
-    return Table(
-        "Scaling, with every stage", ("Jurkat spectra", "Threads", "CPU s", "Wall s", "GB"), rows
-    )
+    return Table("Scaling", ("Jurkat spectra", "Threads", "CPU s", "Wall s", "GB"), rows)

@@ -2,17 +2,29 @@
 
 from typing import Any, TypeAlias
 
+import _dmss_ragged
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+# The usual types have loops of their own. Unsigned sums have the bits of signed ones.
+_SUMMED_AS = {
+    np.dtype(bool): (np.uint8, np.uint64),
+    np.dtype(np.int64): (np.uint64, np.uint64),
+    np.dtype(np.float64): (np.float64, np.float64),
+}
+
+
+def _numbers(values: ArrayLike) -> Array:
+    return np.ascontiguousarray(values, np.int64)
+
 
 def offsets_from(lengths: ArrayLike) -> Array:
     """[2, 0, 3] -> [0, 2, 2, 5]"""
-    lengths = np.asarray(lengths, np.int64)
-    offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
+    lengths = _numbers(lengths)
+    offsets = np.empty(len(lengths) + 1, np.int64)
+    _dmss_ragged.fill_offsets(lengths, offsets)
     return offsets
 
 
@@ -23,22 +35,44 @@ def row_numbers(offsets: Array) -> Array:
 
 def ranges(starts: ArrayLike, lengths: ArrayLike) -> Array:
     """Ranges laid end to end: starts [7, 2], lengths [2, 3] -> [7, 8, 2, 3, 4]"""
-    lengths = np.asarray(lengths, np.int64)
-    offsets = offsets_from(lengths)
-    indices: Array = np.repeat(np.asarray(starts, np.int64) - offsets[:-1], lengths)
-    indices += np.arange(offsets[-1])
+    lengths = _numbers(lengths)
+    indices = np.empty(lengths.sum(), np.int64)
+    _dmss_ragged.fill_ranges(_numbers(np.broadcast_to(starts, lengths.shape)), lengths, indices)
     return indices
+
+
+def take_ranges(values: Array, starts: ArrayLike, lengths: ArrayLike) -> Array:
+    """`values[ranges(starts, lengths)]` for an array of numbers, without those indices."""
+    lengths = _numbers(lengths)
+    taken = np.empty((lengths.sum(), *values.shape[1:]), values.dtype)
+    if taken.size:
+        source, target = (each.reshape(-1).view(np.uint8) for each in (values.ravel(), taken))
+        _dmss_ragged.copy_ranges(source, _numbers(starts), lengths, taken[:1].nbytes, target)
+    return taken
+
+
+def count_up_to(ascending: Array, keys: ArrayLike) -> Array:
+    """For each whole number of `keys`, how many of `ascending` are no larger."""
+    keys = _numbers(keys)
+    counts = np.empty(len(keys), np.int64)
+    _dmss_ragged.count_up_to(_numbers(ascending), keys, counts)
+    return counts
 
 
 def positions(offsets: Array) -> Array:
     """The place of every value in its row: [0, 2, 2, 5] -> [0, 1, 0, 1, 2]"""
-    return ranges(np.zeros(len(offsets) - 1, np.int64), np.diff(offsets))
+    return ranges(0, np.diff(offsets))
+
+
+def row_spans(offsets: Array, rows: Array) -> tuple[Array, Array]:
+    """The starts and the lengths of a selection of rows (numbers or a mask)."""
+    starts = offsets[:-1][rows]
+    return starts, offsets[1:][rows] - starts
 
 
 def take_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     """The value indices and the new offsets of a selection of rows (numbers or a mask)."""
-    starts = offsets[:-1][rows]
-    lengths = offsets[1:][rows] - starts
+    starts, lengths = row_spans(offsets, rows)
     return ranges(starts, lengths), offsets_from(lengths)
 
 
@@ -46,8 +80,10 @@ def row_sums(values: Array, offsets: Array) -> Array:
     """Sums along the first axis, row by row; an empty row gives 0."""
     dtype = np.int64 if values.dtype.kind in "biu" else values.dtype
     sums = np.zeros((len(offsets) - 1, *values.shape[1:]), dtype)
-    filled = offsets[1:] > offsets[:-1]
-    if filled.any():
+    if values.ndim == 1 and values.dtype in _SUMMED_AS:
+        terms, total = _SUMMED_AS[values.dtype]
+        _dmss_ragged.sum_rows(values.ravel().view(terms), _numbers(offsets), sums.view(total))
+    elif (filled := offsets[1:] > offsets[:-1]).any():
         sums[filled] = np.add.reduceat(values, offsets[:-1][filled], axis=0, dtype=dtype)
     return sums
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dmss.arrays import Array, mix_bits, offsets_from, positions, ranges, row_sums, take_rows
+from dmss.arrays import Array, mix_bits, offsets_from, positions, row_spans, row_sums, take_ranges
 from dmss.chem.masses import ISOBARIC_CODE, MASS_BY_CODE, WATER
 from dmss.chem.modifications import Modification
 from dmss.chem.peptide import Peptide
@@ -61,7 +61,7 @@ class PeptideBatch:
     @classmethod
     def from_text(cls, text: Array, starts: Array, lengths: Array) -> "PeptideBatch":
         """Unmodified windows of a protein text."""
-        return cls.unmodified(text[ranges(starts, lengths)], offsets_from(lengths))
+        return cls.unmodified(take_ranges(text, starts, lengths), offsets_from(lengths))
 
     @classmethod
     def concatenate(cls, batches: Sequence["PeptideBatch"]) -> "PeptideBatch":
@@ -98,9 +98,10 @@ class PeptideBatch:
 
     def take(self, rows: Array) -> "PeptideBatch":
         """Select by row numbers or by a mask."""
-        at, offsets = take_rows(self.offsets, rows)
+        starts, lengths = row_spans(self.offsets, rows)
+        letters, mods = (take_ranges(each, starts, lengths) for each in (self.letters, self.mods))
         ends = self.n_term[rows], self.c_term[rows]
-        return PeptideBatch(self.letters[at], self.mods[at], offsets, *ends, self.table)
+        return PeptideBatch(letters, mods, offsets_from(lengths), *ends, self.table)
 
     def residue_masses(self) -> Array:
         """(R,) float64. Terminal modifications count with the first and the last residue."""

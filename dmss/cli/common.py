@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from omegaconf import DictConfig, ListConfig, open_dict
+from threadpoolctl import threadpool_limits
 
 from dmss.cli.arguments import FLAGS, LIST_FLAGS, PATH_FLAGS
 from dmss.cli.table import Command
@@ -40,7 +41,9 @@ def limit_threads(threads: int) -> None:
     """Hold torch and NumPy to `threads`, without loading them for commands that need neither."""
     for library in ("OMP", "MKL", "OPENBLAS"):  # read when they load
         os.environ[f"{library}_NUM_THREADS"] = str(threads)
-    if torch := sys.modules.get("torch"):  # loaded by the caller, or by an earlier job of a sweep
+    if "numpy" in sys.modules:  # loaded by the caller, or by an earlier job of a sweep
+        threadpool_limits(threads, "blas")
+    if torch := sys.modules.get("torch"):
         torch.set_num_threads(threads)
 
 

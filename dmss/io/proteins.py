@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dmss.arrays import Array, offsets_from, take_rows
+from dmss.arrays import Array, count_up_to, offsets_from, take_rows
 from dmss.io.decoy_names import decoy_flags
 from dmss.io.decoy_names import is_decoy_name as is_decoy_name
 from dmss.io.decoy_names import target_name as target_name
@@ -50,7 +50,7 @@ class Proteins:
 
     def protein_at(self, positions: ArrayLike) -> NDArray[np.int64]:
         """The protein to which each position in the text belongs."""
-        return np.searchsorted(self.offsets, np.atleast_1d(positions), side="right") - 1
+        return count_up_to(self.offsets, positions) - 1
 
     def select(self, keep: NDArray[np.bool_]) -> Self:
         """The proteins for which `keep` is true."""

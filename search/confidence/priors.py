@@ -10,7 +10,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dmss.arrays import Array, best_in_groups, mix_bits, offsets_from, ranges, row_numbers, row_sums
+from dmss.arrays import (
+    Array,
+    best_in_groups,
+    count_up_to,
+    mix_bits,
+    offsets_from,
+    row_numbers,
+    row_sums,
+    take_ranges,
+)
 from dmss.chem.masses import ISOBARIC_CODE
 from search.candidates.candidates import Candidates
 from search.candidates.decoys import keeps_compositions, partners
@@ -163,10 +172,10 @@ class Priors:
         if self.compositions is None or not len(self.compositions):
             return 0.0
         own = self._compositions(starts, lengths)
-        nearest = self.compositions.take(self.compositions.searchsorted(own), mode="clip")
+        nearest = self.compositions[count_up_to(self.compositions, own) - 1]
         odds: Array = SEEN_BEFORE * (nearest == own)
         return odds
 
     def _compositions(self, starts: Array, lengths: Array) -> Array:
-        letters = self.text.proteins.text[ranges(starts, lengths)]
-        return row_sums(_LETTER_HASHES[letters], offsets_from(lengths))
+        letters = take_ranges(self.text.proteins.text, starts, lengths)
+        return row_sums(_LETTER_HASHES.take(letters), offsets_from(lengths))

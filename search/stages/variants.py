@@ -20,7 +20,7 @@ from search.rescoring.features import with_features
 from search.run_state import Run
 from search.stages.mass_shifts import shifted
 from search.stages.stage import Stage
-from search.variants.edits import substituted
+from search.variants.edits import CHANGE_ODDS, substituted
 from search.variants.homologs import homologs
 from search.variants.homology import (
     has_fragments_between,
@@ -92,7 +92,8 @@ def _mended(found: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
     best = found.take(is_best & (odds > 0))
     best = Psms.of(best.spectrum, best.peptides, best.charge, start=best.start)
     none = np.zeros(len(best))
-    return _scored(substituted(best, none, none + SAME_MASS, run.settings.mod_rules), spectra, run)
+    mended = substituted(best, none, none + SAME_MASS, run.settings.mod_rules)
+    return _scored(mended, spectra, run)
 
 
 def _edited(stretches: Candidates, spectra: PreprocessedSpectra, run: Run) -> Psms:
@@ -104,7 +105,8 @@ def _edited(stretches: Candidates, spectra: PreprocessedSpectra, run: Run) -> Ps
     missing = (masses - psms.peptides.masses()[:, None]).ravel()
     widths = precursors.precursor_tolerance.width(masses.ravel())
     copies = psms.take(np.arange(len(psms)).repeat(masses.shape[1]))
-    return Psms.concatenate([psms, substituted(copies, missing, widths, text.mods.rules)])
+    changed = substituted(copies, missing, widths, text.mods.rules, MOST_VARIANTS)
+    return Psms.concatenate([psms, changed])
 
 
 def _scored(psms: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
@@ -116,7 +118,7 @@ def _scored(psms: Psms, spectra: PreprocessedSpectra, run: Run) -> Psms:
         return psms
     changes, odds = substitutions(psms, letters)
     psms = replace(psms, kind=np.where(changes, Kind.VARIANT, Kind.DATABASE).astype(np.int8))
-    is_kept = ranks_in_groups(psms.spectrum, odds - 3 * changes) < MOST_VARIANTS
+    is_kept = ranks_in_groups(psms.spectrum, odds + CHANGE_ODDS * changes) < MOST_VARIANTS
     is_kept &= non_enzymatic_termini(psms, letters, digestion.enzyme) < 2
     psms = with_leucines_settled(psms.take(is_kept), letters)
     psms = with_features(psms, spectra, run.settings.precursors)

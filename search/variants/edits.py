@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmss.arrays import Array, offsets_from, ranges, row_numbers
+from dmss.arrays import Array, offsets_from, ranges, ranks_in_groups, row_numbers
 from dmss.chem.batch import PeptideBatch
 from dmss.chem.masses import ISOBARIC_CODE, MASS_BY_CODE
 from dmss.chem.rules import ModRules
@@ -18,11 +18,14 @@ from search.variants.homology import STANDARD_CODES, SUBSTITUTION_ODDS
 
 WIDEST_FOR_PAIRS = 0.15  # Da; in a wider window hundreds of pairs fit any mass
 LIKELY_ODDS = -3.2  # nats; the rarer two thirds of substitutions come only one at a time
+CHANGE_ODDS = -3.0  # nats; one residue in twenty differs between human and mouse
 _NEW_LETTERS = STANDARD_CODES[ord("I") != STANDARD_CODES]
 
 
-def substituted(forms: Psms, missing: Array, widths: Array, rules: ModRules) -> Psms:
-    """The changed peptides that gain `missing` Da, to within `widths`.
+def substituted(
+    forms: Psms, missing: Array, widths: Array, rules: ModRules, most: float = np.inf
+) -> Psms:
+    """The changed peptides that gain `missing` Da, to within `widths`: a spectrum's `most` likely.
 
     A residue with a variable modification stays as it is.
     """
@@ -63,7 +66,11 @@ def substituted(forms: Psms, missing: Array, widths: Array, rules: ModRules) -> 
     order = np.argsort(first * 2**16 + (second - first), kind="stable")
     residues, codes = np.divmod(np.hstack([[single, single], [first[order], second[order]]]), 128)
 
-    parents = peptides.offsets.searchsorted(residues[0], side="right") - 1
+    parents = row_numbers(peptides.offsets)[residues[0]]
+    odds = SUBSTITUTION_ODDS[codes, peptides.letters[residues]] + CHANGE_ODDS
+    odds[1, : len(single)] = 0
+    is_likely = ranks_in_groups(forms.spectrum[parents], odds.sum(axis=0)) < most
+    parents, residues, codes = parents[is_likely], residues[:, is_likely], codes[:, is_likely]
     changed = forms.take(parents)
     at = residues - peptides.offsets[parents] + changed.peptides.offsets[:-1]
     changed.peptides.letters[at] = codes

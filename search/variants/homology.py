@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from dmss.arrays import Array, offsets_from, ranges, row_numbers, row_sums
+from dmss.arrays import Array, offsets_from, row_numbers, row_sums, take_ranges
 from dmss.chem.digestion import Enzyme, protein_ends
 from dmss.chem.masses import AMINO_ACIDS, ISOBARIC_CODE
 from search.psms import Psms
@@ -46,8 +46,7 @@ SUBSTITUTION_ODDS, _LEUCINE_OVER = _substitution_tables()
 
 def stretch_letters(psms: Psms, text: Array) -> Array:
     """(R,) the database's letter under each residue."""
-    letters: Array = text[ranges(psms.start, psms.peptides.lengths)]
-    return letters
+    return take_ranges(text, psms.start, psms.peptides.lengths)
 
 
 def changed_residues(psms: Psms, text: Array) -> Array:

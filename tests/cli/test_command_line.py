@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -5,8 +6,10 @@ from types import ModuleType
 
 import pytest
 from omegaconf import OmegaConf
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from dmss.catalogue import documented_settings
+from dmss.cli.common import limit_threads
 from dmss.cli.table import COMMANDS
 from dmss.settings import load_config
 
@@ -143,3 +146,13 @@ def test_help_loads_nothing_heavy():
         "sys.exit(len({'torch', 'numpy', 'hydra'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_threads_limit_a_numpy_that_is_already_loaded(monkeypatch):
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.delitem(sys.modules, "torch", raising=False)
+    with threadpool_limits(2, "blas"):
+        limit_threads(1)
+        assert {
+            each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
+        } == {1}

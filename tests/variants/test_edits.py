@@ -7,8 +7,8 @@ from dmss.chem.batch import PeptideBatch
 from dmss.chem.notation import parse_peptide
 from dmss.chem.rules import ModRule, ModRules
 from search.psms import Psms
-from search.variants.edits import LIKELY_ODDS, substituted
-from search.variants.homology import SUBSTITUTION_ODDS, has_fragments_between
+from search.variants.edits import CHANGE_ODDS, LIKELY_ODDS, substituted
+from search.variants.homology import SUBSTITUTION_ODDS, has_fragments_between, substitutions
 
 RULES = ModRules((ModRule.parse("Carbamidomethyl@C"),), (ModRule.parse("Oxidation@M"),), 1)
 LETTERS = "ACDEFGHKLMNPQRSTVWY"
@@ -43,6 +43,21 @@ def test_edits_equal_enumeration(seed):
     ]
     assert expected
     assert sorted(zip(found.spectrum, found.peptides.proforma(), strict=True)) == sorted(expected)
+
+
+def test_a_limit_keeps_the_likeliest_edits_of_each_spectrum():
+    peptides = RULES.fix(PeptideBatch.from_peptides(map(parse_peptide, ["AGSDK", "VGSNK"] * 2)))
+    forms = Psms.of(np.array([0, 0, 1, 1]), peptides, np.full(4, 2), start=np.array([0, 5, 0, 5]))
+    asked = forms, np.array([14.016, 14.016, 30.011, 30.011]), np.full(4, 0.03), RULES
+
+    def odds_of(psms, spectrum):
+        changes, odds = substitutions(psms, peptides.letters)
+        return sorted((odds + CHANGE_ODDS * changes)[psms.spectrum == spectrum])
+
+    for spectrum in (0, 1):
+        every = odds_of(substituted(*asked), spectrum)
+        assert len(every) > 4
+        assert odds_of(substituted(*asked, most=4), spectrum) == pytest.approx(every[-4:])
 
 
 @pytest.mark.parametrize(
