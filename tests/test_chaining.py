@@ -2,6 +2,7 @@
 
 import pytest
 
+from dmss.io.measured.identifications import MIN_SITE_PROBABILITY
 from dmss.io.tables import read_table
 from search.tags.reading.formats import read_entries
 
@@ -9,7 +10,9 @@ from search.tags.reading.formats import read_entries
 def accepted_psms(demo):
     table = read_table(demo.results / "psms.tsv", ["peptide"])
     is_alone = [kind != "coisolated" for kind in table.texts("kind")]
-    return int(((table.numbers("q_value") <= 0.01) & ~table.flags("is_decoy") & is_alone).sum())
+    is_placed = ~(table.numbers_or_nan("site_probability") < MIN_SITE_PROBABILITY)
+    passes = (table.numbers("q_value") <= 0.01) & ~table.flags("is_decoy")
+    return int((passes & is_alone & is_placed).sum())
 
 
 def test_a_model_is_evaluated_on_the_accepted_psms(run_cli, demo, tmp_path):

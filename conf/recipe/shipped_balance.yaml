@@ -1,7 +1,8 @@
 # @package _global_
 # The second step of the shipped intensity model. The first learns mostly from large libraries. This
 # one dwells on whole peak lists, as users search those, and puts the default instrument between
-# their laboratories. The shares were chosen on held-out rows.
+# their laboratories. The Q-TOF sources all fragment gently, so two Orbitrap ones stand in for the
+# others. The shares were chosen on held-out rows, and on the hits of four unlabelled runs.
 defaults:
   - shipped_intensity
   - _self_
@@ -14,12 +15,12 @@ sources:
   library_a: {weight: 0.03, shared: 0.015}
   library_b: {weight: 0.1, shared: 0.005}
   mixed_species: {weight: 0.6, shared: 0.01}
-  bacteria: {weight: 2, shared: 0.9}
-  mouse: {weight: 1.5, shared: 0.85}
-  synthetic: {weight: 1, shared: 0.45}
-  hamster: {weight: 1, shared: 0.3}
-  human_a: {weight: 1.5, shared: 0.65}
-  human_b: {weight: 1.5, shared: 0.7}
+  bacteria: {weight: 1.9, shared: 0.9}
+  mouse: {weight: 3, shared: 0.9, stands_in_for: Q-TOF}
+  synthetic: {weight: 1, shared: 0.6}
+  hamster: {weight: 1.5, shared: 0.5, stands_in_for: Q-TOF}
+  human_a: {weight: 2, shared: 0.65}
+  human_b: {weight: 2, shared: 0.7}
   massivekb: {weight: 0.5, shared: 0.3}
   ptm_mix: {weight: 1.5, shared: 0.7}
   phospho: {weight: 2, shared: 0.8}
@@ -34,9 +35,9 @@ sources:
   iontrap_cid: {weight: 0.6, shared: 0.15}
   proteometools_iontrap_cid: {weight: 2, shared: 0.6}
   proteometools_iontrap_hcd: {weight: 1}
-  qtof: {weight: 1.5, shared: 0.6}
+  qtof: {weight: 1.5, shared: 0.35}
   timstof: {weight: 0.2, shared: 0.2}
   tripletof: {weight: 0.3, shared: 0.3}
 
-epochs: 3
-learning_rate: 0.0015
+epochs: 1  # More would learn the small sources by heart
+learning_rate: 0.0007

@@ -67,6 +67,6 @@ sources:
   tripletof: {instrument: tripletof, method: Q-TOF, weight: 1.2, shared: 0.3, lowest_mz: 350, losses: false}
 
 start_from: data/models/v1  # It has had many passes over the three large Prosit files
-epochs: 10
+epochs: 30
 learning_rate: 0.005
 weight_decay: 0.1

@@ -1,6 +1,7 @@
 """Results for other tools: Percolator's PIN, mzTab, and a FASTA of variant peptides."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def write_pin(path: Path, tables: Tables) -> None:
         stream.write("\t".join(header) + "\n")
         for part in in_parts(rows):
             pairs, offsets = take_rows(places.offsets, part)
-            cells = (
+            cells: tuple[Iterable[object], ...] = (
                 *(tables.file[part], columns["index"][part], np.where(psms.is_decoy[part], -1, 1)),
                 # Percolator lets equal numbers compete, so files must not share any.
                 np.searchsorted(rows, part) + 1,

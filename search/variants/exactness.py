@@ -16,19 +16,19 @@ LIKELY, SURE = 0.6, 0.87  # a variant under the first is set back, one under the
 def exact_probabilities(variants: Psms, usual_angle: float) -> Array:
     """From the winners' `score`. `usual_angle` is the median `root_angle` of the run's right PSMs.
 
-    The weights are a logistic regression on 900 variants that the labelled human and hamster
+    The weights are a logistic regression on the variants that the labelled human and hamster
     training spectra give against mouse.
     """
     feature = variants.feature
     posterior = feature("log_probability").astype(float).clip(-5, -1e-3)
     probabilities: Array = expit(
-        -0.5
-        + 6.84 * (feature("root_angle") - usual_angle)
-        + 0.27 * (posterior - np.log(-np.expm1(posterior)))
-        + 0.59 * np.log1p(variants.score.clip(0))
-        + 0.30 * feature("substitution_odds")
-        + 0.56 * feature("substitutions")
-        - 0.89 * feature("unplaced_changes")
-        - 1.0 * (variants.isotope_error != 0)
+        -0.67
+        + 6.92 * (feature("root_angle") - usual_angle)
+        + 0.33 * (posterior - np.log(-np.expm1(posterior)))
+        + 0.49 * np.log1p(variants.score.clip(0))
+        + 0.16 * feature("substitution_odds")
+        + 0.24 * feature("substitutions")
+        - 1.02 * feature("unplaced_changes")
+        - 2.22 * (variants.isotope_error != 0)
     )
     return probabilities

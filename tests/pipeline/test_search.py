@@ -156,7 +156,10 @@ def test_a_closed_search_has_only_the_stages_that_are_named(demo, few, tmp_path,
 
 def test_every_spectrum_is_sequenced_on_request(demo, few, tmp_path):
     search.run("search", few, fasta=[demo.fasta], output=tmp_path, sequence_all=True)
-    assert all(row["denovo_peptide"] for row in rows(tmp_path / "psms.tsv"))
+    # The stated precursor of a co-isolated peptide may have a mass that no sequence has.
+    own = [row for row in rows(tmp_path / "psms.tsv") if row["kind"] != "coisolated"]
+    assert len(own) > 10
+    assert all(row["denovo_peptide"] for row in own)
     assert sum(bool(row["denovo_peptide"]) for row in rows(demo.results / "psms.tsv")) < 100
 
 

@@ -16,11 +16,11 @@ constexpr i32 HIGHEST = 24000;
 constexpr i32 MAX_GAIN = 1000;  // of one site; with the limits above, sums fit an i16
 constexpr int TILE = 4096;      // bins
 constexpr int TOKENS_AT_ONCE = 5;
-constexpr int STRIDE = 256;  // bins; a multiple of the lanes, so that a bin keeps its lane
+constexpr int STRIDE = 256;  // bins
 #ifdef __CUDACC__
-constexpr bool STRIDED = true;
+DEVICE bool is_strided() { return STRIDE % blockDim.x == 0; }  // so that a bin keeps its lane
 #else
-constexpr bool STRIDED = false;  // a CPU is faster in one plain loop
+DEVICE bool is_strided() { return false; }  // a CPU is faster in one plain loop
 #endif
 
 // Residues with their modifications, in three runs: inner, N-terminal and C-terminal ones.
@@ -126,7 +126,7 @@ DEVICE void turn_into_bounds(i16* table, Window end, Tokens tokens, i16* best) {
                                  max_of(by(3), by(4)));
             };
             // A lane takes bins a fixed stride apart, which share their address arithmetic.
-            const i32 whole = STRIDED ? count / (4 * STRIDE) * (4 * STRIDE) : 0;
+            const i32 whole = is_strided() ? count / (4 * STRIDE) * (4 * STRIDE) : 0;
             for (i32 at = 0; at < whole; at += 4 * STRIDE) {
                 FOR_LANES(i, STRIDE) {
                     for (i32 part = 0; part < 4; ++part) update(at + i + part * STRIDE);
