@@ -25,10 +25,10 @@ from search.variants.recurring import as_modifications, recurring_substitutions
 
 INITIAL_SCORES = ("combined_score", "full_score", *QUICK_SCORES)
 # Candidates are predicted if their quick odds are within this many nats of their spectrum's best.
-# Twice as many accepted no more PSMs on the HEK293 and Jurkat runs.
+# Twice as many accepted about the same PSMs on the HEK293 and Jurkat runs.
 CLOSE = 8.0
 HOPELESS = -12.0  # nats; where even the best quick odds are lower, no other is predicted
-DOUBTFUL_PEP = 0.02
+DOUBTFUL_PEP = 0.02  # above it a spectrum goes on to the later stages; as LEARNING_FDR
 ODD_PRECURSOR = 2.0  # a surprise of four spreads
 
 

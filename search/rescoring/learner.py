@@ -14,14 +14,14 @@ from dmss.arrays import Array
 from dmss.columns import Columns
 from dmss.qvalues import q_values, winners
 
-FOLDS, ROUNDS = 4, 3  # more of either accepted no more PSMs on the Orbitrap runs
+FOLDS, ROUNDS = 4, 3  # twice as many changed the HEK293 and Jurkat runs' PSMs by 0.1%
 # Examples are taken at the first of these that gives enough. In a small run, a few decoys near the
 # top leave none at 2%; examples need not be pure, since no FDR is stated for them.
 TRAINING_FDRS = (0.02, 0.05, 0.1, 0.2)
 ENOUGH_TARGETS, ENOUGH_DECOYS = 100, 20
 MOST_SPECTRA = 20_000  # that one model is fitted on; a linear model gains nothing from more
 MOST_EXAMPLES = 3_000  # of each label in one fit, for the same reason
-RIDGE = 10.0  # on standardised features; from 3 to 30 gave the same PSMs
+RIDGE = 10.0  # on standardised features; 3 and 30 accepted fewer on the Jurkat and E. coli runs
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from search.settings import WIDEST_ISOLATION
 from search.stages.stage import Stage
 
 USUAL_CHARGES = (2, 3)  # of a co-isolated peptide, whatever the picked one has
-KEPT, TOP_CANDIDATES = 32, 3
+KEPT, TOP_CANDIDATES = 32, 3  # twice as many found no more on the HEK293 and HeLa runs
 SELECTIVITY = 2.0  # standard deviations; see `PeptideIndex.search`
 
 

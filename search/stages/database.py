@@ -16,7 +16,7 @@ from search.run_state import CLOSE, Run
 from search.settings import SearchSettings
 from search.stages.stage import Stage
 
-TOP_CANDIDATES = 5  # of a spectrum; ten accepted no more PSMs on any of the public runs
+TOP_CANDIDATES = 10  # of a spectrum; five lost 5% of the UPS2 run's PSMs, few on Orbitraps
 # The learner needs decoys, which a clean run's best candidates lack. So the runners-up of about
 # this many spectra are predicted, however far behind they are.
 SPECTRA_WITH_RUNNERS_UP = 800

@@ -13,7 +13,7 @@ from search.psms import Psms
 from search.tags.searcher import TagSearcher
 from search.variants.homology import substitutions
 
-# More of any of these found no more variants in a search of human spectra against mouse.
+# More of the first three found no more variants for human and hamster spectra against mouse.
 TAGS = 1  # of a spectrum's de novo sequences are searched
 HITS = 5  # of each tag are followed up
 WORST_E_VALUE = 300.0
