@@ -14,6 +14,10 @@ fasta:
   - ${oc.env:DMSS_DATA}/fasta/yeast.fasta.gz
 scoring: {candidates: 100}
 validation_share: 0.1
+site_network: [160, 108, 3]
+ranker_network: [192, 72, 3]
+epochs: 12
+weight_decay: 0.05
 sources:
   bacteria: {weight: 2}
   human_a: {weight: 2}
