@@ -106,7 +106,7 @@ def finetuned_accuracy(data: Path, work: Path, device: str) -> Table:
 
 def _run(command: str, source: Path, output: Path, **settings: object) -> None:
     """In this process, which spares each run the start-up."""
-    files = {"inputs": [source], "output": output, "overwrite": True}
+    files = {"inputs": [source], "output": output, "overwrite": True, "threads": 1}
     run_configured(configured(command, settings | files))
 
 

@@ -54,9 +54,9 @@ def _require_competition(run: Run) -> None:
             f"no peptide of the database fits any of the {len(run.headers):,} "
             "usable spectra: check the FASTA, the enzyme, the tolerances and the modifications"
         )
-    enlarge = "add the organism's proteins to --fasta, or use dmss denovo and then dmss tags"
-    is_decoy = np.concatenate([run.candidates.is_decoy, run.first_pass.is_decoy])
-    require_decoys(is_decoy, f"the search is too small, so {enlarge}")
+    if not run.had_decoys:
+        enlarge = "add the organism's proteins to --fasta, or use dmss denovo and then dmss tags"
+        require_decoys(run.candidates.is_decoy, f"the search is too small, so {enlarge}")
 
 
 def _without_candidates(run: Run) -> list[Skipped]:

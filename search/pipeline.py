@@ -44,6 +44,7 @@ def search(
     found = store.read(provenance.spectra_files, settings.shard_size, first_pass)
     model = RunModel((predictor,), settings.instrument)
     run = Run.begin(found, store, indexes, sequencer, model, settings)
+    del found  # a gigabyte for each million spectra, which the run drops after its first stage
     for stage in STAGES:
         if stage.setting is None or settings.is_on(stage.setting):
             run = run.with_candidates(stage.candidates(run))

@@ -39,7 +39,8 @@ class Run:
     sequencer: Sequencer
     rescorer: Rescorer
     priors: Priors
-    first_pass: Psms  # the best few at each stated precursor, not yet predicted
+    first_pass: Psms  # the best few at each stated precursor, until the first stage has had them
+    had_decoys: bool  # in the first pass
     leftovers: Array  # rows of the spectra that the database does not explain beyond doubt
     candidates: Psms = field(default_factory=Psms.none)  # for the spectra's first peptides
     best: Psms = field(default_factory=Psms.none)  # the winners, by spectrum and then by rank
@@ -68,9 +69,8 @@ class Run:
             psms.feature("quick_score"), FDR / 4
         )
         leftovers = np.setdiff1d(np.arange(len(store.headers)), psms.spectrum[passing])
-        return cls(
-            settings, indexes, sequencer, rescorer, Priors.flat(indexes.text), psms, leftovers
-        )
+        priors, had_decoys = Priors.flat(indexes.text), bool(psms.is_decoy.any())
+        return cls(settings, indexes, sequencer, rescorer, priors, psms, had_decoys, leftovers)
 
     @property
     def text(self) -> ProteinText:
@@ -116,10 +116,11 @@ class Run:
     def with_candidates(self, found: Psms) -> "Run":
         """Let what a stage found compete with all that came before."""
         is_sequence = found.start < 0
-        run = replace(self, sequences=Psms.concatenate([self.sequences, found.take(is_sequence)]))
+        sequences = Psms.concatenate([self.sequences, found.take(is_sequence)])
+        run = replace(self, sequences=sequences, first_pass=Psms.none())
         if is_sequence.all():
             return run
-        found = with_proteins(found.take(~is_sequence), self.text)
+        found = with_proteins(found.take(~is_sequence) if is_sequence.any() else found, self.text)
         if not len(found):
             return run
         return run._with_first(found) if found.rank[0] == 1 else run._with_further(found)

@@ -35,6 +35,10 @@ class Indexes:
             "tag", lambda: TagSearcher(text.proteins, self._tag_settings, text.device)
         )
 
+    def end_stage(self) -> None:
+        """Only one stage searches with tags, and those after it need the memory."""
+        self._built.pop("tag", None)
+
     def release(self) -> None:
         """They take most of a search's memory."""
         self._built.clear()

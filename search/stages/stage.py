@@ -22,4 +22,6 @@ class Stage:
     def candidates(self, run: Run) -> Psms:
         """For the whole run. Each rank searches its own shards, and all get the result."""
         store = run.rescorer.store
-        return store.map(self.name, self.wanted(run), lambda spectra: self.search(spectra, run))
+        found = store.map(self.name, self.wanted(run), lambda spectra: self.search(spectra, run))
+        run.indexes.end_stage()
+        return found

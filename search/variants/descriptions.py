@@ -121,6 +121,9 @@ def alignments(
     partner = np.searchsorted(tag_axis, peptide_axis - width)
     peptide_ends = np.flatnonzero(tag_axis[partner] <= peptide_axis + width)
     tag_ends = partner[peptide_ends]
+    # A negative shift can outweigh its residue, so that the peptide meets an earlier mass again.
+    is_onward = np.diff(np.maximum.accumulate(tag_ends), prepend=-1) > 0
+    tag_ends, peptide_ends = tag_ends[is_onward], peptide_ends[is_onward]
     sizes = np.diff(np.column_stack([tag_ends, peptide_ends, peptide_ends]), axis=0, prepend=-1)
     same = ISOBARIC_CODE[tags.letters[tag_ends]] == ISOBARIC_CODE[peptides.letters[peptide_ends]]
     kinds = np.where(same & (sizes == 1).all(axis=1), BlockKind.LETTER, BlockKind.REWRITTEN)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -43,3 +45,13 @@ def test_the_alignment_tells_errors_from_mutations():
         ["de novo   [EP][N ]TVK", "peptide   [PE][GG]TVK", "database  [PE][GG]TaK"],
         ["de novo   AA{K}", "peptide   AA{R}", "database  AA{R}"],
     ]
+
+
+def test_the_alignment_goes_on_past_a_shift_that_outweighs_its_residue():
+    batches = (
+        PeptideBatch.from_peptides([parse_peptide(text)])
+        for text in ("AGGVK", "AGGS[-144.0535]GVK", "AGGSGVK")
+    )
+    (lines,) = (text.split("\n") for text in alignments(*batches, 0.02))
+    assert [re.sub(r"[^A-Z]", "", line) for line in lines] == ["AGGVK", "AGGSGVK", "AGGSGVK"]
+    assert len(set(map(len, lines))) == 1
