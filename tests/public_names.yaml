@@ -112,3 +112,66 @@ results:
     matches.tsv: query tag rank protein start end match peptide score alignment e_value title
     proteins.tsv: rank protein score tags regions coverage description
     skipped.tsv: file index title reason line tag
+
+# Added in 0.2. Columns follow those above.
+more_settings:
+  search:
+    reporters.kit reporters.level reporters.tolerance reporters.impurities reporters.fdr coisolated
+    mass_shifts isolation_width mass_shift_range sequence_all
+  rescore:
+    reporters.kit reporters.level reporters.tolerance reporters.impurities reporters.fdr
+  predict:
+    neutral_losses
+  train:
+    compile checkpoint.every_n_steps checkpoint.every_n_minutes trainer trainer.max_steps
+    trainer.accumulate_grad_batches trainer.val_check_interval trainer.log_every_n_steps
+    trainer.num_sanity_val_steps callbacks logger.csv._target_ model.condition_values
+    model.neutral_losses start_from
+  finetune:
+    compile checkpoint.every_n_steps checkpoint.every_n_minutes trainer trainer.max_steps
+    trainer.accumulate_grad_batches trainer.val_check_interval trainer.log_every_n_steps
+    trainer.num_sanity_val_steps callbacks logger.csv._target_ tune
+  evaluate:
+    neutral_losses
+  train-denovo:
+    devices nodes workers precision compile checkpoint.every_n_steps checkpoint.every_n_minutes
+    trainer trainer.max_steps trainer.accumulate_grad_batches trainer.val_check_interval
+    trainer.log_every_n_steps trainer.num_sanity_val_steps callbacks logger logger.csv._target_
+    fine_tune site_network ranker_network simulated sources reuse batch_size optimizer learning_rate
+    schedule weight_decay max_gradient_norm recipe
+
+more_results:
+  search:
+    psms.tsv:
+      pep scan mass_shift modification site_probability rank genes protein_name start end
+      previous_residue next_residue
+    second_psms.tsv:
+      file index title peptide charge kind proteins score spectral_angle q_value is_decoy
+      peptide_q_value precursor_mz precursor_error_ppm isotope_error retention_time
+      predicted_retention_time denovo_peptide denovo_residue_confidence database_peptide
+      substitutions flag pep scan mass_shift modification site_probability rank genes protein_name
+      start end previous_residue next_residue
+    peptides.tsv:
+      pep scan mass_shift modification site_probability genes protein_name start end
+      previous_residue next_residue
+    proteins.tsv:
+      pep kind genes protein_name
+    accepted_psms.tsv:
+      file index title peptide charge kind proteins score spectral_angle q_value is_decoy
+      peptide_q_value precursor_mz precursor_error_ppm isotope_error retention_time
+      predicted_retention_time denovo_peptide denovo_residue_confidence database_peptide
+      substitutions flag pep scan mass_shift modification site_probability rank genes protein_name
+      start end previous_residue next_residue
+    accepted_peptides.tsv:
+      peptide kind proteins score spectral_angle q_value is_decoy psms file index title
+      database_peptide substitutions flag pep scan mass_shift modification site_probability genes
+      protein_name start end previous_residue next_residue
+    accepted_proteins.tsv:
+      proteins description score q_value is_decoy peptides unique_peptides psms coverage pep kind
+      genes protein_name
+    files.tsv:
+      file spectra database_psms coisolated_psms modified_psms variant_psms peptides
+    modifications.tsv:
+      shift name sites psms peptides variable_mod
+    accepted.mztab:
+    psms.mzid:

@@ -10,7 +10,9 @@ from search.tags.reading.formats import read_entries
 def accepted_psms(demo):
     table = read_table(demo.results / "psms.tsv", ["peptide"])
     is_alone = [kind != "coisolated" for kind in table.texts("kind")]
-    is_placed = ~(table.numbers_or_nan("site_probability") < MIN_SITE_PROBABILITY)
+    is_placed = [
+        float(cell or 1) >= MIN_SITE_PROBABILITY for cell in table.texts("site_probability")
+    ]
     passes = (table.numbers("q_value") <= 0.01) & ~table.flags("is_decoy")
     return int((passes & is_alone & is_placed).sum())
 

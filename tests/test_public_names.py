@@ -54,7 +54,8 @@ def test_commands_and_flags():
 @pytest.mark.parametrize("command", PROMISED["settings"])
 def test_settings(command):
     keys = {setting.key for setting in documented_settings(COMMANDS[command].config_name)}
-    promised = f"{PROMISED['common_settings']} {PROMISED['settings'][command]}".split()
+    own = PROMISED["settings"][command], PROMISED["more_settings"].get(command, "")
+    promised = " ".join([PROMISED["common_settings"], *own]).split()
     assert set(promised) - keys == set()
 
 
@@ -62,9 +63,10 @@ def test_settings(command):
 def test_result_files_and_their_columns(command, demo, tmp_path):
     """A new column goes last, since scripts also cut by position."""
     folder = demo.results if command == "search" else run_briefly(command, demo, tmp_path)
-    for name, columns in PROMISED["results"][command].items():
+    first, more = PROMISED["results"][command], PROMISED["more_results"].get(command, {})
+    for name in first | more:
         assert (folder / name).is_file()
-        if columns:
+        if columns := " ".join(each.get(name) or "" for each in (first, more)).strip():
             header = (folder / name).read_text(encoding="utf-8").partition("\n")[0].split("\t")
             assert header[: len(columns.split())] == columns.split(), name
 

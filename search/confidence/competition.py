@@ -80,5 +80,20 @@ def with_confidence(psms: Psms, candidates: Psms) -> Psms:
         else:
             null = sequence_odds(psms)[psms.is_decoy]
         q[rows] = q_values_against(scores, is_decoy, null)
+        if kind == Kind.MODIFIED:
+            q[rows] = np.maximum(q[rows], _share_against_the_odds(scores, is_decoy))
         peps[rows] = posterior_error_probabilities(scores, is_decoy, q[rows])
     return replace(psms, q_value=q, pep=peps)
+
+
+def _share_against_the_odds(scores: Array, is_decoy: Array) -> Array:
+    """Of the targets that score as high as each row, the share whose odds are under even.
+
+    With a shift to spare, one stretch takes every spectrum of a peptide that the search lacks. Such
+    errors come in clusters, so a few decoys can miss them by far.
+    """
+    targets = np.sort(scores[~is_decoy])
+    lower = targets.searchsorted(scores)
+    against = (targets.searchsorted(0) - lower).clip(0)
+    shares: Array = against / np.maximum(len(targets) - lower, 1)
+    return shares

@@ -78,7 +78,8 @@ def _in_doubt(run: Run) -> Array:
     # A small database may hold no stretch that comes near, so its bar is lower.
     size = min(np.log(len(run.text.proteins.text) / PROTEOME_RESIDUES), 0)
     least = (RELATED_LADDER if is_related else OWN_LADDER) + size
-    return np.intersect1d(rows, candidates.spectrum[ladders >= least])
+    has_none = ~np.isin(rows, candidates.spectrum)  # so nothing has judged its ladder
+    return rows[has_none | np.isin(rows, candidates.spectrum[ladders >= least])]
 
 
 def sequence(spectra: PreprocessedSpectra, run: Run) -> Psms:

@@ -111,3 +111,15 @@ def test_a_lone_hit_of_a_later_kind_does_not_vouch_for_itself(peptides):
     hit = with_proteins(psms.take(np.arange(1)), flat.text)
     priors = flat.learned(replace(hit, kind=np.array([M], np.int8)), with_modifications=True)
     assert not priors.of_stretch(psms).any()
+
+
+def test_modified_hits_against_the_odds_count_as_wrong_though_no_decoy_shows_it():
+    scores = np.concatenate([np.linspace(30, 10, 90), np.linspace(-1, -2, 10), [-9] * 30])
+    rows, peptides = np.arange(130), batch_of(*["GASK"] * 130)
+    psms = Psms.of(rows, peptides, np.full(130, 2), score=scores, is_decoy=rows >= 100)
+    modified, isolated = (
+        with_confidence(replace(psms, kind=np.full(130, kind)), Psms.none()).q_value
+        for kind in (M, C)
+    )
+    assert isolated[99] <= 0.01
+    assert modified[[90, 99]] == pytest.approx([1 / 91, 10 / 100])

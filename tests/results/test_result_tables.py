@@ -169,7 +169,7 @@ def test_modifications_tsv(written):
 @pytest.mark.parametrize("kind", list(Kind))
 def test_the_scale_of_one_kinds_scores_changes_no_order(results, written, tmp_path, kind):
     score = results.psms.score
-    results.with_columns(score=np.where(results.psms.kind == kind, score + 64, score)).write(
+    results.with_columns(score=np.where(results.psms.kind == kind, score * 64, score)).write(
         tmp_path
     )
     for name in ("peptides.tsv", "proteins.tsv"):
