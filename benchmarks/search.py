@@ -16,7 +16,8 @@ from dmss.io.tables import read_table
 from search.psms import KIND_NAMES
 
 CLOSED = "variants=false"
-FIRST_SPECTRA, MANY_SPECTRA = 1000, 200_000
+FIRST_SPECTRA = 1000
+SCALES = (1, 1), (1, 2), (5, 1), (5, 2), (21, 1)  # copies of the Jurkat run, and threads
 LARGE_RUN, OPEN_RUNS = "Jurkat", ("HEK293", "HeLa, carbamylated")  # timed against Sage
 # By database: the name, the files and the preset of each run.
 RUNS = {
@@ -145,12 +146,11 @@ def _labelled(data: Path, work: Path, device: str) -> Table:
 
 def _scaling(data: Path, work: Path, device: str) -> Table:
     run, fasta = data / "runs/jurkat.mgf.gz", data / "fasta/human.fasta.gz"
-    once, twice = (Result([run], fasta, work / "threads", device, f"threads={n}") for n in (1, 2))
-    count = len(read_all_spectra([run])[0])
-    copies = -(-MANY_SPECTRA // count)
-    # One file, since a run that is given twice is read once. Gzip streams may be joined.
-    (work / "many.mgf.gz").write_bytes(run.read_bytes() * copies)
-    many = Result([work / "many.mgf.gz"], fasta, work / "many", device)
-    searches = (count, 1, once), (count, 2, twice), (count * copies, 1, many)
-    rows = [(n, threads, r.seconds, r.wall_seconds, r.usage.peak_gb) for n, threads, r in searches]
+    count, repeated, rows = len(read_all_spectra([run])[0]), work / "repeated.mgf.gz", []
+    for copies, threads in SCALES:
+        # One file, since a run that is given twice is read once. Gzip streams may be joined.
+        repeated.write_bytes(run.read_bytes() * copies)
+        found = Result([repeated], fasta, work / "scaled", device, f"threads={threads}")
+        cost = found.seconds, found.wall_seconds, found.usage.peak_gb
+        rows.append((count * copies, threads, *cost))
     return Table("Scaling", ("Jurkat spectra", "Threads", "CPU s", "Wall s", "GB"), rows)
