@@ -89,4 +89,5 @@ def _false_share(accepted: Array, is_trap: Array) -> tuple[int, int, str, str]:
     """A wrong hit is as likely to be a trap as not. The interval is Poisson's."""
     trapped, total = int((accepted & is_trap).sum()), max(int(accepted.sum()), 1)
     low, high = np.nan_to_num(chi2.ppf([0.025, 0.975], [2 * trapped, 2 * trapped + 2])) / total
-    return int(accepted.sum()), trapped, f"{2 * trapped / total:.1%}", f"{low:.1%} to {high:.1%}"
+    interval = f"{low:.1%} to {min(high, 1):.1%}"
+    return int(accepted.sum()), trapped, f"{2 * trapped / total:.1%}", interval
