@@ -18,7 +18,13 @@ def test_ragged_arrays_agree_with_lists(rows):
     taken, _ = arrays.take_rows(offsets, np.arange(len(rows))[::-1])
     assert values[taken].tolist() == list(chain(*reversed(rows)))
     starts, lengths = arrays.row_spans(offsets, np.arange(len(rows))[::-1])
-    for form in (values, values.astype(np.uint8), values > 0, np.outer(values, [1.0, 2.0])):
+    for form in (
+        values,
+        values.astype(np.uint8),
+        values > 0,
+        values / 2,
+        np.outer(values, [1.0, 2.0]),
+    ):
         np.testing.assert_array_equal(arrays.take_ranges(form, starts, lengths), form[taken])
         sums = [form[start:end].sum(axis=0).tolist() for start, end in pairwise(offsets)]
         assert arrays.row_sums(form, offsets).tolist() == sums

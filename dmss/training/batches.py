@@ -10,7 +10,7 @@ from torch import Tensor
 from dmss.arrays import Array
 from dmss.model.architecture import Inputs
 from dmss.model.encoding import Encoder, equal_length_groups
-from dmss.model.methods import METHOD_NAMES, Method, method_numbers
+from dmss.model.methods import METHOD_NAMES, method_numbers
 from dmss.training.corpus import Chunk
 from dmss.training.examples import Examples
 
@@ -27,10 +27,6 @@ class Batch(NamedTuple):
         return Batch(self.inputs.to(device), targets, self.is_repeat)
 
 
-def _method_number(method: Method | None) -> int:
-    return METHOD_NAMES.index(method) if method else -1
-
-
 class WindowBatches:
     """Batches of equally long peptides. With a `seed` they are shuffled, for training."""
 
@@ -41,21 +37,22 @@ class WindowBatches:
         sizes = [chunk.size for chunk in chunks]
         instruments = np.repeat([chunk.role.instrument for chunk in chunks], sizes)
         shared = np.repeat([chunk.role.shared for chunk in chunks], sizes)
+        usual = np.repeat([METHOD_NAMES.index(chunk.role.method) for chunk in chunks], sizes)
+        methods = method_numbers(examples.fragmentation, examples.analyser, usual)
         if seed is None:
-            nce, draws = examples.nce, shared / 2
+            nce, is_default = examples.nce, shared > 0
             self._rows = self._cut(np.arange(len(examples)), batch_size)
         else:
             random = np.random.default_rng(seed)
             nce = np.where(random.random(len(examples)) < ENERGY_DROPOUT, np.nan, examples.nce)
             draws = random.random(len(examples))
+            is_default = draws < shared
+            others = [chunk.role.stands_in_for for chunk in chunks]
+            other = np.repeat([METHOD_NAMES.index(name) if name else -1 for name in others], sizes)
+            methods = np.where((other >= 0) & (draws < shared / 2), other, methods)
             self._rows = self._cut(random.permutation(len(examples)), batch_size)
             random.shuffle(self._rows)
-        instruments[draws < shared] = 0
-        usual = np.repeat([_method_number(chunk.role.method) for chunk in chunks], sizes)
-        methods = method_numbers(examples.fragmentation, examples.analyser, usual)
-        others = [_method_number(chunk.role.stands_in_for) for chunk in chunks]
-        other = np.repeat(others, sizes)
-        methods = np.where((other >= 0) & (draws < shared / 2), other, methods)
+        instruments[is_default] = 0
         self._encoder = Encoder(
             examples.peptides, examples.charges, nce, instruments, None, methods
         )

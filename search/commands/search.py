@@ -41,7 +41,7 @@ def run(config: DictConfig) -> None:
     job = SearchJob.read(config)
     settings = job.settings
     files = spectrum_files(job.inputs)
-    weights = job.settings.sequencing.scoring.weights
+    weights = settings.sequencing.scoring.weights
     provenance = Provenance(
         command=job.command,
         spectra_files=files,

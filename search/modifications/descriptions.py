@@ -16,7 +16,7 @@ from search.psms import Kind, Psms
 # A batch holds only so many different masses, so those of the worst rows are rounded to 0.1 Da.
 EXACT_SHIFTS = 20_000
 # Neighbouring ions are not independent, so a difference in their log likelihood says only this
-# share of what it seems to. It is a cautious guess: too few labels have a sure site to fit it.
+# share of what it seems to. It is a guess, not fitted to labelled sites.
 SITE_WEIGHT = 0.6
 SUGGESTED_SHARE = 0.003  # of the accepted PSMs; a rarer modification costs more than it finds
 

@@ -18,7 +18,7 @@ from search.variants.homology import STANDARD_CODES, SUBSTITUTION_ODDS
 
 WIDEST_FOR_PAIRS = 0.15  # Da; in a wider window hundreds of pairs fit any mass
 LIKELY_ODDS = -3.2  # nats; the rarer two thirds of substitutions come only one at a time
-CHANGE_ODDS = -3.0  # nats; one residue in twenty differs between human and mouse
+CHANGE_ODDS = -3.0  # nats for each change: a guess, which only orders a spectrum's variants
 _NEW_LETTERS = STANDARD_CODES[ord("I") != STANDARD_CODES]
 
 

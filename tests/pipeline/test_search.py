@@ -160,6 +160,9 @@ def test_every_spectrum_is_sequenced_on_request(demo, few, tmp_path):
     own = [row for row in rows(tmp_path / "psms.tsv") if row["kind"] != "coisolated"]
     assert len(own) > 10
     assert all(row["denovo_peptide"] for row in own)
+    search.run("denovo", few, output=tmp_path / "alone", scoring="quick")
+    unsequenced = [row["index"] for row in rows(tmp_path / "psms.tsv") if not row["denovo_peptide"]]
+    assert unsequenced == [row["index"] for row in rows(tmp_path / "alone/skipped.tsv")]
     assert sum(bool(row["denovo_peptide"]) for row in rows(demo.results / "psms.tsv")) < 100
 
 

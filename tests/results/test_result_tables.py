@@ -169,9 +169,9 @@ def test_modifications_tsv(written):
 @pytest.mark.parametrize("kind", list(Kind))
 def test_the_scale_of_one_kinds_scores_changes_no_order(results, written, tmp_path, kind):
     score = results.psms.score
-    results.with_columns(score=np.where(results.psms.kind == kind, score * 64, score)).write(
-        tmp_path
-    )
+    # A modified row's q-value depends on the sign of its score, so that kind keeps its signs.
+    moved = score * 64 if kind == Kind.MODIFIED else score + 64
+    results.with_columns(score=np.where(results.psms.kind == kind, moved, score)).write(tmp_path)
     for name in ("peptides.tsv", "proteins.tsv"):
         before, after = (
             [(row["proteins"], row["kind"], round(float(row["q_value"]), 7)) for row in table]
